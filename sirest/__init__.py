@@ -1,0 +1,47 @@
+"""Bayesian estimation of epidemic-macro models."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sirest.errors import DataWarning, InputError, SirestError, SolveError
+    from sirest.estimation import compare, estimate
+    from sirest.fit import Fit, load
+    from sirest.inference.priors import Prior
+    from sirest.models.stochastic_sir import STOCHASTIC_SIR
+    from sirest.models.vocabulary import Eq, Model, Parameter, Shock, Variable, exp, log
+    from sirest.problem import Problem
+    from sirest.simulation import simulate
+    from sirest.studies.sweep import sweep
+
+__all__ = [
+    "STOCHASTIC_SIR", "DataWarning", "Eq", "Fit", "InputError", "Model", "Parameter", "Prior",
+    "Problem", "Shock", "SirestError", "SolveError", "Variable", "compare", "estimate", "exp",
+    "load", "log", "simulate", "sweep",
+]  # fmt: skip
+
+# Names are imported on first use, so that `sirest --help` does not wait for SciPy and Numba.
+_HOMES = {
+    "errors": "DataWarning InputError SirestError SolveError",
+    "estimation": "compare estimate",
+    "fit": "Fit load",
+    "inference.priors": "Prior",
+    "models.stochastic_sir": "STOCHASTIC_SIR",
+    "models.vocabulary": "Eq Model Parameter Shock Variable exp log",
+    "problem": "Problem",
+    "simulation": "simulate",
+    "studies.sweep": "sweep",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("sirest")
+    for home, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"sirest.{home}"), name)
+    raise AttributeError(f"module 'sirest' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""What follows from parameter draws: responses, decompositions, forecasts and checks."""

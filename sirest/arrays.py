@@ -1,0 +1,13 @@
+"""Names for the array types used throughout."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.intp]
+Bools: TypeAlias = NDArray[np.bool_]
+# Each name maps to a number, or to an array with one entry for each draw or period.
+Values: TypeAlias = Mapping[str, Any]

@@ -1,0 +1,104 @@
+"""The commands that take data: init, data and estimate."""
+
+import sys
+from importlib.resources import files
+from itertools import takewhile
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sirest.cli import console
+from sirest.cli.options import Cores, Overwrite, Study, raw_settings, with_data_options
+from sirest.errors import InputError
+
+
+def init(
+    file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("study.toml"),
+) -> None:
+    """Write a commented settings file."""
+    try:
+        with file.open("xb") as stream:
+            stream.write(files("sirest.cli").joinpath("study.toml").read_bytes())
+    except FileExistsError:
+        raise InputError(
+            f"{file} exists already, and is left as it is. Give another name."
+        ) from None
+    console.say(f"Wrote {file}. Edit it, then run: sirest estimate {file}")
+
+
+def _tell(observations: Any) -> None:
+    for note in observations.notes:
+        console.say(note)
+    console.warn(observations.warnings)
+
+
+@with_data_options
+def data(study: Study = None, **options: Any) -> None:
+    """Print the observations as the filter sees them, as CSV."""
+    from sirest.settings import observations_of, validate
+
+    observations, _ = observations_of(validate(raw_settings(study, options), str(study or "")))
+    _tell(observations)
+    sys.stdout.write(observations.csv())
+
+
+def _latest(name: str) -> Path:
+    from sirest.runs.folder import numbered
+    from sirest.runs.record import CHECKPOINT
+
+    earlier = list(takewhile(Path.exists, numbered(name)))
+    if not earlier:
+        raise InputError(
+            f"there is no run to resume in {next(numbered(name))}. Name one with --out."
+        )
+    return ([folder for folder in earlier if (folder / CHECKPOINT).exists()] or earlier)[-1]
+
+
+@with_data_options
+def estimate(
+    study: Study = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The run's folder; a new one in runs/ by default.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="0 by default.")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Finish an interrupted run.")] = False,
+    overwrite: Overwrite = False,
+    start_from: Annotated[
+        Path | None, typer.Option("--from", help="Start from the posterior of this earlier run.")
+    ] = None,
+    cores: Cores = None,
+    **options: Any,
+) -> None:
+    """Estimate the model, and write tables, figures and a report."""
+    from sirest import estimation
+    from sirest.fit import load
+    from sirest.problem import build
+    from sirest.report import sentences, tables
+    from sirest.runs.folder import fresh_folder
+
+    problem = build(raw_settings(study, options | {"seed": seed}), str(study or ""))
+    _tell(problem.observations)
+    start = load(start_from) if start_from else None
+    name = study.stem if study else options["region"] or problem.settings["preset"]
+    if not study and not options["region"] and problem.title != "United States":
+        name = problem.title
+    folder = out or (_latest(name) if resume else fresh_folder(name))
+    try:
+        with console.progress() as progress:
+            fit = estimation.estimate(
+                problem, cores=cores, start=start, out=folder, resume=resume, overwrite=overwrite,
+                progress=progress,
+            )  # fmt: skip
+    except KeyboardInterrupt:
+        console.say(f"Interrupted. To finish, repeat the command with: --resume --out {folder}")
+        raise typer.Exit(console.INTERRUPTED) from None
+    table = tables.formatted(fit.summary()).drop(columns=["Prior", "Mean", "S.d."])
+    console.show(list(table.columns), table.itertuples(index=False))
+    print(f"Log evidence {fit.log_evidence:.2f} (standard error {fit.log_evidence_error:.3f})")
+    for sentence in sentences.headline(fit.findings):
+        console.say(sentence)
+    console.warn(fit.findings.range_warnings)
+    console.say(f"Saved in {folder}. Open {folder / 'report.html'} for the figures and checks.")
+    if not fit.converged:
+        raise typer.Exit(console.NOT_CONVERGED)

@@ -1,0 +1,33 @@
+"""The US series that ship with the package."""
+
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from sirest.errors import require_known
+
+POPULATION = 331_443_000.0
+START, END = date(2020, 2, 1), date(2021, 4, 3)
+COLUMNS = {"cases": "new_cases", "consumption": "PCEC96", "hours": "AWHAE"}
+NAMES = {"us", "usa", "u.s.", "united states", "united states of america"}
+
+
+def _folder() -> Path:
+    """Inside the installed package, or at the top of a checkout."""
+    installed = Path(__file__).with_name("us")
+    return installed if installed.is_dir() else Path(__file__).parents[2] / "data"
+
+
+def weekly(column: str = "new_cases") -> pd.Series:
+    """`new_cases` or `new_deaths`, by the Saturday that ends each week."""
+    table = pd.read_csv(_folder() / "weekly.csv", index_col=0, parse_dates=True)
+    require_known("column", [column], table.columns, "bundled weekly data")
+    return table[column].astype(float)
+
+
+def monthly(column: str) -> pd.Series:
+    """A series by its FRED code, by month."""
+    table = pd.read_csv(_folder() / "monthly.csv", index_col=0)
+    require_known("column", [column], table.columns, "bundled monthly data")
+    return table[column].astype(float).set_axis(pd.PeriodIndex(table.index, freq="M"))

@@ -1,0 +1,41 @@
+"""The errors and warnings that a user can act on. Any other exception is a bug."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class SirestError(Exception):
+    """Something the user can put right; the message says where, why and what to do."""
+
+
+class InputError(SirestError, ValueError):
+    """A file, setting or argument that cannot be used as given."""
+
+
+class SolveError(SirestError):
+    """The model has no solution at these values, or none was found."""
+
+
+class DataWarning(UserWarning):
+    """The data were usable, but only after applying a stated rule."""
+
+
+def unknown(kind: str, name: str, choices: Iterable[str], where: str = "") -> InputError:
+    """An error for a name that does not exist, with the nearest one and what is allowed."""
+    names = list(choices)
+    folded = {choice.casefold(): choice for choice in names}
+    wanted = str(name).casefold()
+    near = [wanted] if wanted in folded else get_close_matches(wanted, folded, n=1)
+    near = near or [choice for choice in folded if len(wanted) > 2 and wanted in choice]
+    hint = f' Did you mean "{folded[near[0]]}"?' if near else ""
+    listing = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
+    place = f"{where}: " if where else ""
+    return InputError(f'{place}unknown {kind} "{name}".{hint} Allowed: {listing or "none"}.')
+
+
+def require_known(kind: str, names: Iterable[str], choices: Iterable[str], where: str = "") -> None:
+    """Raise `unknown` for the first name that is not among the choices."""
+    allowed = list(choices)
+    for name in names:
+        if name not in allowed:
+            raise unknown(kind, name, allowed, where)

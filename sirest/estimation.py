@@ -1,0 +1,154 @@
+"""Estimating a problem, in memory or into a folder, and comparing the results."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from sirest.arrays import Floats
+from sirest.errors import InputError, SolveError
+from sirest.fit import DERIVED, Fit, load, require_vacant
+from sirest.inference.sampler import sample
+from sirest.problem import Problem
+from sirest.runs.checkpoints import FolderCheckpoints, require_unchanged
+from sirest.runs.folder import commit, locked
+from sirest.runs.record import RECORD, describe, differences, digest, read_record
+from sirest.settings import validate
+
+
+def _earlier_draws(problem: Problem, start: Fit) -> Floats | None:
+    """None unless the earlier fit has every parameter, over the whole of its present support.
+
+    A start that was confined by a narrower prior could not show what lies beyond it.
+    """
+    old = start.problem.priors
+    for name, prior in problem.priors.items():
+        (low, high), earlier = prior.support, old.get(name)
+        if not earlier or low < earlier.support[0] or high > earlier.support[1]:
+            return None
+    columns = [start.problem.parameters.index(name) for name in problem.parameters]
+    return start.posterior.draws[:, :, columns] if start.converged else None
+
+
+def estimate(
+    problem: Problem,
+    seed: int | None = None,
+    *,
+    cores: int | None = None,
+    start: Fit | None = None,
+    out: str | PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Callable[[str], None] = lambda _: None,
+) -> Fit:
+    """Sample the posterior. Check `converged` on the result: a spent budget is no error.
+
+    `start` is an earlier fit to begin from. With `out` the run is checkpointed and saved there;
+    `resume` finishes an interrupted one, with the same draws as if it had not been.
+    """
+    if cores is not None and cores < 1:
+        raise InputError(f"cores must be at least 1, not {cores}.")
+    if resume and out is None:
+        raise InputError("resume needs the run's folder: pass out=.")
+    if seed is not None:
+        plain = int(seed) if isinstance(seed, np.integer) else seed
+        sampler = validate({"sampler": problem.sampler.model_dump() | {"seed": plain}}).sampler
+        settings, observed = {**problem.settings, "sampler": sampler.model_dump()}, problem.observed
+        problem = replace(problem, sampler=sampler, settings=settings)
+        vars(problem)["observed"] = observed  # the seed changes nothing in it
+    earlier = _earlier_draws(problem, start) if start else None
+
+    def run(checkpoints: FolderCheckpoints | None) -> Fit:
+        progress("Compiling the likelihood (slow only the first time)")
+        problem.log_likelihood([prior.quantile(0.5) for prior in problem.priors.values()])
+        progress("Warming up")
+        posterior = sample(
+            problem.prior,
+            problem.log_likelihood,
+            problem.sampler,
+            cores,
+            progress,
+            checkpoints,
+            earlier,
+        )
+        if start:
+            progress(
+                "Started from the earlier posterior" if posterior.updated
+                else "The earlier posterior was too far away: fell back to a full warm-up"
+            )  # fmt: skip
+        return Fit(problem, posterior)
+
+    if out is None:
+        return run(None)
+    folder = Path(out)
+    description = describe(problem) | {"sirest": version("sirest")}
+    description["start"] = None if earlier is None else {"sha256": digest(earlier.tobytes())}
+    with locked(folder):
+        checkpoints = FolderCheckpoints(folder)
+        if resume and checkpoints.exist:
+            checkpoints.resume(description)
+            progress(f"Resuming {folder}")
+        elif resume and (folder / RECORD).exists() and not overwrite:
+            require_unchanged(folder, read_record(folder).get("problem", {}), describe(problem))
+            progress(f"{folder} is finished already")
+            return load(folder, problem.model)
+        else:
+            if not overwrite:
+                require_vacant(folder)
+            checkpoints.begin(description)
+        try:
+            fit = run(checkpoints)
+        except SolveError:
+            checkpoints.clear()  # nothing here could ever be resumed
+            raise
+        progress("Writing tables, figures and the report")
+        commit(folder, fit.files(), DERIVED)
+        checkpoints.clear()
+    return fit
+
+
+def compare(fits: Mapping[str, Fit] | Sequence[Fit]) -> pd.DataFrame:
+    """Bayes factors against the first fit, and probabilities under equal prior odds."""
+    named = (
+        dict(fits) if isinstance(fits, Mapping) else {f"fit {i + 1}": f for i, f in enumerate(fits)}
+    )
+    if len(named) < 2:
+        raise InputError("a comparison needs at least two different runs.")
+
+    def observed(fit: Fit) -> dict[str, dict[str, str]]:
+        """Values alone: timing belongs to the model, and may move a value to another week."""
+        result = {}
+        for series in fit.problem.observations.series:
+            seen = ~np.isnan(series.values)
+            weeks = fit.problem.observations.weeks[seen]
+            dates = weeks if series.frequency == "weekly" else weeks - pd.Timedelta(days=6)
+            span = "%Y-%m-%d" if series.frequency == "weekly" else "%Y-%m"
+            result[series.variable] = {
+                "first": dates[0].strftime(span), "last": dates[-1].strftime(span),
+                "sha256": digest((series.values[seen].round(12) + 0.0).tobytes()),
+            }  # fmt: skip
+        return result
+
+    (first, base), *others = named.items()
+    for name, fit in others:
+        if changes := list(differences(observed(base), observed(fit))):
+            raise InputError(
+                f"{first} and {name} have different observations, so their evidence cannot be "
+                f"compared: {'; '.join(changes[:4])}."
+            )
+    evidence = np.array([fit.log_evidence for fit in named.values()])
+    errors = np.array([fit.log_evidence_error for fit in named.values()])
+    return pd.DataFrame({
+        "run": list(named),
+        "log_evidence": evidence,
+        "log_evidence_error": errors,
+        "log_bayes_factor": evidence - evidence[0],
+        "log_bayes_factor_error": np.hypot(errors, errors[0]) * (np.arange(len(named)) > 0),
+        "probability": softmax(evidence),
+        "converged": [fit.converged for fit in named.values()],
+    })  # fmt: skip

@@ -1,0 +1,1 @@
+"""Priors, warm-up, sampling, diagnostics and evidence for any log likelihood."""

@@ -1,0 +1,31 @@
+"""Convergence across ensembles, as ArviZ measures it."""
+
+import warnings
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sirest.arrays import Floats
+
+
+@cache
+def arviz() -> Any:
+    """ArviZ, imported late because it is slow, and without its notice about version 1."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        import arviz
+
+    return arviz
+
+
+def diagnose(draws: Floats, names: list[str]) -> pd.DataFrame:
+    """Bulk and tail ESS and rank-normalised R-hat of chains x draws x parameters."""
+    az = arviz()
+    with np.errstate(all="ignore"):
+        rows = [
+            (az.ess(chains, method="bulk"), az.ess(chains, method="tail"), az.rhat(chains))
+            for chains in np.moveaxis(draws, 2, 0).copy()
+        ]
+    return pd.DataFrame(rows, index=names, columns=["ess_bulk", "ess_tail", "r_hat"], dtype=float)

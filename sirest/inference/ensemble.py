@@ -1,0 +1,120 @@
+"""One emcee ensemble, moved by independent draws from a frozen mixture.
+
+Such a move jumps between modes, which emcee's own moves do not. Its proposals are also an
+importance sample of the posterior, so the evidence costs no further likelihood calls.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import emcee
+import numpy as np
+from scipy.special import logsumexp
+
+from sirest.arrays import Floats
+from sirest.inference.mixture import Mixture
+from sirest.inference.target import Target
+
+BURN_IN = 16
+
+
+class BatchSampler(emcee.EnsembleSampler):
+    """emcee unpacks log densities walker by walker in Python; ours come as one checked array."""
+
+    def compute_log_prob(self, coords: Floats) -> tuple[Floats, None]:
+        return self.log_prob_fn(coords), None
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """All there is to know about an ensemble between rounds of sampling.
+
+    `draws` is steps x walkers x parameters, unbounded. `weight_sums` holds the logs of the sums
+    of the importance weights to the powers 0, 1 and 2.
+    """
+
+    mixture: Mixture
+    draws: Floats
+    log_posterior: Floats
+    weight_sums: Floats
+    calls: int
+    reused: bool = False
+
+    @classmethod
+    def started(
+        cls,
+        target: Target,
+        mixture: Mixture,
+        walkers: Floats,
+        reused: bool,
+        rng: np.random.Generator,
+    ) -> Ensemble:
+        """Burnt in, with only the walkers' present positions kept."""
+        fresh = cls(mixture, walkers[None], target(walkers)[None], np.full(3, -np.inf), 0, reused)
+        return replace(fresh.advanced(target, 1, BURN_IN, rng), calls=target.calls)
+
+    def advanced(self, target: Target, steps: int, thin: int, rng: np.random.Generator) -> Ensemble:
+        """The next `steps * thin` steps, of which every `thin`th is kept."""
+        walkers, size = self.draws.shape[1:]
+        log_proposal, log_target, calls = [], [], target.calls
+
+        def propose(current: Floats, _: Any) -> tuple[Floats, Floats]:
+            proposed = self.mixture.sample(rng, walkers)
+            density = self.mixture.log_density(np.vstack([current, proposed]))
+            log_proposal.append(density[walkers:])
+            return proposed, density[:walkers] - density[walkers:]
+
+        def evaluate(z: Floats) -> Floats:
+            log_target.append(target(z))
+            return log_target[-1]
+
+        move = emcee.moves.MHMove(propose)
+        sampler = BatchSampler(walkers, size, evaluate, moves=move, vectorize=True)
+        seeded = np.random.RandomState(rng.integers(2**32)).get_state()
+        state = emcee.State(self.draws[-1], self.log_posterior[-1], random_state=seeded, copy=True)
+        sampler.run_mcmc(state, steps, thin_by=thin, skip_initial_state_check=True)
+
+        weights = np.concatenate(log_target) - np.concatenate(log_proposal)
+        sums = [np.log(len(weights)), logsumexp(weights), logsumexp(2 * weights)]
+        return replace(
+            self,
+            draws=sampler.get_chain(),
+            log_posterior=sampler.get_log_prob(),
+            weight_sums=np.logaddexp(self.weight_sums, sums),
+            calls=self.calls + target.calls - calls,
+        )
+
+    def doubled(self, target: Target, thin: int, rng: np.random.Generator) -> Ensemble:
+        """Run as long again and thin the whole to `thin`, so that memory stays the same."""
+        more = self.advanced(target, len(self.draws) // 2, thin, rng)
+        return replace(
+            more,
+            draws=np.concatenate([self.draws[1::2], more.draws]),
+            log_posterior=np.concatenate([self.log_posterior[1::2], more.log_posterior]),
+        )
+
+    def arrays(self) -> dict[str, Any]:
+        own = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+        return own | {field.name: getattr(self.mixture, field.name) for field in fields(Mixture)}
+
+    @classmethod
+    def from_arrays(cls, arrays: Any) -> Ensemble:
+        return cls(
+            Mixture(*(arrays[field.name] for field in fields(Mixture))),
+            arrays["draws"], arrays["log_posterior"], arrays["weight_sums"],
+            int(arrays["calls"]), bool(arrays["reused"]),
+        )  # fmt: skip
+
+
+def log_evidence(ensembles: list[Ensemble]) -> tuple[float, float]:
+    """The log of the mean importance weight, and its standard error.
+
+    The error is the larger of what the weights imply and what the ensembles' disagreement does.
+    """
+    sums = np.array([ensemble.weight_sums for ensemble in ensembles])
+    count, total, squares = logsumexp(sums, axis=0)
+    within = np.sqrt(max(np.exp(squares - 2 * total) - np.exp(-count), 0))
+    between = np.std(sums[:, 1] - sums[:, 0], ddof=1) / np.sqrt(len(ensembles))
+    return float(total - count), float(max(within, between))

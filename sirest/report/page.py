@@ -1,0 +1,70 @@
+"""The report: one HTML page that needs nothing beside it."""
+
+import base64
+import json
+from collections.abc import Mapping
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from sirest.report import sentences
+from sirest.report.findings import Findings, source_label
+from sirest.report.tables import NOTE, formatted
+from sirest.report.text import number, one_line
+
+
+def _readable(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """Words for codes, rounded numbers and plain headings."""
+    model = findings.model
+    words = {
+        "variable": lambda name: model.variables[name].label,
+        "source": lambda name: source_label(model, name),
+        "statistic": str.capitalize,
+        "p_value": "{:.2f}".format,
+    }
+    headings = {"q05": "5%", "q95": "95%", "p_value": "Share above data"}
+    return pd.DataFrame(
+        {
+            headings.get(key, key.capitalize()): table[key].map(words.get(key, number))
+            for key in table
+        }
+    )
+
+
+def page(findings: Findings, files: Mapping[str, bytes]) -> str:
+    """`files` holds the rendered figures."""
+    pictures = {
+        name.removeprefix("figures/").removesuffix(".png"): base64.b64encode(content).decode()
+        for name, content in files.items()
+        if name.endswith(".png")
+    }
+    shares = findings.drivers.assign(
+        **{key: 100 * findings.drivers[key] for key in ("mean", "q05", "q95")}
+    ).round(1)
+    record, summary = findings.record, formatted(findings.summary)
+    summary.insert(1, "Meaning", [findings.specs[name].label for name in summary["Parameter"]])
+    fixed = {
+        k: f"{v:.6g}" for k, v in record["problem"]["values"].items() if k not in findings.priors
+    }
+    environment = Environment(
+        loader=PackageLoader("sirest.report", ""), autoescape=True, undefined=StrictUndefined,
+        trim_blocks=True, lstrip_blocks=True,
+    )  # fmt: skip
+    return environment.get_template("page.html").render(
+        title=one_line(findings.title),
+        record=record,
+        headline=sentences.headline(findings),
+        cautions=sentences.cautions(findings),
+        pictures=pictures,
+        shocks={shock: source_label(findings.model, shock) for shock in findings.model.shocks},
+        summary=summary,
+        note=NOTE,
+        drivers=_readable(shares, findings),
+        moments=_readable(findings.moments, findings),
+        predictive=_readable(findings.predictive, findings),
+        fixed=pd.DataFrame(
+            [(name, findings.specs[name].label, value) for name, value in fixed.items()],
+            columns=["Parameter", "Meaning", "Value"],
+        ),
+        settings=json.dumps(record["settings"], indent=2, ensure_ascii=False),
+    )

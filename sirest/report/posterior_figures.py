@@ -1,0 +1,80 @@
+"""Figures of the parameter draws."""
+
+import numpy as np
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from sirest.arrays import Floats
+from sirest.inference.priors import Prior
+from sirest.report import style
+from sirest.report.findings import Findings
+
+BINS = 45
+TRACE_POINTS = 150
+
+
+def _logarithmic(prior: Prior, draws: Floats) -> bool:
+    low, high = np.quantile(draws, [0.01, 0.99])
+    return prior.support == (0, np.inf) and high > 20 * low
+
+
+def _log_axis(axis: Axis) -> None:
+    axis.set_major_locator(LogLocator(numticks=5))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
+
+
+def prior_and_posterior(findings: Findings) -> Figure:
+    figure, axes = style.panels(len(findings.priors), 3, 1.3, "Prior and posterior")
+    for index, (panel, (name, prior)) in enumerate(zip(axes, findings.priors.items(), strict=True)):
+        draws = findings.posterior.draws[..., index].ravel()
+        logarithmic = _logarithmic(prior, draws)
+        scaled = np.log10(draws) if logarithmic else draws
+        low, high = np.quantile(scaled, [0.001, 0.999])
+        grid = np.linspace(low - 0.1 * (high - low) - 1e-12, high + 0.1 * (high - low), BINS + 1)
+        if prior.distribution == "beta":
+            grid = np.linspace(0, 1, BINS + 1)
+        if not logarithmic:
+            grid = np.linspace(
+                max(grid[0], prior.support[0] + 1e-300), min(grid[-1], prior.support[1]), BINS + 1
+            )
+        edges, width = 10**grid if logarithmic else grid, grid[1] - grid[0]
+        density = np.histogram(scaled, grid)[0] / len(draws) / width
+        panel.stairs(density, edges, fill=True, color=style.ACCENT, alpha=0.55, label="Posterior")
+        centres = (edges[1:] + edges[:-1]) / 2
+        panel.plot(
+            centres,
+            np.diff(prior.cdf(edges)) / width,
+            "--",
+            color=style.INK,
+            linewidth=1,
+            label="Prior",
+        )
+        if logarithmic:
+            panel.set_xscale("log")
+            _log_axis(panel.xaxis)
+        panel.set_title(findings.specs[name].label, fontsize=7.5)
+    figure.supylabel("Density (per factor of ten on log axes)")
+    style.legend_below(figure, axes[0])
+    return figure
+
+
+def traces(findings: Findings) -> Figure:
+    draws = findings.posterior.draws
+    steps = np.linspace(0, draws.shape[1] - 1, TRACE_POINTS).astype(int)
+    figure, axes = style.panels(
+        len(findings.priors), 3, 1.3, "Traces of the independent ensembles, thinned"
+    )
+    for index, (panel, (name, prior)) in enumerate(zip(axes, findings.priors.items(), strict=True)):
+        for chain, path in enumerate(draws[:, steps, index]):
+            colour = ["#3B4A6B", "#8FA3C8", "#6B5B3B", "#C8B48F"][chain % 4]  # none is a shock's
+            panel.plot(steps, path, linewidth=0.45, color=colour, label=f"Ensemble {chain + 1}")
+        if _logarithmic(prior, draws[..., index]):
+            panel.set_yscale("log")
+            _log_axis(panel.yaxis)
+        panel.set_title(findings.specs[name].label, fontsize=7.5)
+        if index >= len(axes) - 3:
+            panel.set_xlabel("Draw")
+    style.legend_below(figure, axes[0])
+    return figure

@@ -1,0 +1,123 @@
+"""What all figures share: type, colours, axes and file formats."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+import matplotlib.dates as mdates
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+from PIL import Image
+
+from sirest.analysis.decomposition import INITIAL
+from sirest.models.vocabulary import Model
+from sirest.report.text import one_line
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+PALETTE = ["#D55E00", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#F0E442", "#000000"]
+INK, GREY, ACCENT = "#222222", "#A6A6A6", "#3B4A6B"
+LINES = ["-", "--", "-.", ":"]
+WIDTH, DPI = 7.2, 170  # inches: a journal's full text width
+SETTINGS: Any = {
+    "font.family": "DejaVu Sans", "font.size": 8, "axes.titlesize": 8.5, "axes.labelsize": 7.5,
+    "xtick.labelsize": 7, "ytick.labelsize": 7, "legend.fontsize": 7.5, "legend.frameon": False,
+    "figure.titlesize": 10, "figure.labelsize": 8, "axes.titlelocation": "left", "axes.titley": 1.0,
+    "axes.spines.top": False, "axes.spines.right": False, "axes.linewidth": 0.6,
+    "xtick.major.width": 0.6, "ytick.major.width": 0.6, "lines.linewidth": 1.3, "axes.xmargin": 0.01,
+    "axes.formatter.useoffset": False, "axes.formatter.limits": (-7, 9), "pdf.fonttype": 42,
+    "text.parse_math": False, "text.usetex": False,  # a "$" in a region's name is a dollar sign
+}  # fmt: skip
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with mpl.rc_context(SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def colour_of(model: Model, source: str) -> str:
+    """One colour for each shock in every figure; groups take the next ones."""
+    if source == INITIAL:
+        return GREY
+    order = [*model.shocks, *model.groups]
+    return PALETTE[(order.index(source) if source in order else len(order)) % len(PALETTE)]
+
+
+def panels(
+    count: int, columns: int, height: float, title: str, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """A titled figure with `count` panels, each row `height` inches high."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = Figure((WIDTH, rows * height + 0.7), DPI, layout="constrained")
+    figure.suptitle(one_line(title)[:100], x=0.008, ha="left", fontweight="bold")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    for spare in axes[count:]:
+        spare.remove()
+    for panel in axes[:count]:
+        panel.locator_params(nbins=4, steps=[1, 2, 5, 10])
+    return figure, axes[:count]
+
+
+def legend_below(figure: Figure, panel: Axes, columns: int = 4) -> None:
+    figure.legend(*panel.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
+
+
+def zero_line(panel: Axes) -> None:
+    panel.axhline(0, color=INK, linewidth=0.5, zorder=1.5)
+
+
+def date_axis(panel: Axes, most: int = 9) -> None:
+    locator = mdates.AutoDateLocator(minticks=3, maxticks=most)
+    panel.xaxis.set_major_locator(locator)
+    low, high = panel.get_xlim()
+    panel.xaxis.set_major_formatter(
+        mdates.DateFormatter("%b\n%Y" if high - low > 100 else "%d %b\n%Y")
+    )
+
+
+def plain_numbers(axis: Any) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.10g}".replace("-", "−")))
+
+
+def band(
+    panel: Axes, x: Any, rows: pd.DataFrame, colour: str, label: str = "Median", **line: Any
+) -> None:
+    """The median, over the 90% band."""
+    shade = "90% band" if label == "Median" else None
+    panel.plot(x, rows["median"], color=colour, label=label, **line)
+    panel.fill_between(
+        x, rows["q05"], rows["q95"], color=colour, alpha=0.2, linewidth=0, label=shade
+    )
+
+
+def show_flat_as_flat(panel: Axes) -> None:
+    """Rounding noise around zero would otherwise fill the panel."""
+    if max(map(abs, panel.get_ylim())) < 1e-8:
+        panel.set_ylim(-1, 1)
+
+
+def rendered(figures: Iterable[tuple[str, Figure]]) -> dict[str, bytes]:
+    """Each figure as `figures/NAME.png` and `.pdf`."""
+    files = {}
+    with styled():
+        for name, figure in figures:
+            png, pdf, canvas = io.BytesIO(), io.BytesIO(), FigureCanvasAgg(figure)
+            canvas.draw()
+            picture = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())  # type: ignore[arg-type]
+            # A palette loses nothing that the eye sees here, and cuts the size by two thirds.
+            picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
+                png, "png", dpi=(DPI, DPI)
+            )
+            figure.set_layout_engine("none")  # laid out once is enough
+            figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+            files |= {f"figures/{name}.png": png.getvalue(), f"figures/{name}.pdf": pdf.getvalue()}
+    return files

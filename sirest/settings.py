@@ -1,0 +1,200 @@
+"""The settings of a study: a TOML file, with options laid over it."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+from pydantic import BaseModel, Field, ValidationError
+
+from sirest.data.grid import decode
+from sirest.data.observations import Observations, Timing
+from sirest.data.prepare import ROLES, Files, prepare
+from sirest.data.source import DataSettings, Reading, Source, Strict
+from sirest.errors import InputError, unknown
+from sirest.inference.priors import Prior
+from sirest.inference.settings import SamplerSettings
+from sirest.models.stochastic_sir import STOCHASTIC_SIR
+from sirest.presets import PRESETS
+
+MAX_BYTES = 10**6
+WORDS = ("bundled", "none")
+
+
+class Timings(Strict):
+    consumption: Timing | None = None
+    hours: Timing | None = None
+
+
+class PriorSettings(Strict):
+    distribution: Literal["inverse-gamma", "gamma", "lognormal", "beta", "normal", "uniform"]
+    quantiles: list[float] | None = Field(None, min_length=2, max_length=2)
+    bounds: list[float] | None = Field(None, min_length=2, max_length=2)
+    mean: float | None = None
+    sd: float | None = None
+
+    def prior(self) -> Prior:
+        stated = set(self.model_dump(exclude_none=True)) - {"distribution"}
+        if self.quantiles and stated == {"quantiles"}:
+            return Prior.from_quantiles(self.distribution, *self.quantiles)
+        if self.mean is not None and self.sd is not None and stated == {"mean", "sd"}:
+            return Prior.from_moments(self.distribution, self.mean, self.sd)
+        if self.bounds and stated == {"bounds"} and self.distribution == "uniform":
+            return Prior("uniform", *self.bounds)
+        raise InputError("give either quantiles, or mean and sd, or (for a uniform) bounds.")
+
+
+class MeasurementErrors(Strict):
+    cases: float | None = Field(None, ge=0)
+    consumption: float | None = Field(None, ge=0)
+    hours: float | None = Field(None, ge=0)
+
+
+class Settings(Strict):
+    title: str | None = None
+    preset: Literal["us", "paper"] = "us"
+    data: DataSettings = DataSettings()
+    timing: Timings = Timings()
+    calibration: dict[str, float] = Field(default_factory=dict)
+    fixed: dict[str, float] = Field(default_factory=dict)
+    priors: dict[str, PriorSettings] = Field(default_factory=dict)
+    measurement_error: MeasurementErrors = MeasurementErrors()
+    sampler: SamplerSettings = SamplerSettings()
+
+
+# Options that stand for a key inside a table.
+SHORT = {name: f"data.{name}" for name in DataSettings.model_fields} | {"seed": "sampler.seed"}
+SHORT |= {f"{role}_column": f"data.{role}.column" for role in ROLES}
+
+
+def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
+    try:
+        with Path(path).open("rb") as stream:
+            raw = stream.read(MAX_BYTES + 1)
+        if len(raw) > MAX_BYTES:
+            raise InputError(f"{path}: this is too large for a settings file.")
+        return tomllib.loads(decode(raw, Reading(str(path), Source(file=path)))[0])
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = (
+            " In a Windows path, use / or single quotes."
+            if re.search("scape|hex", str(error))
+            else ""
+        )
+        raise InputError(f"{path}: this is not valid TOML: {error}.{hint}") from None
+
+
+def _as_table(source: Any) -> Any:
+    return source if isinstance(source, dict) or source is None else {"file": source}
+
+
+def _merged(old: Any, new: Any, path: tuple[str, ...]) -> Any:
+    if len(path) == 2 and path[0] == "data" and path[1] in ROLES:
+        old, new = _as_table(old), _as_table(new)
+    is_one_prior = (
+        len(path) == 2 and path[0] == "priors" and isinstance(new, dict) and "distribution" in new
+    )
+    if not isinstance(new, dict) or is_one_prior:
+        return new
+    merged = dict(old) if isinstance(old, dict) else {}
+    return merged | {key: _merged(merged.get(key), v, (*path, key)) for key, v in new.items()}
+
+
+def overlay(
+    raw: Mapping[str, Any], options: Mapping[str, Any], folder: Path | None = None
+) -> dict[str, Any]:
+    """Lay options over settings. A key is a short option (`end`), a table (`priors`) or a dotted
+    path (`timing.hours`). Files that the options name are taken as relative to `folder`.
+    """
+    layer: dict[str, Any] = {}
+    for key, value in options.items():
+        if value is not None:
+            for part in reversed(SHORT.get(key, key).split(".")):
+                value = {part: value}
+            layer = _merged(layer, value, ())
+    data = layer.get("data")
+    for role in ROLES if folder and isinstance(data, dict) else ():
+        file = (layer["data"].get(role) or {}).get("file")
+        if folder and isinstance(file, str) and file not in WORDS:
+            layer["data"][role]["file"] = folder / Path(file).expanduser()
+    return _merged(dict(raw), layer, ())
+
+
+def read_settings(path: str | PathLike[str]) -> dict[str, Any]:
+    raw = read_toml(path)
+    validate(
+        overlay({}, {key: v for key, v in raw.items() if key in Settings.model_fields}), str(path)
+    )
+    for key in raw.keys() - Settings.model_fields.keys():
+        hint = (
+            f" It belongs in the table [{SHORT[key].rpartition('.')[0]}]." if key in SHORT else ""
+        )
+        raise InputError(f"{unknown('key', key, Settings.model_fields, str(path))}{hint}")
+    return overlay({}, raw, Path(path).parent)
+
+
+def _keys_beside(model: type[BaseModel], location: tuple[Any, ...]) -> list[str]:
+    """The keys allowed in the table that holds this location."""
+    for part in location[:-1]:
+        if part in model.model_fields:
+            kind = model.model_fields[part].annotation
+            tables = [
+                k
+                for k in (kind, *get_args(kind))
+                if isinstance(k, type) and issubclass(k, BaseModel)
+            ]
+            model = tables[0] if tables else model
+    return list(model.model_fields)
+
+
+def validate(raw: Mapping[str, Any], where: str = "") -> Settings:
+    try:
+        return Settings.model_validate(raw)
+    except ValidationError as error:
+        problems = error.errors()
+    # A misspelt key also shows up as a missing one; the misspelling is the better clue.
+    first = min(problems, key=lambda problem: problem["type"] != "extra_forbidden")
+    location, key = first["loc"], ".".join(map(str, first["loc"]))
+    place = ": ".join(filter(None, [where, key]))
+    if first["type"] == "extra_forbidden":
+        table = f"[{'.'.join(map(str, location[:-1]))}]" if len(location) > 1 else ""
+        allowed = _keys_beside(Settings, location) + ([] if table else list(SHORT))
+        raise unknown("key", str(location[-1]), allowed, " ".join(filter(None, [where, table])))
+    if first["type"] == "literal_error":
+        raise unknown(
+            "value", first["input"], re.findall("'(.*?)'", first["ctx"]["expected"]), place
+        )
+    if first["type"] in ("model_type", "dict_type"):
+        raise InputError(f"{place}: expected a table of keys and values.")
+    message = first["msg"].removeprefix("Value error, ").replace("Input", "it")
+    got = "" if first["type"] in ("missing", "value_error") else f", not {first['input']!r:.60}"
+    raise InputError(f"{place}: {message[0].lower()}{message[1:]}{got}.")
+
+
+def recorded(settings: Settings) -> dict[str, Any]:
+    """As JSON, with files by name alone: where they lay is no part of a run."""
+
+    def name(source: Source) -> str | None:
+        if isinstance(source.file, str | PathLike):
+            return Path(source.file).name
+        return None if source.file is None else "pandas"
+
+    sources = {role: getattr(settings.data, role) for role in ROLES}
+    named = {role: s.model_copy(update={"file": name(s)}) for role, s in sources.items() if s}
+    plain = settings.model_copy(update={"data": settings.data.model_copy(update=named)})
+    return plain.model_dump(mode="json", exclude_none=True)
+
+
+def observations_of(settings: Settings, files: Files | None = None) -> tuple[Observations, float]:
+    """The observations, and the steady-state share of new infections that goes with them."""
+    preset = PRESETS[settings.preset]
+    share = {**settings.calibration, **settings.fixed}.get("T_bar")
+    if share is not None:
+        STOCHASTIC_SIR.values({"T_bar": share})
+    return prepare(
+        settings.data, settings.timing.model_dump(), preset.timing, share,
+        STOCHASTIC_SIR.defaults["T_bar"], preset.infection_scale, files,
+    )  # fmt: skip

@@ -1,0 +1,151 @@
+"""The stable solution of a reduced linear model, for a batch of draws, by doubling.
+
+With states s and forward-looking terms e, the model is
+
+    s' = F s + G e            0 = H s + J e + M s' + N e'
+
+Rewritten as s' = A s + Y e', e = X s + B e', it can be composed with itself to span two
+periods, then four, and so on (the structure-preserving doubling algorithm). A carries the
+smallest roots, one for each state, to the power 2^k, and B the inverses of the others. Both
+vanish exactly when those roots lie inside the unit circle and the others outside it, which is
+the Blanchard-Kahn condition. X is then the solution, e = X s.
+
+Only the endogenous states are doubled. Each exogenous AR(1) state then costs one small solve.
+"""
+
+from sirest.arrays import Floats, Ints
+from sirest.solve.lanes import (
+    WIDTH,
+    Lanes,
+    Matrix,
+    any_greater,
+    gather,
+    helper,
+    if_greater,
+    kernel,
+    lane,
+    magnitude,
+    scatter,
+    zeros,
+)
+from sirest.solve.matrices import add_product, assign, eliminate, norm, set_diagonal
+
+SOLVED, NO_SOLUTION, INACCURATE = 0, 1, 2
+DOUBLINGS = 36  # tells a root from the unit circle down to a distance of about 1e-9
+VANISHED, EXPLODED, ACCURACY = 1e-3, 1e40, 1e-11
+
+
+@helper
+def _unfinished(a: Lanes, b: Lanes) -> Lanes:
+    """Above one until A and B have both vanished and X has stopped moving."""
+    return (a + b) / VANISHED + a * b * 1e14
+
+
+@helper
+def _double(ay: Matrix, xb: Matrix) -> Lanes:
+    """Double [A Y] and [X B] in place until every lane is decided; below one means solved."""
+    n, m = ay.shape[0], xb.shape[0]
+    a, y, x, b = ay[:, :n], ay[:, n:], xb[:, :n], xb[:, n:]
+    table, middle = zeros(m, 2 * m + n), zeros(n, n + m)
+    old_a, old_b = zeros(n, n), zeros(m, m)
+    halfway = table[:, m:]  # e at the midpoint, in terms of the first s and the last e
+    size_a, size_b = norm(a), norm(b)
+    for _ in range(DOUBLINGS):
+        set_diagonal(table, -1.0)
+        add_product(table[:, :m], x, y)
+        add_product(halfway[:, :n], x, a)
+        assign(halfway[:, n:], b)
+        eliminate(table)
+        set_diagonal(middle, 0.0)  # s at the midpoint
+        assign(middle[:, :n], a)
+        add_product(middle, y, halfway)
+        assign(old_a, a)
+        assign(old_b, b)
+        set_diagonal(a, 0.0)
+        set_diagonal(b, 0.0)
+        add_product(ay, old_a, middle)
+        add_product(xb, old_b, halfway)
+        size_a, size_b = norm(a), norm(b)
+        if not any_greater(
+            if_greater(EXPLODED, size_a + size_b, _unfinished(size_a, size_b), 0.0), 1.0
+        ):
+            break
+    return _unfinished(size_a, size_b)
+
+
+@helper
+def _solve_endogenous(system: Matrix, x: Matrix, n: int) -> Lanes:
+    """Fill the first n columns of X, those of the endogenous states."""
+    m, states = x.shape
+    now, ahead, law = system[:m], system[m : 2 * m], system[2 * m : 2 * m + n]
+    table = zeros(m, 2 * m + n)  # [J + M G, H + M F, N]
+    assign(table[:, :m], now[:, states:])
+    assign(table[:, m : m + n], now[:, :n])
+    assign(table[:, m + n :], ahead[:, states:])
+    add_product(table[:, :m], ahead[:, :n], law[:, states:])
+    add_product(table[:, m : m + n], ahead[:, :n], law[:, :n])
+    eliminate(table)
+    xb, ay = table[:, m:], zeros(n, n + m)
+    assign(ay[:, :n], law[:, :n])
+    add_product(ay, law[:, states:], xb)
+    unfinished = _double(ay, xb)
+    assign(x[:, :n], xb[:, :n])
+    return unfinished
+
+
+@helper
+def _solve_exogenous(system: Matrix, x: Matrix, n: int) -> None:
+    """Fill the other columns: (J + K G + rho N) x = -(H + K F + rho M), with K = M + N X."""
+    m, states = x.shape
+    now, ahead, law = system[:m], system[m : 2 * m], system[2 * m : 2 * m + states]
+    k, common, table = zeros(m, n), zeros(m, states + m), zeros(m, m + 1)
+    assign(k, ahead[:, :n])
+    add_product(k, ahead[:, states:], x[:, :n])
+    assign(common, now)
+    add_product(common, k, law[:n])
+    for state in range(n, states):
+        rho = law[state, state]
+        for i in range(m):
+            for j in range(m):
+                table[i, j] = common[i, states + j] + rho * ahead[i, states + j]
+            table[i, m] = common[i, state] + rho * ahead[i, state]
+        eliminate(table)
+        assign(x[:, state : state + 1], table[:, m:])
+
+
+@kernel
+def solve_batch(
+    base: Floats, slopes: Floats, weights: Floats, endogenous: int, closed: Floats, status: Ints
+) -> None:
+    """Solve each draw's system, `base + weights @ slopes`; one base may serve all draws.
+
+    A system stacks the rows [H J], [M N], [F G] and then any outputs' loadings on (s, e).
+    `closed` receives the rows from [F G] down, with e = X s substituted.
+    """
+    draws, _, states = closed.shape
+    m = base.shape[2] - states
+    for first in range(0, draws, WIDTH):
+        system, weight, x = gather(base, first), gather(weights, first), zeros(m, states)
+        for term in range(len(slopes)):
+            for i in range(system.shape[0]):
+                for j in range(system.shape[1]):
+                    if slopes[term, i, j] != 0:
+                        system[i, j] += weight[0, term] * slopes[term, i, j]
+        unfinished = _solve_endogenous(system, x, endogenous)
+        _solve_exogenous(system, x, endogenous)
+        add_product(system[:, :states], system[:, states:], x)
+        scatter(system[2 * m :, :states], closed, first)
+
+        transition = system[2 * m : 2 * m + states, :states]
+        for state in range(endogenous, states):
+            unfinished = if_greater(1.0, magnitude(transition[state, state]), unfinished, 2.0)
+        # What is left of the forward-looking equations, beside the size of their terms.
+        residual = system[:m, :states]
+        size = norm(residual) + norm(x)
+        add_product(residual, system[m : 2 * m, :states], transition)
+        error = norm(residual) - ACCURACY * size
+        for index in range(min(WIDTH, draws - first)):
+            if not lane(unfinished, index) <= 1.0:
+                status[first + index] = NO_SOLUTION
+            else:
+                status[first + index] = SOLVED if lane(error, index) <= 0.0 else INACCURATE

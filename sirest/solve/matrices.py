@@ -1,0 +1,82 @@
+"""Small dense linear algebra on matrices of lanes."""
+
+from sirest.solve.lanes import (
+    Lanes,
+    Matrix,
+    any_greater,
+    fill,
+    helper,
+    if_greater,
+    keep_apart,
+    magnitude,
+)
+
+
+@helper
+def assign(out: Matrix, source: Matrix) -> None:
+    keep_apart()
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            out[i, j] = source[i, j]
+
+
+@helper
+def set_diagonal(out: Matrix, number: float) -> None:
+    """out = number * identity"""
+    keep_apart()
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            out[i, j] = fill(number if i == j else 0.0)
+
+
+@helper
+def add_product(out: Matrix, a: Matrix, b: Matrix) -> None:
+    """out += a @ b, skipping the entries of `a` that are zero for every draw."""
+    keep_apart()
+    for i in range(out.shape[0]):
+        for k in range(a.shape[1]):
+            factor = a[i, k]
+            if any_greater(magnitude(factor), 0.0):
+                for j in range(out.shape[1]):
+                    out[i, j] += factor * b[k, j]
+
+
+@helper
+def multiply(out: Matrix, a: Matrix, b: Matrix) -> None:
+    """out = a @ b"""
+    set_diagonal(out, 0.0)
+    add_product(out, a, b)
+
+
+@helper
+def norm(a: Matrix) -> Lanes:
+    """The sum of absolute entries, which bounds every eigenvalue."""
+    keep_apart()
+    total = fill(0.0)
+    for i in range(a.shape[0]):
+        for j in range(a.shape[1]):
+            total += magnitude(a[i, j])
+    return total
+
+
+@helper
+def eliminate(table: Matrix) -> None:
+    """Replace B in [A B] by -inverse(A) @ B. Gauss-Jordan; each lane picks its own pivots."""
+    keep_apart()
+    rows, columns = table.shape
+    for k in range(rows):
+        for i in range(k + 1, rows):
+            below, pivot = magnitude(table[i, k]), magnitude(table[k, k])
+            if any_greater(below, pivot):
+                for j in range(k, columns):
+                    upper, lower = table[k, j], table[i, j]
+                    table[k, j] = if_greater(below, pivot, lower, upper)
+                    table[i, j] = if_greater(below, pivot, upper, lower)
+        scale = -1.0 / table[k, k]
+        for j in range(k + 1, columns):
+            table[k, j] *= scale
+        for i in range(rows):
+            if i != k:
+                factor = table[i, k]
+                for j in range(k + 1, columns):
+                    table[i, j] += factor * table[k, j]

@@ -1,0 +1,1 @@
+"""From a linear solution and a calendar of observations to likelihoods and smoothed shocks."""

@@ -1,0 +1,162 @@
+"""The Kalman log likelihood for a batch of draws.
+
+Observations are taken one at a time, so no matrix is inverted. The state is a running sum for
+each series that averages over weeks (see `Schedule`), followed by the model's own. Its last
+`exogenous` entries are AR(1) processes: their rows of the transition hold only the diagonal,
+and are never multiplied out.
+"""
+
+import math
+
+from sirest.arrays import Floats, Ints
+from sirest.solve.lanes import (
+    WIDTH,
+    Matrix,
+    any_greater,
+    fill,
+    gather,
+    helper,
+    if_greater,
+    inlined,
+    kernel,
+    lane,
+    logarithm,
+    magnitude,
+    zeros,
+)
+from sirest.solve.matrices import assign, multiply, norm
+
+DOUBLINGS = 60
+LOG_TWO_PI = math.log(2 * math.pi)
+SPARE = 3  # extra rows and columns, for the mean and for `_dots` to run into
+
+
+@inlined
+def _dots(out: Matrix, a: Matrix, i: int, b: Matrix, rows: int, size: int) -> None:
+    """out[i, j] = a[i] . b[j] for j below `rows`. Three at once save a third of the loads."""
+    for j in range(0, rows, 3):
+        first = second = third = fill(0.0)
+        for k in range(size):
+            factor = a[i, k]
+            first += factor * b[j, k]
+            second += factor * b[j + 1, k]
+            third += factor * b[j + 2, k]
+        out[i, j], out[i, j + 1], out[i, j + 2] = first, second, third
+
+
+@helper
+def _predict(P: Matrix, T: Matrix, Q: Matrix, TP: Matrix, size: int, exogenous: int) -> None:
+    """P = T P T' + Q. Row `size` of P holds the mean, which becomes T times itself."""
+    dense = size - exogenous
+    for i in range(dense):
+        _dots(TP, T, i, P, size + 1, size)
+    for i in range(dense):
+        _dots(P, TP, i, T, i + 1, size)  # what it writes past the diagonal is replaced below
+        P[size, i] = TP[i, size]
+    for i in range(dense):
+        for j in range(i + 1):
+            P[i, j] = P[j, i] = P[i, j] + Q[i, j]
+    for i in range(dense, size):
+        rho = T[i, i]
+        P[size, i] *= rho
+        for j in range(dense):
+            P[i, j] = P[j, i] = rho * TP[j, i] + Q[i, j]
+        for j in range(dense, i + 1):
+            P[i, j] = P[j, i] = rho * P[i, j] * T[j, j] + Q[i, j]
+
+
+@helper
+def _square(size: int) -> Matrix:
+    return zeros(size + SPARE, size + SPARE)
+
+
+@helper
+def _start(
+    transition: Matrix, impact: Matrix, sums: int, exogenous: int
+) -> tuple[Matrix, Matrix, Matrix]:
+    """T, Q and the P that solves P = T P T' + Q, found by doubling the terms in its sum."""
+    n, shocks = impact.shape
+    size = sums + n
+    T, Q, P, work = _square(size), _square(size), _square(size), _square(size)
+    power, earlier = _square(size), zeros(size, size)
+    assign(T[sums:size, sums:size], transition)
+    for i in range(n):
+        for j in range(n):
+            for k in range(shocks):
+                Q[sums + i, sums + j] += impact[i, k] * impact[j, k]
+    assign(power, T)
+    assign(P, Q)
+    for _ in range(DOUBLINGS):
+        assign(earlier, P)
+        _predict(P, power, earlier, work, size, exogenous)
+        assign(earlier, power)
+        multiply(power[:size, :size], earlier, earlier)
+        if not any_greater(norm(power[:size, :size]), 1e-8):
+            break
+    return T, Q, P
+
+
+@kernel
+def log_likelihood_batch(
+    transitions: Floats,
+    impacts: Floats,
+    loadings: Floats,
+    errors: Floats,
+    exogenous: int,
+    data: Floats,
+    own: Floats,
+    keep: Floats,
+    carry: Floats,
+    sum_of: Ints,
+    out: Floats,
+) -> None:
+    """`errors` holds measurement variances, draws x series x 1; the rest is as in `Schedule`."""
+    draws, n, _ = transitions.shape
+    weeks, series = data.shape
+    sums = 0
+    for s in range(series):
+        sums = max(sums, sum_of[s] + 1)
+    size = sums + n
+    for first in range(0, draws, WIDTH):
+        loading, error = gather(loadings, first), gather(errors, first)
+        T, Q, P = _start(gather(transitions, first), gather(impacts, first), sums, exogenous)
+        Z, ZP, work = zeros(1, size), zeros(1, size + SPARE), _square(size)
+
+        squares, logs, product, count = fill(0.0), fill(0.0), fill(1.0), 0
+        for week in range(weeks):
+            for s in range(series):
+                if math.isnan(data[week, s]):
+                    continue
+                for j in range(sums):
+                    Z[0, j] = fill(j == sum_of[s])
+                for j in range(n):
+                    Z[0, sums + j] = own[week, s] * loading[s, j]
+                _dots(ZP, Z, 0, P, size + 1, size)
+                surprise, variance = data[week, s] - ZP[0, size], error[s, 0]
+                for j in range(size):
+                    variance += Z[0, j] * ZP[0, j]
+                precision = if_greater(variance, 0.0, 1.0 / variance, math.nan)
+                for i in range(size):
+                    gain = ZP[0, i] * precision
+                    P[size, i] += gain * surprise
+                    for j in range(i + 1):
+                        P[i, j] = P[j, i] = P[i, j] - gain * ZP[0, j]
+                squares += surprise * surprise * precision
+                count += 1
+                # One logarithm serves until the product of variances nears overflow.
+                product *= variance
+                if any_greater(product, 1e100) or any_greater(1e-100, magnitude(product)):
+                    logs += logarithm(product)
+                    product = fill(1.0)
+
+            for s in range(series):
+                if sum_of[s] >= 0:
+                    T[sum_of[s], sum_of[s]] = fill(keep[week, s])
+                    for j in range(n):
+                        T[sum_of[s], sums + j] = carry[week, s] * loading[s, j]
+            _predict(P, T, Q, work, size, exogenous)
+
+        total = -0.5 * (count * LOG_TWO_PI + logs + logarithm(product) + squares)
+        for index in range(min(WIDTH, draws - first)):
+            value = lane(total, index)
+            out[first + index] = value if math.isfinite(value) else -math.inf
