@@ -12,12 +12,12 @@ from scipy.special import softmax
 
 from sirest.arrays import Floats
 from sirest.errors import InputError, SolveError
-from sirest.fit import DERIVED, Fit, load, require_vacant
+from sirest.fit import DERIVED, Fit, load
 from sirest.inference.sampler import sample
 from sirest.problem import Problem
 from sirest.runs.checkpoints import FolderCheckpoints, require_unchanged
-from sirest.runs.folder import commit, locked
-from sirest.runs.record import RECORD, describe, differences, digest, read_record
+from sirest.runs.folder import RECORD, commit, locked, require_vacant
+from sirest.runs.record import describe, differences, digest, read_record
 from sirest.settings import validate
 
 

@@ -23,7 +23,7 @@ from sirest.models.vocabulary import Model
 from sirest.problem import Problem
 from sirest.report.findings import Findings
 from sirest.runs import record
-from sirest.runs.folder import commit, locked
+from sirest.runs.folder import commit, locked, require_vacant
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -216,21 +216,6 @@ class Fit:
                 require_vacant(folder)
             commit(folder, self.files(), DERIVED)
         return folder
-
-
-def require_vacant(folder: Path) -> None:
-    """Refuse a folder in which a run would replace something."""
-    if (folder / record.CHECKPOINT / "problem.json").exists() and not (
-        folder / record.RECORD
-    ).exists():
-        raise InputError(
-            f"{folder} holds an unfinished run. Pass --resume to finish it, or --overwrite to start again."
-        )
-    if any(path.name != record.CHECKPOINT and path.name[0] != "." for path in folder.iterdir()):
-        what = "an earlier run" if (folder / record.RECORD).exists() else "other files"
-        raise InputError(
-            f"{folder} already holds {what}. Choose another folder, or pass --overwrite."
-        )
 
 
 def load(folder: str | PathLike[str], model: Model | None = None) -> Fit:

@@ -44,8 +44,7 @@ def data(study: Study = None, **options: Any) -> None:
 
 
 def _latest(name: str) -> Path:
-    from sirest.runs.folder import numbered
-    from sirest.runs.record import CHECKPOINT
+    from sirest.runs.folder import CHECKPOINT, numbered
 
     earlier = list(takewhile(Path.exists, numbered(name)))
     if not earlier:

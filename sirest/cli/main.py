@@ -7,13 +7,13 @@ from typing import Annotated
 
 import typer
 
-from sirest.cli import analysing, console, estimating
+from sirest.cli import analysing, console, estimating, simulating, sweeping
 from sirest.errors import DataWarning, SirestError
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
 for command in (
     estimating.estimate, estimating.data, estimating.init, analysing.report, analysing.forecast,
-    analysing.counterfactual, analysing.compare,
+    analysing.counterfactual, analysing.compare, simulating.simulate, sweeping.sweep,
 ):  # fmt: skip
     app.command()(command)
 

@@ -170,8 +170,8 @@ def _down(grid: Grid, reading: Reading) -> Table | None:
     header = [""] * len(sample[0]) if top is None else [text(cell) for cell in grid.rows[top]]
     if grid.delimiter and all(len(r) == len(header) + 1 and r[-1] != "" for r in sample):
         if (
-            dated[0]
-            and DATE_WORD.search(words(header[dated[0] - 1]))
+            (dated[0]
+            and DATE_WORD.search(words(header[dated[0] - 1])))
             or not (dated[0] or DATE_WORD.search(words(header[0])))
         ):
             header = ["", *header]  # R leaves out the heading of its row names

@@ -11,18 +11,15 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
 import sympy
-from sympy import exp, log
+from sympy import exp as exp
+from sympy import log as log
 
 from sirest.arrays import Values
 from sirest.errors import InputError, require_known, unknown
-
-__all__ = [
-    "Eq", "Equations", "Model", "Parameter", "Parameters", "Range", "Shock", "Variable",
-    "Variables", "exp", "log",
-]  # fmt: skip
 
 LAG, NOW, LEAD, PARAMETER = "lag_", "now_", "lead_", "p_"
 
@@ -120,6 +117,7 @@ class Parameter:
     value: float | None
     label: str
     range: Range = Range()
+    whole: bool = False
 
 
 def check_values(
@@ -128,8 +126,18 @@ def check_values(
     require_known("parameter", values, specs, where)
     for name, value in values.items():
         spec, place = specs[name], f"{where}: " if where else ""
-        if not spec.range.holds(value):
-            raise InputError(f"{place}{name} ({spec.label}) is {value:g}; it must be {spec.range}.")
+        if not isinstance(value, Real):
+            raise InputError(f"{place}{name} must be a number, not {value!r}.")
+        if not spec.range.holds(value) or (spec.whole and value != int(value)):
+            allowed = f"{'a whole number, ' * spec.whole}{spec.range}"
+            raise InputError(
+                f"{place}{name} ({spec.label}) is {float(value):g}; it must be {allowed}."
+            )
+
+
+def symbols(names: str) -> dict[str, Parameter]:
+    """Parameters that a model's own code works out from its settings before each solve."""
+    return {name: Parameter(None, name) for name in names.split()}
 
 
 @dataclass(frozen=True)

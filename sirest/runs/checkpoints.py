@@ -12,8 +12,8 @@ import numpy as np
 
 from sirest.errors import InputError
 from sirest.inference.ensemble import Ensemble
-from sirest.runs.folder import write_whole
-from sirest.runs.record import CHECKPOINT, as_json, damaged, differences
+from sirest.runs.folder import CHECKPOINT, UNFINISHED, write_whole
+from sirest.runs.record import as_json, damaged, differences
 
 
 def require_unchanged(folder: Path, old: Mapping[str, Any], new: Mapping[str, Any]) -> None:
@@ -30,7 +30,7 @@ class FolderCheckpoints:
 
     def __init__(self, folder: Path) -> None:
         self._run, self._folder = folder, folder / CHECKPOINT
-        self._description = self._folder / "problem.json"
+        self._description = self._folder / UNFINISHED
 
     @property
     def exist(self) -> bool:

@@ -18,6 +18,7 @@ from filelock import FileLock, Timeout
 from sirest.errors import InputError, SirestError
 
 STAGING, READY, STALE, LOCK = ".staging", ".ready", ".stale.json", ".lock"
+RECORD, CHECKPOINT, UNFINISHED = "run.json", "checkpoint", "problem.json"
 
 
 def write_synced(path: Path, content: bytes) -> None:
@@ -88,6 +89,20 @@ def locked(folder: Path) -> Iterator[None]:
         raise SirestError(
             f"{folder}: cannot write here: {error.strerror or error}. Earlier results are intact."
         ) from None
+
+
+def require_vacant(
+    folder: Path, advice: str = "Choose another folder, or pass --overwrite."
+) -> None:
+    """Refuse a folder in which new results could replace something."""
+    names = {path.name for path in folder.iterdir() if not path.name.startswith(".")}
+    if (folder / CHECKPOINT / UNFINISHED).exists() and RECORD not in names:
+        raise InputError(
+            f"{folder} holds an unfinished run. Pass --resume to finish it, or --overwrite to start again."
+        )
+    if names - {CHECKPOINT}:
+        what = "an earlier run" if RECORD in names else "files"
+        raise InputError(f"{folder} already holds {what}. {advice}")
 
 
 def settle(folder: Path) -> None:

@@ -22,15 +22,10 @@ from sirest.inference.settings import SamplerSettings
 from sirest.models.stochastic_sir import STOCHASTIC_SIR
 from sirest.models.vocabulary import Model
 from sirest.problem import Problem
-from sirest.runs.folder import settle
+from sirest.runs.folder import CHECKPOINT, RECORD, settle
 
 FORMAT_VERSION = 1
-RECORD, OBSERVATIONS, POSTERIOR, CHECKPOINT = (
-    "run.json",
-    "observations.csv",
-    "posterior.nc",
-    "checkpoint",
-)
+OBSERVATIONS, POSTERIOR = "observations.csv", "posterior.nc"
 PACKAGES = ("sirest", "numpy", "scipy", "numba", "emcee", "arviz")
 RESULTS = ("converged", "log_evidence", "log_evidence_error", "likelihood_calls", "updated")
 

@@ -1,12 +1,13 @@
 """Symbolic expressions and their exact derivatives, as functions of arrays."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import sympy
 
 from sirest.arrays import Floats, Values
+from sirest.models.vocabulary import LAG, LEAD, NOW, Model
 
 
 def prefixed(prefix: str, values: Values) -> dict[str, Floats]:
@@ -65,3 +66,10 @@ class System:
         dense = np.zeros(shape + self.shape)
         dense[..., self.rows, self.columns] = self.entries(values, shape)
         return dense
+
+
+@cache
+def dynamic_system(model: Model) -> System:
+    """The equations' derivatives in last, this and next period's variables, then the inputs."""
+    timed = [time + name for time in (LAG, NOW, LEAD) for name in model.variables]
+    return System(model.residuals, timed + [NOW + name for name in model.inputs])

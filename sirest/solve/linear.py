@@ -10,14 +10,13 @@ Variables are relative deviations from the steady state, and innovations are sta
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from sirest.arrays import Bools, Floats, Values
 from sirest.models.vocabulary import LAG, LEAD, NOW, PARAMETER, Model
 from sirest.solve import doubling
-from sirest.solve.derivatives import Function, System, prefixed
+from sirest.solve.derivatives import Function, dynamic_system, prefixed
 from sirest.solve.qz import solve_by_qz
 from sirest.solve.reduction import Layout
 from sirest.solve.steady import neutral_parameters, steady_state, steady_states
@@ -35,13 +34,6 @@ class Solution:
     loading: Floats
     solved: Bools
     exogenous: int
-
-
-@cache
-def dynamic_system(model: Model) -> System:
-    """The equations' derivatives in last, this and next period's variables, then the inputs."""
-    timed = [time + name for time in (LAG, NOW, LEAD) for name in model.variables]
-    return System(model.residuals, timed + [NOW + name for name in model.inputs])
 
 
 class LinearModel:
@@ -132,13 +124,14 @@ class LinearModel:
 
         n = layout.states
         closed = np.empty((draws, n + len(wanted), n))
-        status = np.empty(draws, dtype=np.intp)
+        status = np.full(draws, doubling.INACCURATE)
         base, slopes = base.take(rows, axis=1), slopes.take(rows, axis=1)
         weights = live.reshape(draws, 1, live.shape[1])
-        doubling.solve_batch(base, slopes, weights, n - layout.exogenous, closed, status)
+        if not qz:
+            doubling.solve_batch(base, slopes, weights, n - layout.exogenous, closed, status)
         solved = possible & (status == doubling.SOLVED)
         # Without a regular static block there is no reduced system to double.
-        doubtful = (status == doubling.INACCURATE) | np.isnan(base[:, -1, -1]) | qz
+        doubtful = (status == doubling.INACCURATE) | np.isnan(base[:, -1, -1])
         if (again := np.flatnonzero(possible & doubtful)).size:
             some = {name: np.broadcast_to(v, draws)[again] for name, v in values.items()}
             for draw, jacobian in zip(again, self._jacobians(some, again.size), strict=True):

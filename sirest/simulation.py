@@ -1,0 +1,158 @@
+"""Running a companion model: from its name and settings to paths and a summary."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from sirest.arrays import Floats
+from sirest.errors import InputError, SolveError, require_known
+from sirest.models.daily_welfare import DAILY_WELFARE
+from sirest.models.experiment import Companion, Outcome
+from sirest.models.new_keynesian import NEW_KEYNESIAN
+from sirest.models.shopper_worker import SHOPPER_WORKER
+from sirest.models.sir_macro import SIR_MACRO
+from sirest.models.stochastic_sir_path import STOCHASTIC_SIR_PATH
+from sirest.models.vocabulary import check_values
+from sirest.runs.folder import commit, locked, require_vacant
+from sirest.solve.engine import Solvers
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+COMPANIONS = {
+    each.name: each
+    for each in (SIR_MACRO, NEW_KEYNESIAN, SHOPPER_WORKER, DAILY_WELFARE, STOCHASTIC_SIR_PATH)
+}
+# Infections left in the last period, as a share of their peak.
+LINGERING, UNFINISHED = 0.01, 0.25
+HIGHEST_TAX = 3.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """`summary` is in percent, but for periods, welfare and figures whose names say otherwise."""
+
+    model: Companion
+    policy: str
+    settings: Mapping[str, float]
+    outcome: Outcome
+    summary: Mapping[str, float]
+    warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"<Simulation of {self.model.name}, policy {self.policy}>"
+
+    @property
+    def paths(self) -> pd.DataFrame:
+        """Every variable's level, by period."""
+        return pd.DataFrame(self.outcome.paths).rename_axis("period").reset_index()
+
+    def figure(self) -> Figure:
+        from sirest.report import path_figures, style
+
+        with style.styled():
+            return path_figures.simulation(self.model, self.policy, self.outcome)
+
+    def save(self, folder: str | PathLike[str], overwrite: bool = False) -> Path:
+        from sirest.report.style import rendered
+        from sirest.report.text import csv
+
+        about: dict[str, Any] = {"model": self.model.name, "policy": self.policy}
+        record = {**about, **self.summary, "settings": self.settings, "warnings": self.warnings}
+        folder = Path(folder)
+        with locked(folder):
+            if not overwrite:
+                require_vacant(folder)
+            files = {
+                "paths.csv": csv(self.paths, 15),
+                "summary.json": json.dumps(record, indent=2).encode(),
+            }
+            commit(folder, files | rendered([("paths", self.figure())]))
+        return folder
+
+
+def _tax_path(model: Companion, tax: Sequence[float], policy: str, periods: int) -> Floats:
+    if not model.takes_tax or policy != "none":
+        raise InputError("a tax path of your own goes with the model sir-macro, and no --policy.")
+    path = np.asarray(tax, dtype=float)
+    if path.ndim != 1 or len(path) > periods:
+        raise InputError(f"the tax path must be a list of at most {periods} weekly rates.")
+    if (bad := np.flatnonzero(~((path > -1) & (path <= HIGHEST_TAX)))).size:
+        raise InputError(
+            f"the tax in week {bad[0]} is {path[bad[0]]:g}. It must be above -1 and at most "
+            f"{HIGHEST_TAX:g}: write 0.25 for 25%."
+        )
+    return np.pad(path, (0, periods - len(path)))
+
+
+def _horizon_warnings(model: Companion, outcome: Outcome) -> tuple[str, ...]:
+    excess = np.abs(outcome.infected - outcome.endemic)
+    if excess[-1] <= max(LINGERING * excess.max(), 1e-12):
+        return ()
+    message = (
+        f"the horizon ends before the epidemic does: in {model.period} {len(excess) - 1}, "
+        f"infections are still {excess[-1] / excess.max():.0%} of their peak. Raise the setting periods."
+    )
+    if model.looks_ahead and excess[-1] > UNFINISHED * excess.max():
+        raise SolveError(message)
+    return (message,)
+
+
+def companion(name: str) -> Companion:
+    require_known("model", [name], COMPANIONS)
+    return COMPANIONS[name]
+
+
+def simulate(
+    model: str,
+    settings: Mapping[str, float] | None = None,
+    *,
+    policy: str = "none",
+    scenario: str | Sequence[str] = (),
+    tax: Sequence[float] | None = None,
+) -> Simulation:
+    """Solve a model's nonlinear path. Scenarios apply in order, then `settings`.
+
+    `tax` is a path of weekly rates for `sir-macro`, 0.25 for 25%; it is zero after its end.
+    """
+    chosen, scenarios = companion(model), [scenario] if isinstance(scenario, str) else scenario
+    require_known("policy", [policy], chosen.policies, model)
+    require_known("scenario", scenarios, chosen.scenarios, model)
+    require_known("setting", settings or {}, chosen.settings, model)
+    values: dict[str, Any] = {name: spec.value for name, spec in chosen.settings.items()}
+    for changes in (*(chosen.scenarios[name] for name in scenarios), settings or {}):
+        values |= changes
+    check_values(chosen.settings, values, model)
+    values = {
+        name: (int if chosen.settings[name].whole else float)(v) for name, v in values.items()
+    }
+    path = None if tax is None else _tax_path(chosen, tax, policy, values["periods"])
+
+    engine = Solvers()
+    try:
+        with threadpool_limits(1):
+            outcome = chosen.run(engine, SimpleNamespace(**values), policy, path)
+    except ArithmeticError:
+        raise SolveError(f"{model}: these settings are too extreme to compute with.") from None
+    summary = {
+        "peak_infected": 100 * outcome.infected.max(),
+        "peak_period": outcome.infected.argmax(),
+        "ever_infected": 100 * outcome.ever_infected,
+        "deaths": 100 * outcome.dead[-1],
+        "consumption_trough": 100 * (outcome.consumption.min() - 1),
+        "welfare": outcome.welfare,
+        **outcome.figures,
+        "max_residual": engine.residual,
+    }
+    plain = {name: np.asarray(value).item() for name, value in summary.items()}
+    return Simulation(chosen, policy, values, outcome, plain, _horizon_warnings(chosen, outcome))

@@ -1,0 +1,100 @@
+"""A grid of estimations, gathered into one table and one forest plot."""
+
+import warnings
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from sirest.data.prepare import ROLES, Files
+from sirest.errors import DataWarning, SirestError, require_known
+from sirest.estimation import estimate
+from sirest.models.stochastic_sir import STOCHASTIC_SIR
+from sirest.problem import Problem, build
+from sirest.report.text import csv
+from sirest.runs.folder import commit, locked, require_vacant
+from sirest.settings import validate
+from sirest.statespace.observed import with_errors
+from sirest.studies.grid import COLUMNS, Grid, read_grid
+from sirest.studies.tasks import Result, Task, run_tasks
+
+STORE = "tasks"
+
+
+def summarise(problem: Problem) -> Result:
+    fit = estimate(problem, cores=1)
+    extra = {
+        "status": "converged" if fit.converged else "not converged",
+        "log_evidence": fit.log_evidence,
+        "log_evidence_error": fit.log_evidence_error,
+    }
+    return {"rows": fit.summary().assign(**extra).to_dict("records")}
+
+
+def _problems(grid: Grid) -> list[Problem | SirestError]:
+    """Data are read here and not on the workers. A cell's error is its own."""
+    files, problems = Files(), list[Problem | SirestError]()
+    for _, settings in grid.cells:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", DataWarning)  # they go into the table
+                problems.append(build(settings, files=files))
+        except SirestError as error:
+            problems.append(error)
+    return problems
+
+
+def _gathered(
+    grid: Grid, problems: list[Problem | SirestError], results: list[Result]
+) -> pd.DataFrame:
+    rows, remaining = [], iter(results)
+    for cell, ((labels, _), problem) in enumerate(zip(grid.cells, problems, strict=True)):
+        result = next(remaining) if isinstance(problem, Problem) else {"error": str(problem)}
+        remarks = problem.observations.warnings if isinstance(problem, Problem) else ()
+        for row in result.get("rows") or [{"status": f"failed: {result['error']}"}]:
+            rows.append({"cell": cell, **labels, "warnings": " ".join(remarks), **row})
+            remarks = ()  # once for each cell is enough
+    return pd.DataFrame(rows, columns=["cell", *grid.keys, *COLUMNS])
+
+
+def sweep(
+    path: str | PathLike[str],
+    out: str | PathLike[str],
+    *,
+    scheduler: str | None = None,
+    cores: int | None = None,
+    progress: Callable[[str], None] = lambda _: None,
+) -> pd.DataFrame:
+    """Estimate every cell of a sweep file, and return what `sweep.csv` holds.
+
+    Run again with the same `out`, it computes only what is missing. Local workers are new
+    processes, so a script must call this under `if __name__ == "__main__":`.
+    """
+    from sirest.report import study_figures, style
+
+    grid, folder = read_grid(Path(path)), Path(out)
+    specs = with_errors(STOCHASTIC_SIR, list(ROLES.values()))
+    require_known("parameter", [grid.plot], specs, f"{path}: plot")
+    for _, raw in grid.cells:  # a misspelt name would fail every cell alike
+        settings = validate(raw, str(path))
+        require_known(
+            "parameter",
+            [*settings.priors, *settings.fixed, *settings.calibration],
+            specs,
+            str(path),
+        )
+    problems = _problems(grid)
+    tasks = [Task(summarise, (problem,)) for problem in problems if isinstance(problem, Problem)]
+    with locked(folder):
+        if not (folder / STORE).is_dir():
+            require_vacant(folder, "Choose another folder.")
+            (folder / STORE).mkdir()
+        table = _gathered(
+            grid, problems, run_tasks(tasks, folder / STORE, scheduler, cores, progress)
+        )
+        with style.styled():
+            figure = study_figures.forest(table, grid.keys, grid.plot, specs[grid.plot].label)
+        table = table.drop(columns="cell")
+        commit(folder, {"sweep.csv": csv(table)} | style.rendered([("forest", figure)]))
+    return table
