@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sirest.data.bundled import bundled_series
     from sirest.errors import DataWarning, InputError, SirestError, SolveError
     from sirest.estimation import compare, estimate
     from sirest.fit import Fit, load
@@ -16,12 +17,13 @@ if TYPE_CHECKING:
 
 __all__ = [
     "STOCHASTIC_SIR", "DataWarning", "Eq", "Fit", "InputError", "Model", "Parameter", "Prior",
-    "Problem", "Shock", "SirestError", "SolveError", "Variable", "compare", "estimate", "exp",
+    "Problem", "Shock", "SirestError", "SolveError", "Variable", "bundled_series", "compare", "estimate", "exp",
     "load", "log", "simulate", "sweep",
 ]  # fmt: skip
 
 # Names are imported on first use, so that `sirest --help` does not wait for SciPy and Numba.
 _HOMES = {
+    "data.bundled": "bundled_series",
     "errors": "DataWarning InputError SirestError SolveError",
     "estimation": "compare estimate",
     "fit": "Fit load",

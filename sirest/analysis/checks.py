@@ -12,7 +12,7 @@ from sirest.inference.priors import Prior
 from sirest.models.vocabulary import Model
 
 BARELY_MOVED = 0.15  # largest gap between the prior's and the posterior's distribution functions
-SURPRISE = 3.0  # standard deviations
+SURPRISE = 2.0  # standard deviations
 NOTABLE_SHARE = 0.05
 
 

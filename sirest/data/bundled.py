@@ -31,3 +31,8 @@ def monthly(column: str) -> pd.Series:
     table = pd.read_csv(_folder() / "monthly.csv", index_col=0)
     require_known("column", [column], table.columns, "bundled monthly data")
     return table[column].astype(float).set_axis(pd.PeriodIndex(table.index, freq="M"))
+
+
+def bundled_series(name: str) -> pd.Series:
+    """A US series by its column: `new_cases`, `new_deaths`, `PCEC96`, `AWHAE`, `AWHI`, `POPTHM`."""
+    return weekly(name) if name.islower() else monthly(name)

@@ -52,8 +52,8 @@ class Spelling(NamedTuple):
 
 
 def fold(text: object) -> str:
-    """Text without case, accents or repeated spaces, for comparing names."""
-    decomposed = unicodedata.normalize("NFKD", str(text).casefold())
+    """Text without case, accents, underscores or repeated spaces, for comparing names."""
+    decomposed = unicodedata.normalize("NFKD", str(text).casefold().replace("_", " "))
     return " ".join("".join(c for c in decomposed if not unicodedata.combining(c)).split())
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
@@ -58,6 +59,9 @@ def _readings(settings: DataSettings) -> dict[str, Reading]:
         in_memory = isinstance(source.file, pd.Series | pd.DataFrame)
         if not source.is_word("none"):
             readings[role] = Reading(f"the {role} data" if in_memory else str(source.file), source)
+    for reading in readings.values():
+        first = settings.start - timedelta(7) if settings.start else date.min
+        reading.window = (first, settings.end or date.max)
     if not readings:
         raise InputError(
             "no series is observed: give at least one of cases, consumption and hours."

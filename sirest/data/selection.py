@@ -74,6 +74,10 @@ def _region_rows(
         if spellings := {name for name in names[column] if fold(name) == fold(region)}:
             rows = tuple(r for r in everything if text(table.rows[r][column]) in spellings)
             matches.setdefault(rows, (column, min(spellings)))
+    # A country may also be listed as its own mainland province.
+    matches = {
+        k: v for k, v in matches.items() if not any(set(k) < set(wider) for wider in matches)
+    }
     if len(matches) > 1:
         columns = " and ".join(quoted(table.header[column]) for column, _ in matches.values())
         raise reading.error(f"{quoted(region)} occurs under {columns}. Pass --region-column NAME.")

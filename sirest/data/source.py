@@ -86,6 +86,7 @@ class Reading:
     source: Source
     facts: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    window: tuple[date, date] = (date.min, date.max)  # trouble on other days needs no warning
 
     @property
     def short_name(self) -> str:
@@ -100,7 +101,10 @@ class Reading:
         """With `dates`, warn only if there are some, and list them."""
         if dates is None:
             self.warnings.append(f"{self.short_name}: {message}.")
-        elif len(dates):
+            return
+        first, last = self.window
+        dates = [d for d in dates if not isinstance(d, datetime) or first <= d.date() <= last]
+        if dates:
             self.warnings.append(f"{self.short_name}: {message}: {listed(dates)}.")
 
 

@@ -169,10 +169,8 @@ def _down(grid: Grid, reading: Reading) -> Table | None:
     top, sample = _header_index(grid, first, dated), grid.rows[first : first + 50]
     header = [""] * len(sample[0]) if top is None else [text(cell) for cell in grid.rows[top]]
     if grid.delimiter and all(len(r) == len(header) + 1 and r[-1] != "" for r in sample):
-        if (
-            (dated[0]
-            and DATE_WORD.search(words(header[dated[0] - 1])))
-            or not (dated[0] or DATE_WORD.search(words(header[0])))
+        if (dated[0] and DATE_WORD.search(words(header[dated[0] - 1]))) or not (
+            dated[0] or DATE_WORD.search(words(header[0]))
         ):
             header = ["", *header]  # R leaves out the heading of its row names
     while len(header) > dated[-1] + 2 and not header[-1] and top is not None:

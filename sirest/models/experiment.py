@@ -20,7 +20,8 @@ class Setup:
 
     Before the first period and after the last, variables are at `steady`. The exceptions are
     the stocks in `initial`, and the variables in `flat`, which keep their last value. `guess`
-    holds rough paths, and `inputs` those of shocks and instruments, zero if absent.
+    holds rough paths, and `inputs` those of shocks and instruments, zero if absent. If the
+    guess is the solution at other parameter values, `guess_at` gives them.
     """
 
     model: Model
@@ -31,6 +32,7 @@ class Setup:
     guess: Values = field(default_factory=dict)
     inputs: Values = field(default_factory=dict)
     flat: tuple[str, ...] = ()
+    guess_at: Values = field(default_factory=dict)
 
 
 class Engine(Protocol):

@@ -1,11 +1,11 @@
 """The shopper-worker model of Jones, Philippon and Venkateswaran (2020). One period is a week.
 
 A household's members are exposed when they shop and work, and hospitals become congested.
-Consumption c is per head, in the aggregate too; l is the labour of each member who is well enough to work.
+Consumption c is per head, also where it stands for the crowd; l is the labour of each member
+who is well enough to work.
 """
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from sirest.arrays import Floats
@@ -52,15 +52,13 @@ def constraints(x: Variables, p: Parameters) -> Equations:
     }
 
 
-def choices(x: Variables, p: Parameters, planner: bool = False) -> Equations:
-    """The households' conditions (section 3.1), or the planner's as section 4 prints them."""
+def choices(x: Variables, p: Parameters) -> Equations:
+    """The households' conditions (section 3.1); with `printed` = 1, the planner's of section 4."""
     lambda_i, lambda_s, lambda_d = (-p.beta * v(+1) for v in (x.Vi, x.Vs, x.Vd))
-    weight, mortality = (2 if planner else 1), x.delta * p.kappa
-    spread = 0
-    if planner:
-        mortality += p.phi * exp(p.phi * p.kappa * x.I) * p.kappa**2 * x.I
-        # The true derivative has lambda_i - lambda_s here.
-        spread = p.gamma * x.e * x.S * lambda_i
+    weight = 1 + p.printed
+    mortality = p.kappa * (x.delta + p.printed * p.phi * exp(p.phi * p.kappa * x.I) * p.kappa * x.I)
+    # As printed. The true derivative has lambda_i - lambda_s in place of lambda_i.
+    spread = p.printed * p.gamma * x.e * x.S * lambda_i
     at_work = effort(x, p) - x.lambda_b * x.l + x.lambda_e * p.e_l * x.l * x.L
     at_shops = -log(x.c) + x.lambda_b * x.c + x.lambda_e * p.e_c * x.c**2
     return {
@@ -105,7 +103,7 @@ PLANNER = Model(
         **{name: Variable(name, NON_NEGATIVE) for name in ("T", "e", "delta", "c", "L")},
         "U": Variable("Welfare"),
     },
-    SETTINGS | symbols("e_bar e_c e_l"),
+    SETTINGS | symbols("e_bar e_c e_l printed"),
     (constraints,),
     instruments=LABOUR,
 )
@@ -113,12 +111,16 @@ VALUES = {name: Variable(name) for name in ("lambda_b", "lambda_e", "Vi", "Vs", 
 HOUSEHOLDS = replace(
     PLANNER.extend(PLANNER.name, choices, variables=LABOUR | VALUES), instruments={}
 )
-PRINTED = HOUSEHOLDS.extend(PLANNER.name, partial(choices, planner=True))
 
 
 def run(engine: Engine, p: Any, policy: str, tax: Floats | None) -> Outcome:
     e_bar = chance_share(p.consumption_share, p.work_share)
-    values = vars(p) | {"e_bar": e_bar, "e_c": p.consumption_share, "e_l": p.work_share}
+    values = vars(p) | {
+        "e_bar": e_bar,
+        "e_c": p.consumption_share,
+        "e_l": p.work_share,
+        "printed": 0,
+    }
     steady = dict.fromkeys(HOUSEHOLDS.variables, 0.0) | {"delta": p.delta_bar}
     steady |= dict.fromkeys(("S", "e", "c", "l", "L", "lambda_b"), 1.0)
     initial = {"S": 1 - p.initial_infected, "I": p.initial_infected}
@@ -129,7 +131,8 @@ def run(engine: Engine, p: Any, policy: str, tax: Floats | None) -> Outcome:
     )
     paths = engine.path(start)
     if policy == "printed":
-        paths = engine.path(replace(start, model=PRINTED, guess=paths))
+        printed = replace(start, values=values | {"printed": 1}, guess=paths, guess_at=values)
+        paths = engine.path(printed)
     elif policy == "optimal":
         planning = replace(start, model=PLANNER, guess=paths, inputs={"l": paths["l"]})
         paths = engine.optimum(planning, "l", Range(0.05, 2.0), "U")

@@ -67,24 +67,23 @@ def headline(findings: Findings) -> list[str]:
 
 
 def _surprises(findings: Findings) -> list[str]:
-    table = findings.innovations
-    weekly = {s.variable for s in findings.observations.series if s.frequency == "weekly"}
-    large = table.loc[table["median"].abs().sort_values(ascending=False).index[:5]]
-
-    def when(variable: str, week: pd.Timestamp) -> str:
-        return (
-            f"the week ending {week.date()}" if variable in weekly else f"{week - SIX_DAYS:%B %Y}"
-        )
-
-    parts = [
-        f"{findings.model.variables[row.variable].label.lower()} in "
-        f"{when(row.variable, row.week_ending)} ({row.median:+.1f})"
-        for row in large.itertuples()
-        if abs(row.median) > SURPRISE
-    ]
-    if not parts:
-        return []
-    return [f"Surprises too large for normal shocks, in standard deviations: {joined(parts)}."]
+    sentences = []
+    for series in findings.observations.series:
+        rows = findings.innovations[findings.innovations["variable"] == series.variable]
+        large = rows.assign(size=rows["median"].abs()).nlargest(3, "size")
+        large = large[large["size"] > SURPRISE]
+        parts = [
+            f"{row.median:+.1f} in the week ending {row.week_ending.date()}"
+            if series.frequency == "weekly"
+            else f"{row.median:+.1f} in {row.week_ending - SIX_DAYS:%B %Y}"
+            for row in large.sort_values("week_ending").itertuples()
+        ]
+        if parts:
+            name = findings.model.variables[series.variable].label.lower()
+            sentences.append(
+                f"The largest surprises in {name}, in standard deviations, are {joined(parts)}."
+            )
+    return sentences
 
 
 def cautions(findings: Findings) -> list[str]:

@@ -1,7 +1,8 @@
 """Nonlinear perfect-foresight paths: Newton's method on all periods at once.
 
 The unknowns of period t are its flows and the stocks that it leaves to t + 1. If Newton fails
-from the guess x0, it follows the solutions of F(x) = (1 - s) F(x0) as s goes from 0 to 1.
+from the guess x0, it follows the solutions of F(x) = (1 - s) F(x0) as s goes from 0 to 1,
+and with it moves the parameters from those at which the guess was made.
 """
 
 from typing import Any
@@ -18,7 +19,7 @@ from sirest.solve.derivatives import dynamic_system, prefixed
 
 TOLERANCE = 1e-9  # on every equation's residual, in the equation's own units
 ITERATIONS = 12
-SMALLEST_STEP = 1e-7
+SMALLEST_STEP = 1e-5
 ATTEMPTS = 250
 
 
@@ -29,7 +30,7 @@ class Stacked:
         self.setup, model, periods = setup, setup.model, setup.periods
         self.system = system = dynamic_system(model)
         self.names, count = list(model.variables), len(model.variables)
-        self._parameters = prefixed(PARAMETER, setup.values)
+        self._move_parameters(1.0)
         self._stock = np.array([spec.stock for spec in model.variables.values()])
         self._flat = np.isin(self.names, setup.flat)
         self._steady = np.array([setup.steady[name] for name in self.names], dtype=float)
@@ -48,6 +49,12 @@ class Stacked:
             (now * count + system.rows)[self._inside],
             (period * count + variable)[self._inside],
         )
+
+    def _move_parameters(self, share: float) -> None:
+        values = dict(self.setup.values)
+        for name, origin in self.setup.guess_at.items():
+            values[name] += (1 - share) * (origin - values[name])
+        self._parameters = prefixed(PARAMETER, values)
 
     def inputs(self) -> Floats:
         inputs = np.zeros((self.setup.periods, len(self.setup.model.inputs)))
@@ -126,9 +133,11 @@ class Stacked:
 
     def solve(self, x: Floats, inputs: Floats) -> Floats:
         with np.errstate(all="ignore"):
+            self._move_parameters(0.0)
             start, done, stride = self.residuals(x, inputs), 0.0, 1.0
             for _ in range(ATTEMPTS):
                 aim = min(done + stride, 1.0)
+                self._move_parameters(aim)
                 trial, converged = self.newton(x, inputs, (1 - aim) * start, loose=aim < 1)
                 if converged and aim == 1:
                     return trial
@@ -137,6 +146,7 @@ class Stacked:
                 )
                 if stride < SMALLEST_STEP:
                     break
+        self._move_parameters(1.0)
         residuals = np.nan_to_num(np.abs(self.residuals(x, inputs)), nan=np.inf, posinf=np.inf)
         period, equation = np.unravel_index(residuals.argmax(), residuals.shape)
         raise SolveError(

@@ -1,0 +1,30 @@
+"""Measures speed and memory. Comparisons are ratios of timings taken side by side."""
+
+import argparse
+import platform
+
+import estimation
+import likelihood
+import paths
+import processes
+
+from sirest.inference.sampler import available_cores
+
+PARTS = {
+    "likelihood": likelihood.run,
+    "estimation": estimation.run,
+    "update": estimation.update,
+    "command": processes.command,
+    "readers": processes.readers,
+    "paths": paths.run,
+}
+
+parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
+parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
+chosen = parser.parse_args().parts or list(PARTS)
+if unknown := [part for part in chosen if part not in PARTS]:
+    parser.error(f"unknown part {unknown[0]}; choose from {', '.join(PARTS)}")
+print(f"Python {platform.python_version()} on {platform.machine()}, {available_cores()} cores")
+for part in chosen:
+    print(f"\n{part}", flush=True)
+    PARTS[part]()

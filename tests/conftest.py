@@ -1,0 +1,53 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already run side by side
+
+from dataclasses import dataclass
+
+import pytest
+
+import sirest
+from sirest.cli.main import run
+from sirest.report import outputs
+from tests.helpers import QUICK
+
+
+@pytest.fixture(scope="session")
+def us():
+    return sirest.Problem.preset("us")
+
+
+@pytest.fixture(scope="session")
+def fit(us):
+    return sirest.estimate(us, seed=0)
+
+
+@pytest.fixture(scope="session")
+def small_fit():
+    return sirest.estimate(sirest.Problem.preset("us", **QUICK))
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Drawing takes far longer than anything that these tests are about."""
+    monkeypatch.setattr(outputs, "figures", lambda findings: [])
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def error(self):
+        """The one line of a refusal."""
+        (line,) = [line for line in self.err.splitlines() if line.startswith("error: ")]
+        assert self.status == 2
+        return line
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return lambda *arguments: Outcome(run(list(map(str, arguments))), *capsys.readouterr())

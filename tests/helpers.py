@@ -1,0 +1,77 @@
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sirest.settings import observations_of, overlay, validate
+
+ROOT = Path(__file__).parents[1]
+SAVED_RUN = ROOT / "tests" / "fixtures" / "run-format-1"
+
+# One wedge and so one mode: a real estimation that takes about a second.
+QUICK = {
+    "fixed": {"sigma_alpha": 0, "sigma_theta": 0, "rho_alpha": 0.5, "rho_theta": 0.5},
+    "sampler": {
+        "particles": 600,
+        "walkers": 64,
+        "components": 6,
+        "min_ess": 200,
+        "max_r_hat": 1.03,
+    },
+}
+QUICK_TOML = "".join(
+    f"[{table}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
+    for table, keys in QUICK.items()
+)
+
+
+def observe(**options):
+    return observations_of(validate(overlay({}, options)))[0]
+
+
+def weekly(observations):
+    return pd.Series(observations.new_cases, observations.weeks).dropna()
+
+
+def epidemic(days=140, start="2020-03-01", seed=0):
+    """Daily new cases in two waves, from a Sunday."""
+    mean = 400 + 3000 * np.sin(np.arange(days) / 20) ** 2
+    counts = np.random.default_rng(seed).poisson(mean)
+    return pd.Series(counts, pd.date_range(start, periods=days, name="date"), name="cases")
+
+
+def by_week(daily, day="SAT"):
+    sums = daily.resample(f"W-{day}").agg(["sum", "count"])
+    return sums.loc[sums["count"] == 7, "sum"].astype(float)
+
+
+def same(actual, expected):
+    assert list(actual.index) == list(expected.index)
+    assert actual.to_numpy() == pytest.approx(expected.to_numpy(), rel=1e-12)
+
+
+def start(*arguments, **options):
+    command = [sys.executable, "-m", "sirest", *map(str, arguments)]
+    return subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
+    )
+
+
+def wait_for(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.01)
+
+
+def contents(folder):
+    return {
+        p.relative_to(folder): p.read_bytes()
+        for p in folder.rglob("*")
+        if p.is_file() and p.name != ".lock"
+    }

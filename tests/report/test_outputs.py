@@ -1,0 +1,104 @@
+import io
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import pandas as pd
+import pytest
+from PIL import Image
+
+import sirest
+from sirest.report import sentences
+from sirest.report.text import csv, number
+from sirest.runs.folder import numbered
+from tests.helpers import SAVED_RUN
+
+HOSTILE = r"=<script>alert(1)</script> & 100% $a_b$ {\x} | *"
+pytestmark = pytest.mark.xdist_group("report")
+
+
+@pytest.fixture(scope="module")
+def files():
+    fit = sirest.load(SAVED_RUN)
+    observations = replace(
+        fit.problem.observations, region=HOSTILE, notes=(HOSTILE,), warnings=(HOSTILE,)
+    )
+    problem = replace(
+        fit.problem, title=HOSTILE, observations=observations, settings={"title": HOSTILE}
+    )
+    return replace(fit, problem=problem).files()
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_page_is_self_contained_and_keeps_text_as_text(files):
+    page = Page(files["report.html"].decode())
+    assert "script" not in page.tags
+    assert page.text.count(HOSTILE) == 4
+    assert all(link.startswith(("data:", "#")) for link in page.links)
+    assert page.tags.count("img") == sum(name.endswith(".png") for name in files) == 15
+
+
+def test_every_figure_comes_as_png_and_pdf(files):
+    for name in (name for name in files if name.endswith(".png")):
+        assert Image.open(io.BytesIO(files[name])).width > 1200
+        assert files[name.replace(".png", ".pdf")].startswith(b"%PDF")
+
+
+def test_tables_have_the_documented_columns(files):
+    expected = {
+        "summary.csv": "parameter,prior,mode,mean,sd,q05,median,q95,ess_bulk,ess_tail,r_hat",
+        "irf.csv": "shock,variable,week,q05,median,q95",
+        "decomposition.csv": "week_ending,variable,source,mean,q05,q95",
+    }
+    assert {name: files[name].decode().split("\n")[0] for name in expected} == expected
+
+
+def test_markdown_and_latex_escape_the_title(files, tmp_path):
+    assert (
+        r"=&lt;script&gt;alert(1)&lt;/script&gt; &amp; 100% \$a\_b\$ {\\x} \| \*"
+        in files["summary.md"].decode()
+    )
+    latex = files["summary.tex"].decode()
+    assert r"\& 100\% \$a\_b\$ \{\textbackslash{}x\}" in latex
+    if shutil.which("pdflatex"):
+        preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
+        (tmp_path / "t.tex").write_text(f"{preamble}\n{latex}\\end{{document}}")
+        subprocess.run(
+            ["pdflatex", "-halt-on-error", "t.tex"], cwd=tmp_path, check=True, capture_output=True
+        )
+
+
+def test_a_spreadsheet_never_sees_a_formula_and_a_name_is_never_a_path():
+    table = pd.DataFrame({"=name": ["=1+1", "@x", "-y", "plain"], "value": [-1.5, 0, 1, 2]})
+    assert csv(table).decode() == "'=name,value\n'=1+1,-1.5\n'@x,0\n'-y,1\nplain,2\n"
+    assert re.fullmatch(r"runs/[\w-]+", next(numbered("../" + HOSTILE)).as_posix())
+
+
+def test_numbers_keep_three_significant_digits():
+    values = [0.000109, -0.00531, 0.9996, 38.25, 1234567.8, 0]
+    assert list(map(number, values)) == ["0.000109", "-0.00531", "1.00", "38.2", "1,234,568", "0"]
+
+
+def test_sentences_follow_the_draws():
+    fit = sirest.load(SAVED_RUN)
+    assert "infection shock" in sentences.headline(fit.findings)[1]
+    draws = fit.posterior.draws.copy()
+    for sign, words in ((1, "ξ is positive"), (-1, "ξ is negative")):
+        draws[..., -1] = sign * abs(draws[..., -1])
+        findings = replace(fit.findings, posterior=replace(fit.posterior, draws=draws))
+        assert sentences.headline(findings)[-1].startswith(words)

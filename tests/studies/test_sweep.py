@@ -1,0 +1,146 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from scipy import stats
+
+import sirest
+from sirest.studies.validation import rolling_forecasts, simulation_based_calibration
+from tests.helpers import QUICK, QUICK_TOML, ROOT, epidemic, start, wait_for
+
+ENDS = ["2020-12-05", "2021-01-02", "2021-02-06", "2021-03-06", "2021-04-03", "2021-05-01"]
+
+
+@pytest.fixture(scope="module")
+def sweep_file(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sweep")
+    (folder / "base.toml").write_text(QUICK_TOML)
+    (folder / "sweep.toml").write_text(f"base = 'base.toml'\n[grid]\nend = {ENDS}")
+    return folder / "sweep.toml"
+
+
+@pytest.fixture(scope="module")
+def expected(sweep_file):
+    table = sirest.sweep(sweep_file, sweep_file.parent / "alone", cores=1)
+    assert set(table["status"]) == {"converged"}
+    return (sweep_file.parent / "alone" / "sweep.csv").read_text()
+
+
+@pytest.mark.xdist_group("sweep")
+def test_a_cell_equals_a_single_estimation(expected, sweep_file, small_fit):
+    table = pd.read_csv(sweep_file.parent / "alone" / "sweep.csv").query("end == '2021-04-03'")
+    assert table["median"].to_numpy() == pytest.approx(small_fit.summary()["median"], rel=1e-10)
+
+
+def alive(group):
+    """Processes of the group that are not just waiting to be reaped."""
+    rows = subprocess.run(["ps", "-A", "-o", "pgid=,stat="], capture_output=True, text=True).stdout
+    return any(
+        pgid == str(group) and state[0] != "Z" for pgid, state in map(str.split, rows.splitlines())
+    )
+
+
+@pytest.mark.xdist_group("sweep")
+def test_a_killed_sweep_leaves_no_worker_and_repeats_no_task(expected, sweep_file, tmp_path):
+    process = start("sweep", sweep_file, "--out", tmp_path, "--cores", 2, start_new_session=True)
+    wait_for(lambda: any(tmp_path.glob("tasks/*.json")) or process.poll() is not None)
+    process.kill()
+    process.communicate()
+    wait_for(lambda: not alive(process.pid), 30)
+    done = {path: path.stat().st_mtime_ns for path in tmp_path.glob("tasks/*.json")}
+    messages = []
+    sirest.sweep(sweep_file, tmp_path, cores=1, progress=messages.append)
+    assert messages[0] == f"{len(done)} of 6 tasks were finished already" and len(done) < 6
+    assert all(path.stat().st_mtime_ns == time for path, time in done.items())
+    assert (tmp_path / "sweep.csv").read_text() == expected
+
+
+@pytest.mark.xdist_group("sweep")
+def test_a_cluster_that_loses_a_worker_gives_the_same_table(expected, sweep_file, tmp_path):
+    def dask(*arguments):
+        command = [
+            sys.executable,
+            "-m",
+            "dask",
+            *arguments,
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+        ]
+        command += ["--dashboard-address", "127.0.0.1:0"]
+        process = subprocess.Popen(
+            command, cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
+        running.callback(process.wait)
+        running.callback(process.kill)
+        return process
+
+    with ExitStack() as running:
+        notice = tmp_path / "scheduler.json"
+        dask("scheduler", "--port", "0", "--scheduler-file", notice)
+        wait_for(lambda: notice.exists() and notice.read_text().rstrip().endswith("}"))
+        address = json.loads(notice.read_text())["address"]
+        workers = [dask("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+
+        def kill_one(message):
+            if message.startswith("2 of 6 tasks done"):
+                os.kill(workers[0].pid, signal.SIGKILL)
+
+        sirest.sweep(sweep_file, tmp_path / "out", scheduler=address, progress=kill_one)
+        assert (workers[0].poll(), workers[1].poll()) == (-9, None)
+    assert (tmp_path / "out" / "sweep.csv").read_text() == expected
+
+
+def test_bad_data_fail_their_own_row_only(cli):
+    pd.DataFrame({"=Good $1$": epidemic(), "Shares": epidemic() / 1e7}).to_csv("cases.csv")
+    grid = (
+        "[grid]\nregion = ['=Good $1$', 'Shares']\n[population]\n'=Good $1$' = 1e7\nShares = 1e7\n"
+    )
+    Path("sweep.toml").write_text(f"{QUICK_TOML}[data]\ncases = 'cases.csv'\n{grid}")
+    assert cli("sweep", "sweep.toml", "--out", "out").status == 3
+    status = pd.read_csv("out/sweep.csv").groupby("region")["status"].first()
+    assert status["'=Good $1$"] == "converged"
+    assert status["Shares"].startswith("failed") and "look like shares" in status["Shares"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[grid]\nedn = ['2021-01-02']", 'Did you mean "end"'),
+        ("[grid]\nfixed.xy = [0]", 'Did you mean "xi"'),
+        ("[grid]\nend = '2021-01-02'", "must be a list"),
+        ("bsae = 'x'", 'Did you mean "base"'),
+        ("", "[grid] must list"),
+    ],
+)
+def test_a_mistake_in_the_grid_stops_the_sweep_before_it_starts(cli, text, message):
+    Path("sweep.toml").write_text(text)
+    assert message in cli("sweep", "sweep.toml", "--out", "out").error
+    assert not Path("out").exists()
+
+
+def test_ranks_of_the_truth_are_uniform():
+    """A small simulation-based calibration; scripts/reproduce runs the full one."""
+    sampler = QUICK["sampler"] | {"particles": 400, "min_ess": 100, "walkers": 32, "max_calls": 1}
+    problem = sirest.Problem.from_config(
+        ROOT / "examples" / "calibration.toml", end="2020-08-01", sampler=sampler
+    )
+    table = simulation_based_calibration(problem, 20, cores=1)
+    assert len(table) == 220
+    assert table["rank"].between(0.05, 0.95).mean() == pytest.approx(0.9, abs=0.06)
+    assert stats.kstest(table["rank"], "uniform").pvalue > 0.01
+
+
+def test_rolling_forecasts_score_each_origin_on_what_followed():
+    origins = [sirest.Problem.preset("us", end=end, **QUICK) for end in ENDS[-2:]]
+    table = rolling_forecasts(origins, sirest.Problem.preset("us", end="2021-05-15"), cores=1)
+    assert dict(table.query("variable == 'T' and method == 'model'").groupby("origin").size()) == {
+        ENDS[-2]: 6,
+        ENDS[-1]: 2,
+    }

@@ -1,0 +1,76 @@
+import ast
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+
+import sirest
+from tests.helpers import ROOT
+
+LAYERS = ["data", "models", "solve", "statespace", "inference", "analysis", "report"]
+
+
+def test_every_public_name_exists():
+    assert all(getattr(sirest, name) is not None for name in sirest.__all__)
+
+
+def test_a_folder_imports_only_from_those_above_it():
+    for rank, layer in enumerate(LAYERS):
+        for path in (ROOT / "sirest" / layer).glob("*.py"):
+            modules = [
+                n.module
+                for n in ast.walk(ast.parse(path.read_text()))
+                if isinstance(n, ast.ImportFrom)
+            ]
+            used = {module.split(".")[1] for module in modules if module.startswith("sirest.")}
+            assert used <= {"arrays", "errors", *LAYERS[: rank + 1]}, path
+
+
+def test_compiled_code_is_cached_when_the_install_folder_is_read_only(tmp_path):
+    source = "from sirest.solve.lanes import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
+    (tmp_path / "installed.py").write_text(source)
+    (tmp_path / "__pycache__").write_text("a file in the folder's place stops even root")
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+    environment |= {"HOME": str(tmp_path / "home"), "XDG_CACHE_HOME": str(tmp_path / "home")}
+    code = "from installed import twice; twice(1); print(len(twice.stats.cache_hits))"
+    hits = [
+        subprocess.run(
+            [sys.executable, "-c", code],
+            cwd=tmp_path,
+            env=environment,
+            capture_output=True,
+            text=True,
+            check=True,
+        ).stdout
+        for _ in range(2)
+    ]
+    assert hits == ["0\n", "1\n"]
+
+
+def test_the_page_on_your_own_model_runs_as_written(tmp_path, monkeypatch, no_figures):
+    monkeypatch.chdir(tmp_path)
+    page, names = (ROOT / "docs" / "own-model.md").read_text(), {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    fit, problem = names["fit"], names["problem"]
+    assert fit.converged and problem.parameters[-1] == "error_D"
+    assert set(names["parts"]["variable"]) == {"T", "C", "N", "D"}
+    assert names["again"].summary().equals(fit.summary())
+    # The rule holds in the responses: the tax follows the stock of infected.
+    point = fit.draws.iloc[0]
+    irf = (
+        problem.irf(point)
+        .query("shock == 'V'")
+        .pivot(index="week", columns="variable", values="value")
+    )
+    rule = point["rho_mu"] * irf["mu"].shift(fill_value=0) + point["xi"] * irf["I"]
+    assert irf["mu"].to_numpy() == pytest.approx(rule, abs=1e-9)
+    with pytest.raises(sirest.InputError, match="model="):
+        sirest.load("runs/stock-rule")
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
