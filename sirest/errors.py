@@ -25,7 +25,8 @@ def unknown(kind: str, name: str, choices: Iterable[str], where: str = "") -> In
     names = list(choices)
     folded = {choice.casefold(): choice for choice in names}
     wanted = str(name).casefold()
-    near = [wanted] if wanted in folded else get_close_matches(wanted, folded, n=1)
+    cutoff = 0.5 if len(wanted) < 3 else 0.6  # one slip in two letters is still near
+    near = [wanted] if wanted in folded else get_close_matches(wanted, folded, 1, cutoff)
     near = near or [choice for choice in folded if len(wanted) > 2 and wanted in choice]
     hint = f' Did you mean "{folded[near[0]]}"?' if near else ""
     listing = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")

@@ -83,7 +83,7 @@ class Problem:
             raise InputError(f"{variable} is observed already, or has a steady state of zero.")
         dates = pd.DatetimeIndex(weekly.index)
         values = weekly.set_axis(dates)[~dates.duplicated()].reindex(weeks).to_numpy(dtype=float)
-        regular = dates.is_unique and (dates.weekday == weeks[0].weekday()).all()
+        regular = dates.is_unique and (dates.day_of_week == weeks[0].weekday()).all()
         if not regular or np.isnan(values).all() or np.isinf(values).any():
             raise InputError(
                 f"the series for {variable} needs finite values, one a week, dated on the "

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import ordqz, solve_discrete_lyapunov
+from scipy.linalg import ordqz
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 REFERENCE = json.loads((Path(__file__).parent / "fixtures" / "reference.json").read_text())
@@ -106,7 +106,7 @@ def lag_weights(week, timing, months):
     return np.bincount((week - days).days // 7, minlength=LAGS + 4 * months) / len(days)
 
 
-def smoother(problem, point, errors=(0, 0, 0), ahead=0):
+def smoother(problem, point, errors=(0.0, 0.0, 0.0), ahead=0):
     """statsmodels' smoother on stacked lags, or None. States: NAMES, then lags of C and of N."""
     if (solution := solve(point, problem.steady_state)) is None:
         return None
@@ -131,10 +131,14 @@ def smoother(problem, point, errors=(0, 0, 0), ahead=0):
                 weights = lag_weights(observations.weeks[t], series.timing, months)[:depth]
                 design[row, chains[series.variable][: len(weights)], t] = weights
     model = KalmanSmoother(data.shape[1], size, 5, tolerance=0)
+    model.filter_univariate = True  # the default loses six digits where C and N move as one
     model.bind(np.ascontiguousarray(data))
     model["design"], model["transition"], model["selection"] = design, transition, impact
-    model["state_cov"], model["obs_cov"] = np.eye(5), np.diag(errors[: data.shape[1]]) ** 2
-    start = solve_discrete_lyapunov(transition, impact @ impact.T, method="direct")
+    model["state_cov"], model["obs_cov"] = np.eye(5), np.diag(errors[: data.shape[1]]) ** 2.0
+    # A sum of powers keeps the digits that SciPy's Lyapunov solvers lose at extreme points.
+    start, power = impact @ impact.T, transition
+    for _ in range(40):
+        start, power = start + power @ start @ power.T, power @ power
     model.initialize_known(np.zeros(size), (start + start.T) / 2)
     return model
 

@@ -2,12 +2,14 @@
 
 import argparse
 import platform
+import warnings
 
 import estimation
 import likelihood
 import paths
 import processes
 
+from sirest import DataWarning
 from sirest.inference.sampler import available_cores
 
 PARTS = {
@@ -24,6 +26,7 @@ parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by
 chosen = parser.parse_args().parts or list(PARTS)
 if unknown := [part for part in chosen if part not in PARTS]:
     parser.error(f"unknown part {unknown[0]}; choose from {', '.join(PARTS)}")
+warnings.simplefilter("ignore", DataWarning)
 print(f"Python {platform.python_version()} on {platform.machine()}, {available_cores()} cores")
 for part in chosen:
     print(f"\n{part}", flush=True)

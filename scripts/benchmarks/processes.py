@@ -6,7 +6,6 @@ import sys
 import tempfile
 import time
 import tracemalloc
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -100,7 +99,6 @@ def growth(label, usual, tenfold):
 
 
 def readers():
-    warnings.simplefilter("ignore", sirest.DataWarning)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "cases.csv")
 

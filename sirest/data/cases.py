@@ -52,6 +52,8 @@ def _is_cumulative(selection: Selection, reading: Reading) -> bool:
     rises, falls = changes[changes > 0], -changes[changes < 0]
     climbs = len(falls) <= 0.15 * len(rises) and falls.sum() <= 0.4 * rises.sum()
     wanders = not climbs and (len(falls) > 0.3 * len(rises) or falls.sum() > 0.7 * rises.sum())
+    if not len(rises) + len(falls):
+        raise reading.error("the count never changes, so there is nothing to estimate from.")
     if says_new and not says_total:
         if climbs and len(rises) > 20:
             reading.warn(

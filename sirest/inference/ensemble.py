@@ -21,10 +21,13 @@ BURN_IN = 16
 
 
 class BatchSampler(emcee.EnsembleSampler):
-    """emcee unpacks log densities walker by walker in Python; ours come as one checked array."""
+    """emcee unpacks log densities walker by walker in Python; ours come as one checked array.
+
+    Its wrapper is passed by too, since it prints a traceback when a run is stopped.
+    """
 
     def compute_log_prob(self, coords: Floats) -> tuple[Floats, None]:
-        return self.log_prob_fn(coords), None
+        return self.log_prob_fn.f(coords), None
 
 
 @dataclass(frozen=True, eq=False)

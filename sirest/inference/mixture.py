@@ -1,6 +1,8 @@
 """A mixture of Student-t densities, fitted to weighted draws: the sampler's proposal.
 
 scikit-learn's mixtures take neither weights nor fat tails, and the warm-up needs both.
+A component is independent along its own axes, so one parameter can stray far while the others
+stay put. The usual elliptical t makes that so rare that walkers stick in such a tail.
 """
 
 from __future__ import annotations
@@ -13,7 +15,7 @@ import numpy as np
 
 from sirest.arrays import Floats, Ints
 
-FREEDOM = 8.0
+FREEDOM = 6.0
 ITERATIONS = 6
 # How many draws of its own a component needs before they count for half of its estimate.
 CORRELATION_DRAWS, VARIANCE_DRAWS = 100, 10
@@ -43,29 +45,42 @@ def _shrunk(scales: Floats, mass: Floats, effective: float, overall: Floats) -> 
     return correlations * spread[:, None] * spread[..., None]
 
 
+def _softmax(logs: Floats) -> tuple[Floats, Floats]:
+    """Shares down each column, in place, and the log of each column's sum."""
+    top = logs.max(axis=0)
+    logs -= top
+    total = np.exp(logs, out=logs).sum(axis=0)
+    logs /= total
+    return logs, top + np.log(total)
+
+
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """Component k is centred on `origin + centres[k]`, with scale `roots[k] @ roots[k].T`."""
+    """Component k is `centres[k] + roots[k] @ t`, for a vector t of independent Student-t draws."""
 
     weights: Floats
-    origin: Floats
     centres: Floats
     roots: Floats
 
     @classmethod
     def fit(cls, z: Floats, weights: Floats, components: int, rng: np.random.Generator) -> Mixture:
-        """Weighted expectation-maximisation, from components centred on random draws."""
+        """Weighted expectation-maximisation, from components centred on random draws.
+
+        It fits elliptical components, whose updates have a closed form and serve as well.
+        """
         size, origin = z.shape[1], weights @ z
-        overall = weights @ (z - origin) ** 2 + 1e-14
+        z = z - origin
+        overall = weights @ z**2 + 1e-14
         mixture = cls(
             np.full(components, 1 / components),
-            origin,
-            z[rng.choice(len(z), components, p=weights)] - origin,
+            z[rng.choice(len(z), components, p=weights)],
             np.repeat(np.diag(np.sqrt(overall / 2))[None], components, axis=0),
         )
-        products, (i, j) = _products(z - origin), np.triu_indices(size + 1)
+        products, (i, j) = _products(z), np.triu_indices(size + 1)
         for _ in range(ITERATIONS):
-            shares, spread, _ = mixture._shares(products)
+            forms = (mixture._whiten.mT @ mixture._whiten)[:, i, j] * (2 - (i == j)) + (j == 0)
+            spread = np.maximum(forms @ products, 1)  # 1 + distance² / ν
+            shares = _softmax(mixture._log_heights - (FREEDOM + size) / 2 * np.log(spread))[0]
             shares *= weights
             mass = shares.sum(axis=1)
             moments = np.empty((components, size + 1, size + 1))
@@ -74,52 +89,45 @@ class Mixture:
             centres = moments[:, 0, 1:]
             scales = moments[:, 1:, 1:] - centres[..., None] * centres[:, None]
             roots = np.linalg.cholesky(_shrunk(scales, mass, 1 / (weights @ weights), overall))
-            mixture = cls(mass, origin, centres.copy(), roots).evened(0.03)
-        return mixture
+            mixture = cls(mass, centres, roots).evened(0.03)
+        return replace(mixture, centres=mixture.centres + origin)
 
     def evened(self, share: float = 0.3) -> Mixture:
         """With some of the weight spread equally, so that small components are explored."""
         return replace(self, weights=(1 - share) * self.weights + share / len(self.weights))
 
     @cached_property
-    def _forms(self) -> tuple[Floats, Floats]:
-        """Coefficients on `_products` of each 1 + distance² / ν, and each log constant."""
-        size = len(self.origin)
-        whiten = np.linalg.inv(self.roots)
-        affine = np.concatenate([-whiten @ self.centres[..., None], whiten], axis=2)
-        i, j = np.triu_indices(size + 1)
-        forms = (affine.mT @ affine)[:, i, j] * (2 - (i == j)) / FREEDOM + (j == 0)
-        constant = (
-            math.lgamma((FREEDOM + size) / 2)
-            - math.lgamma(FREEDOM / 2)
-            - size / 2 * math.log(FREEDOM * math.pi)
-            - np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1)
-        )
-        return forms, constant + np.log(self.weights)
+    def _whiten(self) -> Floats:
+        """For each component, the matrix that takes (1, z) to t / √ν."""
+        inverse = np.linalg.inv(self.roots) / math.sqrt(FREEDOM)
+        return np.concatenate([-inverse @ self.centres[..., None], inverse], axis=2)
 
-    def _shares(self, products: Floats) -> tuple[Floats, Floats, Floats]:
-        """Components x draws of responsibility and of 1 + distance² / ν; and the log density."""
-        forms, constants = self._forms
-        spread = np.maximum(forms @ products, 1)
-        shares = np.log(spread)
-        shares *= -(FREEDOM + len(self.origin)) / 2
-        shares += constants[:, None]
-        top = shares.max(axis=0)
-        shares -= top
-        total = np.exp(shares, out=shares).sum(axis=0)
-        shares /= total
-        return shares, spread, top + np.log(total)
+    @cached_property
+    def _log_heights(self) -> Floats:
+        """Each component's weighted density at its centre, as a column."""
+        peak = math.lgamma((FREEDOM + 1) / 2) - math.lgamma(FREEDOM / 2)
+        peak -= math.log(FREEDOM * math.pi) / 2
+        axes = peak - np.log(np.diagonal(self.roots, axis1=1, axis2=2))
+        return (np.log(self.weights) + axes.sum(axis=1))[:, None]
+
+    def _log_parts(self, z: Floats) -> Floats:
+        columns, spread = np.vstack([np.ones(len(z)), z.T]), np.ones((len(self.weights), len(z)))
+        with np.errstate(over="ignore"):
+            for axis in self._whiten.swapaxes(0, 1):
+                t = axis @ columns
+                t *= t
+                t += 1
+                spread *= t
+        return self._log_heights - (FREEDOM + 1) / 2 * np.log(np.minimum(spread, 1e300))
 
     def log_density(self, z: Floats) -> Floats:
-        return self._shares(_products(z - self.origin))[2]
+        return _softmax(self._log_parts(z))[1]
 
     def component(self, z: Floats) -> Ints:
         """The component that most likely produced each draw."""
-        return self._shares(_products(z - self.origin))[0].argmax(axis=0)
+        return self._log_parts(z).argmax(axis=0)
 
     def sample(self, rng: np.random.Generator, draws: int) -> Floats:
         chosen = np.searchsorted(np.cumsum(self.weights)[:-1], rng.random(draws))
-        normal = rng.standard_normal((draws, len(self.origin)))
-        normal *= np.sqrt(FREEDOM / rng.chisquare(FREEDOM, (draws, 1)))
-        offsets = np.einsum("dij,dj->di", self.roots[chosen], normal)
-        return self.origin + self.centres[chosen] + offsets
+        t = rng.standard_t(FREEDOM, (draws, self.centres.shape[1]))
+        return self.centres[chosen] + np.einsum("dij,dj->di", self.roots[chosen], t)

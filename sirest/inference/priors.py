@@ -124,6 +124,11 @@ class Prior:
                 return np.exp(a + b * special.ndtri(level))
         return a + (b - a) * level
 
+    def sample(self, rng: np.random.Generator, draws: int) -> Floats:
+        if self.distribution == "inverse-gamma":
+            return self.b / np.maximum(rng.gamma(self.a, size=draws), 1e-100)
+        return getattr(rng, self.distribution)(self.a, self.b, draws)
+
     def cdf(self, x: Any) -> Any:
         a, b = self.a, self.b
         match self.distribution:
@@ -190,9 +195,9 @@ class JointPrior:
         return np.where(self.contains(x), total, -np.inf)
 
     def sample(self, rng: np.random.Generator, draws: int) -> Floats:
-        levels = rng.uniform(1e-12, 1 - 1e-12, (len(self.priors), draws))
-        pairs = zip(self.priors.values(), levels, strict=True)
-        return np.column_stack([prior.quantile(level) for prior, level in pairs])
+        x = np.column_stack([prior.sample(rng, draws) for prior in self.priors.values()])
+        # A prior piled up at a bound can round onto it.
+        return np.clip(x, np.nextafter(self.low, np.inf), np.nextafter(self.high, -np.inf))
 
     def unbound(self, x: Floats) -> Floats:
         z = x.copy()

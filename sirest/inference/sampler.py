@@ -112,12 +112,14 @@ def sample(
                 r_hat, ess = table["r_hat"].max(skipna=False), table.iloc[:, :2].min(axis=None)
                 calls = sum(ensemble.calls for ensemble in ensembles)
                 progress(f"{calls:,} likelihoods: R-hat {r_hat:.4f}, effective draws {ess:,.0f}")
-                converged = bool(r_hat < settings.max_r_hat and ess > settings.min_ess)
+                evidence = log_evidence(ensembles)
+                # A few huge importance weights betray a region that every proposal underrates.
+                covered = evidence[1] < settings.max_evidence_error
+                converged = bool(r_hat < settings.max_r_hat and ess > settings.min_ess and covered)
                 if converged or calls >= settings.max_calls:
                     break
                 round_ += 1
             updated = all(ensemble.reused for ensemble in ensembles)
-            evidence = log_evidence(ensembles)
             return Posterior(draws, mode.result(), table, converged, *evidence, calls, updated)
         finally:
             stop.set()

@@ -15,4 +15,5 @@ class SamplerSettings(Strict):
     components: int = Field(24, ge=2, le=256)
     min_ess: int = Field(2000, ge=100, le=200_000)
     max_r_hat: float = Field(1.01, gt=1)
+    max_evidence_error: float = Field(0.05, gt=0)
     max_calls: int = Field(20_000_000, ge=1)

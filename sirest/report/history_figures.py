@@ -79,6 +79,7 @@ def decomposition(findings: Findings, table: pd.DataFrame) -> Figure:
             ylabel=model.variables[variable].unit,
         )
         panel.use_sticky_edges = False
+        panel.autoscale()
         style.plain_numbers(panel.yaxis)
     style.date_axis(axes[-1])
     style.legend_below(figure, axes[list(variables).index(findings.observations.variables[0])])

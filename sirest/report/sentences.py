@@ -1,7 +1,6 @@
 """What a run found, in plain sentences computed from it."""
 
 import numpy as np
-import pandas as pd
 
 from sirest.analysis.checks import SURPRISE
 from sirest.data.observations import SIX_DAYS
@@ -27,7 +26,8 @@ def convergence(posterior: Posterior) -> str:
         return f"The sampler converged: {figures}."
     return (
         f"The sampler has NOT converged, so do not rely on these results: {figures} "
-        f"({ess.fillna(0).idxmin()}). Raise max_calls or particles under [sampler], tighten the "
+        f"({ess.fillna(0).idxmin()}); the log evidence has an error of {posterior.log_evidence_error:.2f}. "
+        "Raise max_calls or particles under [sampler], tighten the "
         "priors, or fix the parameters that the data cannot inform."
     )
 

@@ -63,7 +63,7 @@ def panels(
     for spare in axes[count:]:
         spare.remove()
     for panel in axes[:count]:
-        panel.locator_params(nbins=4, steps=[1, 2, 5, 10])
+        panel.locator_params(nbins=5, steps=[1, 2, 5, 10])
     return figure, axes[:count]
 
 

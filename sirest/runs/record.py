@@ -155,15 +155,16 @@ def _rebuild(folder: Path, record: Mapping[str, Any], model: Model) -> tuple[Pro
             f'{folder}: this run is of the model "{saved["model"]}". '
             "Open it in Python with sirest.load(folder, model=...)."
         )
-    table = pd.read_csv(_verified(folder, OBSERVATIONS, record), float_precision="round_trip")
+    table = pd.read_csv(_verified(folder, OBSERVATIONS, record), dtype=object)
+    numbers = table.iloc[:, 1:].map(float)  # exact, which pandas' own parser need not be
     series = tuple(
         Series(
-            name, table[name].to_numpy(float), s["level"], s["unit"], s["frequency"], s["timing"]
+            name, numbers[name].to_numpy(float), s["level"], s["unit"], s["frequency"], s["timing"]
         )
         for name, s in saved["series"].items()
     )
     observations = Observations(
-        pd.DatetimeIndex(table["week_ending"]), series, table["new_cases"].to_numpy(float),
+        pd.DatetimeIndex(table["week_ending"]), series, numbers["new_cases"].to_numpy(float),
         saved["population"], record["region"], tuple(record["notes"]), tuple(record["warnings"]),
     )  # fmt: skip
     problem = Problem(

@@ -94,7 +94,7 @@ class LinearModel:
         """Each draw's scaled Jacobian, at its own steady state."""
         steady = steady_states(self.model, values, draws)
         jacobians = self._system.jacobian(self._symbols(values, steady), (draws,))
-        return jacobians * self._column_scale(steady)[:, None] * self._row_scale
+        return jacobians * self._column_scale(steady)[..., None, :] * self._row_scale
 
     def solve(
         self, changes: Values, draws: int, outputs: Sequence[str] | None = None, qz: bool = False

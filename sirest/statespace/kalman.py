@@ -8,6 +8,8 @@ and are never multiplied out.
 
 import math
 
+import numpy as np
+
 from sirest.arrays import Floats, Ints
 from sirest.solve.lanes import (
     WIDTH,
@@ -32,11 +34,14 @@ SPARE = 3  # extra rows and columns, for the mean and for `_dots` to run into
 
 
 @inlined
-def _dots(out: Matrix, a: Matrix, i: int, b: Matrix, rows: int, size: int) -> None:
-    """out[i, j] = a[i] . b[j] for j below `rows`. Three at once save a third of the loads."""
+def _dots(out: Matrix, a: Matrix, i: int, b: Matrix, rows: int, start: int, size: int) -> None:
+    """out[i, j] = a[i] . b[j], from column `start`, for j below `rows`.
+
+    Three at once save a third of the loads.
+    """
     for j in range(0, rows, 3):
         first = second = third = fill(0.0)
-        for k in range(size):
+        for k in range(np.uintp(start), np.uintp(size)):  # unsigned: no check for negatives
             factor = a[i, k]
             first += factor * b[j, k]
             second += factor * b[j + 1, k]
@@ -45,13 +50,15 @@ def _dots(out: Matrix, a: Matrix, i: int, b: Matrix, rows: int, size: int) -> No
 
 
 @helper
-def _predict(P: Matrix, T: Matrix, Q: Matrix, TP: Matrix, size: int, exogenous: int) -> None:
+def _predict(
+    P: Matrix, T: Matrix, Q: Matrix, TP: Matrix, sums: int, size: int, exogenous: int
+) -> None:
     """P = T P T' + Q. Row `size` of P holds the mean, which becomes T times itself."""
     dense = size - exogenous
     for i in range(dense):
-        _dots(TP, T, i, P, size + 1, size)
+        _dots(TP, T, i, P, size + 1, min(i, sums), size)  # no other state depends on a sum
     for i in range(dense):
-        _dots(P, TP, i, T, i + 1, size)  # what it writes past the diagonal is replaced below
+        _dots(P, TP, i, T, i + 1, 0, size)  # what it writes past the diagonal is replaced below
         P[size, i] = TP[i, size]
     for i in range(dense):
         for j in range(i + 1):
@@ -88,10 +95,10 @@ def _start(
     assign(P, Q)
     for _ in range(DOUBLINGS):
         assign(earlier, P)
-        _predict(P, power, earlier, work, size, exogenous)
+        _predict(P, power, earlier, work, sums, size, exogenous)
         assign(earlier, power)
         multiply(power[:size, :size], earlier, earlier)
-        if not any_greater(norm(power[:size, :size]), 1e-8):
+        if not any_greater(norm(power[:size, :size]), 1e-7):
             break
     return T, Q, P
 
@@ -113,7 +120,7 @@ def log_likelihood_batch(
     """`errors` holds measurement variances, draws x series x 1; the rest is as in `Schedule`."""
     draws, n, _ = transitions.shape
     weeks, series = data.shape
-    sums = 0
+    sums = np.intp(0)
     for s in range(series):
         sums = max(sums, sum_of[s] + 1)
     size = sums + n
@@ -131,7 +138,7 @@ def log_likelihood_batch(
                     Z[0, j] = fill(j == sum_of[s])
                 for j in range(n):
                     Z[0, sums + j] = own[week, s] * loading[s, j]
-                _dots(ZP, Z, 0, P, size + 1, size)
+                _dots(ZP, Z, 0, P, size + 1, sums if sum_of[s] < 0 else 0, size)
                 surprise, variance = data[week, s] - ZP[0, size], error[s, 0]
                 for j in range(size):
                     variance += Z[0, j] * ZP[0, j]
@@ -154,7 +161,7 @@ def log_likelihood_batch(
                     T[sum_of[s], sum_of[s]] = fill(keep[week, s])
                     for j in range(n):
                         T[sum_of[s], sums + j] = carry[week, s] * loading[s, j]
-            _predict(P, T, Q, work, size, exogenous)
+            _predict(P, T, Q, work, sums, size, exogenous)
 
         total = -0.5 * (count * LOG_TWO_PI + logs + logarithm(product) + squares)
         for index in range(min(WIDTH, draws - first)):

@@ -13,7 +13,7 @@ from sirest.statespace.schedule import Schedule
 from sirest.statespace.system import StateSpace
 
 ERROR = "error_"  # `error_C` is the standard deviation of the measurement error in C
-BATCH = 512  # keeps a batch's arrays in the processor's cache
+BATCH = 1024  # keeps a batch's arrays in the processor's cache
 
 
 def with_errors(model: Model, variables: Sequence[str]) -> dict[str, Parameter]:

@@ -91,7 +91,9 @@ def test_look_alike_shocks_are_sharp_as_a_group_and_vague_alone(fit):
     assert together.loc["wedges", "mean"] == pytest.approx(
         alone.loc[["alpha", "theta", "mu"], "mean"].sum()
     )
-    assert (together.eval("q95 - q05")["wedges"]) < 0.3 * alone.eval("q95 - q05")["alpha"]
+    assert (together["q95"] - together["q05"])["wedges"] < 0.3 * (alone["q95"] - alone["q05"])[
+        "alpha"
+    ]
 
 
 def test_bands_are_quantiles():

@@ -21,7 +21,6 @@ from tests.helpers import QUICK, QUICK_TOML, ROOT, SAVED_RUN, by_week, contents,
         ("estimate --preset papr", 'Did you mean "paper"'),
         ("estimate --seed -1", "--seed"),
         ("estimate missing.toml", "missing.toml: cannot be read"),
-        ("estimate --resume", "no run to resume"),
         ("data --end 3/4/21", "like 2021-04-03"),
         ("data --cases nowhere.csv", "nowhere.csv: cannot be read"),
         ("data --cases x.csv --counts total", "cumulative"),
@@ -116,6 +115,7 @@ def test_init_writes_the_default_study_and_every_commented_line_is_valid(cli, us
 
 def test_estimate_twice_keeps_both_runs_and_compare_takes_them(cli, no_figures):
     Path("quick.toml").write_text(QUICK_TOML)
+    assert "no run to resume" in cli("estimate", "quick.toml", "--resume").error
     first = cli("estimate", "quick.toml")
     before = contents(Path("runs/quick"))
     assert first.status == 0 and "sigma_V" in first.out and "converged" in first.err

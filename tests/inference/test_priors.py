@@ -38,6 +38,7 @@ def test_priors_have_the_stated_quantiles_moments_and_density(family):
         assert prior.log_density(x) == pytest.approx(peer.logpdf(x), abs=1e-6)
         assert prior.quantile(prior.cdf(x)) == pytest.approx(x)
     prior = Prior.from_moments(family, 0.4, 0.15)
+    assert stats.kstest(prior.sample(rng, 5000), SCIPY[family](prior.a, prior.b).cdf).pvalue > 0.001
     assert SCIPY[family](prior.a, prior.b).stats() == pytest.approx((0.4, 0.15**2))
 
 

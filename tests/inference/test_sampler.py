@@ -76,7 +76,8 @@ def test_mixture_density_is_scipys_student_t():
     z = rng.normal(size=(500, 3)) @ rng.normal(size=(3, 3)) + 7
     mixture = Mixture.fit(z, np.full(500, 1 / 500), 3, rng)
     parts = [
-        stats.multivariate_t(mixture.origin + centre, root @ root.T, FREEDOM).logpdf(z)
+        stats.t.logpdf(np.linalg.solve(root, (z - centre).T), FREEDOM).sum(axis=0)
+        - np.log(np.linalg.det(root))
         for centre, root in zip(mixture.centres, mixture.roots, strict=True)
     ]
     assert mixture.log_density(z) == pytest.approx(
