@@ -37,16 +37,16 @@ def fit_of(preset):
 
 
 def estimates(preset):
-    """No chains, and of the responses only the three observed variables', to keep results/ small."""
+    """No chains, and responses of the observed variables only, to keep results/ small."""
     fit, us = fit_of(preset), preset == "us"
     irf = fit.findings.irf
     files = fit.files() | {"irf.csv": csv(irf[irf["variable"].isin(["T", "C", "N"])], 5)}
-    return {
-        name: content
-        for name, content in files.items()
-        if (us or Path(name).stem not in US_FIGURES if name.startswith("figures/")
-            else Path(name).stem in (TABLES | US_TABLES if us else TABLES))
-    } | ({"report.html": files["report.html"]} if us else {})  # fmt: skip
+    tables = TABLES | US_TABLES | {"report"} if us else TABLES
+
+    def wanted(path):
+        return (us or path.stem not in US_FIGURES) if path.parent.name else path.stem in tables
+
+    return {name: content for name, content in files.items() if wanted(Path(name))}
 
 
 def answers(_):
@@ -74,9 +74,13 @@ def scores(where):
     summary = (
         pd.concat(parts, names=["forecasts"])
         .groupby(["forecasts", "variable", "method"], sort=False)
-        .agg(outcomes=("crps", "size"), crps=("crps", "mean"), coverage=("covered", "mean"),
-             converged=("converged", "all"))
-    )  # fmt: skip
+        .agg(
+            outcomes=("crps", "size"),
+            crps=("crps", "mean"),
+            coverage=("covered", "mean"),
+            converged=("converged", "all"),
+        )
+    )
     return {"scores.csv": csv(summary.reset_index(), 4)}
 
 

@@ -22,25 +22,54 @@ COUNTRIES = {
 }
 # For each figure: the model, how many periods to draw, and each line's scenario and policy.
 FIGURES = {
-    "sir_macro": ("sir-macro", 120, {
-        "Plain SIR": ("plain-sir", "none"), "SIR-macro": ((), "none"), "Optimal containment": ((), "optimal"),
-    }),
-    "sir_macro_variants": ("sir-macro", 150, {
-        f"{name.capitalize()}{', optimal' * (policy != 'none')}": (name, policy)
-        for name in ("preparedness", "treatment", "vaccine") for policy in ("none", "optimal")
-    }),
-    "new_keynesian": ("new-keynesian", 80, {
-        "Benchmark": ((), "none"), "Flexible prices": ("flexible-prices", "none"),
-        "Consumption only": ("consumption-only", "none"), "Work only": ("work-only", "none"),
-    }),
-    "shopper_worker": ("shopper-worker", 100, {
-        "Exposure fixed": ("fixed-exposure", "none"), "Households": ((), "none"), "Planner": ((), "optimal"),
-        "Planner, early warning": ("early-warning", "optimal"), "Planner as printed": ((), "printed"),
-    }),
-    "daily_welfare": ("daily-welfare", 366, {
-        f"{level.capitalize()} interaction": (f"{level}-interaction", "none") for level in ("high", "medium", "low")
-    }),
-}  # fmt: skip
+    "sir_macro": (
+        "sir-macro",
+        120,
+        {
+            "Plain SIR": ("plain-sir", "none"),
+            "SIR-macro": ((), "none"),
+            "Optimal containment": ((), "optimal"),
+        },
+    ),
+    "sir_macro_variants": (
+        "sir-macro",
+        150,
+        {
+            f"{name.capitalize()}{', optimal' * (policy != 'none')}": (name, policy)
+            for name in ("preparedness", "treatment", "vaccine")
+            for policy in ("none", "optimal")
+        },
+    ),
+    "new_keynesian": (
+        "new-keynesian",
+        80,
+        {
+            "Benchmark": ((), "none"),
+            "Flexible prices": ("flexible-prices", "none"),
+            "Consumption only": ("consumption-only", "none"),
+            "Work only": ("work-only", "none"),
+        },
+    ),
+    "shopper_worker": (
+        "shopper-worker",
+        100,
+        {
+            "Exposure fixed": ("fixed-exposure", "none"),
+            "Households": ((), "none"),
+            "Planner": ((), "optimal"),
+            "Planner, early warning": ("early-warning", "optimal"),
+            "Planner as printed": ((), "printed"),
+        },
+    ),
+    "daily_welfare": (
+        "daily-welfare",
+        366,
+        {
+            f"{level.capitalize()} interaction": (f"{level}-interaction", "none")
+            for level in ("high", "medium", "low")
+        },
+    ),
+}
 SHOCK_SIZES = {"One s.d.": "one-sd", "Unit shock": (), "US wave": "us-wave"}
 
 
@@ -104,10 +133,17 @@ def model_files():
     ]
     cases += [("stochastic-sir", label, (scenario,)) for label, scenario in SHOCK_SIZES.items()]
     cases += [("sir-macro", "28 hours", ("28-hours",))]
-    table = pd.DataFrame([
-        {"model": model, "case": label, "period": run(model, *case).model.period, **run(model, *case).summary}
-        for model, label, case in cases
-    ])  # fmt: skip
+    table = pd.DataFrame(
+        [
+            {
+                "model": model,
+                "case": label,
+                "period": run(model, *case).model.period,
+                **run(model, *case).summary,
+            }
+            for model, label, case in cases
+        ]
+    )
     with style.styled():
         figures = {name: paper_figure(*spec) for name, spec in FIGURES.items()}
         figures |= {"linearity": linearity(), "comparison": comparison()}

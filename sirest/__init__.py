@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "STOCHASTIC_SIR", "DataWarning", "Eq", "Fit", "InputError", "Model", "Parameter", "Prior",
-    "Problem", "Shock", "SirestError", "SolveError", "Variable", "bundled_series", "compare", "estimate", "exp",
-    "load", "log", "simulate", "sweep",
+    "Problem", "Shock", "SirestError", "SolveError", "Variable", "bundled_series", "compare",
+    "estimate", "exp", "load", "log", "simulate", "sweep",
 ]  # fmt: skip
 
 # Names are imported on first use, so that `sirest --help` does not wait for SciPy and Numba.

@@ -78,9 +78,10 @@ def estimate(
         )
         if start:
             progress(
-                "Started from the earlier posterior" if posterior.updated
+                "Started from the earlier posterior"
+                if posterior.updated
                 else "The earlier posterior was too far away: fell back to a full warm-up"
-            )  # fmt: skip
+            )
         return Fit(problem, posterior)
 
     if out is None:

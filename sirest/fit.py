@@ -14,6 +14,7 @@ import pandas as pd
 
 from sirest.analysis import checks, decomposition, responses
 from sirest.analysis.counterfactual import Counterfactual, counterfactual, trade_off
+from sirest.analysis.decomposition import Groups
 from sirest.analysis.forecast import Forecast, Given, forecast
 from sirest.analysis.sample import Sample, bands
 from sirest.analysis.scores import score
@@ -103,7 +104,7 @@ class Fit:
         return responses.responses(self.sample, weeks)
 
     def decomposition(
-        self, variables: Sequence[str] | None = None, groups: decomposition.Groups = False
+        self, variables: Sequence[str] | None = None, groups: Groups = False
     ) -> pd.DataFrame:
         """Contributions by week. `groups` maps names to shocks; True takes the model's own."""
         return decomposition.decomposition(self.sample, variables or self.sample.headline, groups)
@@ -112,7 +113,7 @@ class Fit:
         self,
         variables: Sequence[str] | None = None,
         horizons: Sequence[float] = responses.HORIZONS,
-        groups: decomposition.Groups = False,
+        groups: Groups = False,
     ) -> pd.DataFrame:
         """Shares of forecast-error variance; horizon 1 is the impact week, `inf` the long run."""
         variables = variables or self.sample.headline
@@ -185,16 +186,29 @@ class Fit:
             shown = [*sample.headline[:3], "mu"]
             policy = responses.responses_by_value(sample, "xi", (0.0, 0.1, 0.5), "V", shown)
         return Findings(
-            title=problem.title, model=problem.model, observations=problem.observations,
-            priors=problem.priors, specs=problem.specs, posterior=self.posterior,
-            record=record.record_of(problem, self.posterior), summary=self.summary(),
-            irf=self.irf(), policy=policy, decomposition=self.decomposition(),
-            grouped=self.decomposition(groups=True), drivers=decomposition.drivers(sample),
-            smoothed=self.smoothed(), shocks=self.shocks(), variance=self.variance_decomposition(),
-            moments=self.moments(), modes=self.modes(), prior_shift=self.prior_shift(),
-            predictive=self.predictive_checks(), innovations=self.innovations(),
+            title=problem.title,
+            model=problem.model,
+            observations=problem.observations,
+            priors=problem.priors,
+            specs=problem.specs,
+            posterior=self.posterior,
+            record=record.record_of(problem, self.posterior),
+            summary=self.summary(),
+            irf=self.irf(),
+            policy=policy,
+            decomposition=self.decomposition(),
+            grouped=self.decomposition(groups=True),
+            drivers=decomposition.drivers(sample),
+            smoothed=self.smoothed(),
+            shocks=self.shocks(),
+            variance=self.variance_decomposition(),
+            moments=self.moments(),
+            modes=self.modes(),
+            prior_shift=self.prior_shift(),
+            predictive=self.predictive_checks(),
+            innovations=self.innovations(),
             range_warnings=self.range_warnings(),
-        )  # fmt: skip
+        )
 
     def figures(self) -> dict[str, Figure]:
         """Matplotlib figures, by the names of their files."""

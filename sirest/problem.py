@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from os import PathLike
 from typing import Any, TypeAlias
@@ -61,17 +61,27 @@ class Problem:
 
     @classmethod
     def from_data(
-        cls, cases: Any = None, consumption: Any = None, hours: Any = None, *,
-        model: Model | None = None, **options: Any,
-    ) -> Problem:  # fmt: skip
+        cls,
+        cases: Any = None,
+        consumption: Any = None,
+        hours: Any = None,
+        *,
+        model: Model | None = None,
+        **options: Any,
+    ) -> Problem:
         """From files, pandas objects indexed by date, or the word `"bundled"`."""
         sources = {"cases": cases, "consumption": consumption, "hours": hours}
         return build(overlay({}, sources | options), model=model)
 
     def observe(
-        self, variable: str, weekly: pd.Series, *, scale: float = 1.0, unit: str = "",
+        self,
+        variable: str,
+        weekly: pd.Series,
+        *,
+        scale: float = 1.0,
+        unit: str = "",
         error: float | Prior = 0.0,
-    ) -> Problem:  # fmt: skip
+    ) -> Problem:
         """With one more series: `weekly`, indexed by week ending, is `scale` times the variable.
 
         `error` is the standard deviation of its measurement error relative to the steady
@@ -105,6 +115,10 @@ class Problem:
             raise InputError("every parameter is fixed, so there is nothing to estimate.")
         self.observed.require_enough_shocks(self.parameters)
         return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What is cached is rebuilt by the process that unpickles this."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def __repr__(self) -> str:
         weeks, series = len(self.observations.weeks), ", ".join(self.observations.variables)
@@ -147,7 +161,7 @@ class Problem:
             raise InputError("parameter values must be numbers.") from None
         if array.ndim not in (1, 2) or array.shape[-1] != len(self.priors):
             raise InputError(
-                f"expected draws x {len(self.priors)} parameters, not an array of shape {array.shape}."
+                f"expected draws x {len(self.priors)} parameters, not the shape {array.shape}."
             )
         return np.atleast_2d(array), array.ndim == 1
 
@@ -191,9 +205,11 @@ class Problem:
         return table.drop(columns=["q05", "q95"]).rename(columns={"median": "value"})
 
     def decomposition(
-        self, point: Point | ArrayLike, variables: Sequence[str] | None = None,
+        self,
+        point: Point | ArrayLike,
+        variables: Sequence[str] | None = None,
         groups: decomposition.Groups = False,
-    ) -> pd.DataFrame:  # fmt: skip
+    ) -> pd.DataFrame:
         """`week_ending`, `variable`, `source`, `value`: contributions in percent."""
         sample = self._at(point)
         table = decomposition.decomposition(sample, variables or sample.headline, groups)

@@ -30,8 +30,8 @@ class Timings(Strict):
 
 class PriorSettings(Strict):
     distribution: Literal["inverse-gamma", "gamma", "lognormal", "beta", "normal", "uniform"]
-    quantiles: list[float] | None = Field(None, min_length=2, max_length=2)
-    bounds: list[float] | None = Field(None, min_length=2, max_length=2)
+    quantiles: list[float] | None = Field(default=None, min_length=2, max_length=2)
+    bounds: list[float] | None = Field(default=None, min_length=2, max_length=2)
     mean: float | None = None
     sd: float | None = None
 
@@ -47,9 +47,9 @@ class PriorSettings(Strict):
 
 
 class MeasurementErrors(Strict):
-    cases: float | None = Field(None, ge=0)
-    consumption: float | None = Field(None, ge=0)
-    hours: float | None = Field(None, ge=0)
+    cases: float | None = Field(default=None, ge=0)
+    consumption: float | None = Field(default=None, ge=0)
+    hours: float | None = Field(default=None, ge=0)
 
 
 class Settings(Strict):
@@ -195,6 +195,11 @@ def observations_of(settings: Settings, files: Files | None = None) -> tuple[Obs
     if share is not None:
         STOCHASTIC_SIR.values({"T_bar": share})
     return prepare(
-        settings.data, settings.timing.model_dump(), preset.timing, share,
-        STOCHASTIC_SIR.defaults["T_bar"], preset.infection_scale, files,
-    )  # fmt: skip
+        settings.data,
+        settings.timing.model_dump(),
+        preset.timing,
+        share,
+        STOCHASTIC_SIR.defaults["T_bar"],
+        preset.infection_scale,
+        files,
+    )

@@ -101,7 +101,8 @@ def _horizon_warnings(model: Companion, outcome: Outcome) -> tuple[str, ...]:
         return ()
     message = (
         f"the horizon ends before the epidemic does: in {model.period} {len(excess) - 1}, "
-        f"infections are still {excess[-1] / excess.max():.0%} of their peak. Raise the setting periods."
+        f"infections are still {excess[-1] / excess.max():.0%} of their peak. "
+        "Raise the setting periods."
     )
     if model.looks_ahead and excess[-1] > UNFINISHED * excess.max():
         raise SolveError(message)

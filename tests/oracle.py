@@ -67,7 +67,8 @@ def residuals(lag, x, lead, eps, p, steady):
         x.C - lag.S * x.cs - lag.I * x.ci - immune * x.cr,
         x.N - lag.S * x.ns - lag.I * PHI * x.ni - immune * x.nr,
         *(
-            np.log(getattr(x, s) / steady[s]) - p[f"rho_{s}"] * np.log(getattr(lag, s) / steady[s]) - e
+            np.log(getattr(x, s) / steady[s])
+            - p[f"rho_{s}"] * np.log(getattr(lag, s) / steady[s]) - e
             for s, e in zip(SHOCKS[:4], eps, strict=False)
         ),
         x.mu - p["rho_mu"] * lag.mu - p["xi"] * np.log(x.T / ss.T) - eps[4],

@@ -86,7 +86,7 @@ def moments(sample: Sample) -> pd.DataFrame:
 
 
 def innovations(sample: Sample) -> pd.DataFrame:
-    """One-step forecast errors over their standard deviations: standard normal if the model fits."""
+    """One-step forecast errors over their standard deviations, which should be normal."""
     surprises, spread = sample.smoother.surprises(sample.space.schedule.data)
     axes = {"week_ending": sample.weeks, "variable": sample.observed.observations.variables}
     return tidy(axes, bands(surprises / np.sqrt(spread))).dropna(ignore_index=True)

@@ -43,8 +43,9 @@ def _imposed(sample: Sample, given: Given, weeks: pd.DatetimeIndex) -> dict[str,
             stray = path.dropna().index.difference(weeks).union(path.index[path.index.duplicated()])
             if len(stray):
                 raise InputError(
-                    f"the path for {name} has {stray[0].date()} twice or outside the forecast, whose "
-                    f"weeks end on {weeks[0]:%A}s from {weeks[0].date()} to {weeks[-1].date()}."
+                    f"the path for {name} has {stray[0].date()} twice or outside the forecast, "
+                    f"whose weeks end on {weeks[0]:%A}s from {weeks[0].date()} to "
+                    f"{weeks[-1].date()}."
                 )
             path = path.reindex(weeks)
         values = np.asarray(path, dtype=float)

@@ -91,7 +91,7 @@ def bands(draws: Floats) -> dict[str, Floats]:
     """The 5%, 50% and 95% points over the first axis."""
     # Sorting contiguous rows is several times faster than np.quantile down columns.
     ordered = np.sort(np.ascontiguousarray(np.moveaxis(draws, 0, -1)))
-    result = {}
+    result: dict[str, Floats] = {}
     for name, level in BANDS.items():
         below, fraction = divmod(level * (len(draws) - 1), 1)
         low, high = ordered[..., int(below)], ordered[..., min(int(below) + 1, len(draws) - 1)]

@@ -69,9 +69,16 @@ def score(sample: Sample, later: Observations) -> pd.DataFrame:
             for step, week in enumerate(targets):
                 outcome = outcomes[week, column]
                 covered = band["q05"][step] <= outcome <= band["q95"][step]
-                rows.append((
-                    known.weeks[count - 1], later.weeks[week], series.variable, step + 1, method,
-                    crps(draws[:, step], outcome), covered,
-                ))  # fmt: skip
+                rows.append(
+                    (
+                        known.weeks[count - 1],
+                        later.weeks[week],
+                        series.variable,
+                        step + 1,
+                        method,
+                        crps(draws[:, step], outcome),
+                        covered,
+                    )
+                )
     names = ["origin", "week_ending", "variable", "horizon", "method", "crps", "covered"]
     return pd.DataFrame(rows, columns=names)

@@ -86,9 +86,14 @@ def estimate(
     try:
         with console.progress() as progress:
             fit = estimation.estimate(
-                problem, cores=cores, start=start, out=folder, resume=resume, overwrite=overwrite,
+                problem,
+                cores=cores,
+                start=start,
+                out=folder,
+                resume=resume,
+                overwrite=overwrite,
                 progress=progress,
-            )  # fmt: skip
+            )
     except KeyboardInterrupt:
         console.say(f"Interrupted. To finish, repeat the command with: --resume --out {folder}")
         raise typer.Exit(console.INTERRUPTED) from None

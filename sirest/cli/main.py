@@ -12,9 +12,16 @@ from sirest.errors import DataWarning, SirestError
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
 for command in (
-    estimating.estimate, estimating.data, estimating.init, analysing.report, analysing.forecast,
-    analysing.counterfactual, analysing.compare, simulating.simulate, sweeping.sweep,
-):  # fmt: skip
+    estimating.estimate,
+    estimating.data,
+    estimating.init,
+    analysing.report,
+    analysing.forecast,
+    analysing.counterfactual,
+    analysing.compare,
+    simulating.simulate,
+    sweeping.sweep,
+):
     app.command()(command)
 
 # Typer does not export the base of its usage errors, and has moved it between versions.

@@ -107,7 +107,7 @@ def _spell(text: str) -> Spelling | None:
 
 @lru_cache(maxsize=2**16)
 def spell(cell: str | float, digits: bool = False) -> Spelling | None:
-    """With `digits`, also 20200307, 202003 and spreadsheets' day numbers, which look like counts."""
+    """`digits` allows 20200307, 202003 and spreadsheets' day numbers: they look like counts."""
     text = fold(cell)[:60] if isinstance(cell, str) else f"{cell:.10g}"
     if not text.isascii():
         return None

@@ -26,9 +26,12 @@ MAX_UNPACKED_BYTES = 500 * 10**6
 MAX_CELLS = 150 * 10**6
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ","}
 MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
-]  # fmt: skip
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
 
 # A float is a number that its source stored as one, so its decimal mark is beyond doubt.
 Cell: TypeAlias = str | float
@@ -219,5 +222,5 @@ def read_grid(reading: Reading) -> Grid:
         raise
     except Exception as error:  # a damaged workbook can fail in any of openpyxl's layers
         raise reading.error(
-            f"this is a damaged workbook, or a zip archive to unpack first ({type(error).__name__})."
+            f"this is a damaged workbook, or an archive to unpack first ({type(error).__name__})."
         ) from None

@@ -54,9 +54,13 @@ def _possible_marks(cells: Iterable[str | float]) -> list[str]:
 
 
 def _decimal_mark(
-    cells: Sequence[str | float], rows: Sequence[int], others: Iterable[str | float],
-    delimiter: str | None, whole: bool, reading: Reading,
-) -> str:  # fmt: skip
+    cells: Sequence[str | float],
+    rows: Sequence[int],
+    others: Iterable[str | float],
+    delimiter: str | None,
+    whole: bool,
+    reading: Reading,
+) -> str:
     marks = _possible_marks(cells)
     if len(marks) < 2:  # with none, the cell that breaks the majority's rule is reported later
         failures = {m: sum(_value(cell, m) is None for cell in cells) for m in _PATTERNS}
@@ -88,9 +92,13 @@ def _decimal_mark(
 
 
 def parse_numbers(
-    cells: Sequence[str | float], rows: Sequence[int], others: Iterable[str | float],
-    delimiter: str | None, whole: bool, reading: Reading,
-) -> Floats:  # fmt: skip
+    cells: Sequence[str | float],
+    rows: Sequence[int],
+    others: Iterable[str | float],
+    delimiter: str | None,
+    whole: bool,
+    reading: Reading,
+) -> Floats:
     """One decimal mark serves all cells. `others` are further cells of the file that may settle
     which it is, and `whole` says that the numbers are counts.
     """

@@ -65,8 +65,8 @@ def _region_rows(
     if region is None:
         single = [names[c][0] for c in places if len(names[c]) == 1 and names[c][0]]
         if not single and (several := [c for c in places if len(names[c]) > 1]):
-            choices = listed([quoted(name) for name in names[several[-1]] if name])
-            raise reading.error(f"it holds several regions: {choices}. Pass --region NAME.")
+            some = listed([quoted(name) for name in names[several[-1]] if name])
+            raise reading.error(f"it holds several regions: {some}. Pass --region NAME.")
         return everything, max(single, key=len, default=None)
 
     matches: dict[tuple[int, ...], tuple[int, str]] = {}
@@ -250,9 +250,13 @@ def select(table: Table, role: str, region: str | None, reading: Reading) -> Sel
     values = parse_numbers(cells, numbers.tolist(), others, table.delimiter, whole, reading)
     names = _part_names(table, rows, row_days, role, reading)
     frame = pd.DataFrame(
-        {"day": row_days.astype("M8[s]"), "part": np.repeat(names, len(columns)),
-         "value": values, "row": numbers}
-    )  # fmt: skip
+        {
+            "day": row_days.astype("M8[s]"),
+            "part": np.repeat(names, len(columns)),
+            "value": values,
+            "row": numbers,
+        }
+    )
     parts, present = _pivot(frame, reading)
     kept = _without_double_count(parts, reading)
 
@@ -267,9 +271,15 @@ def select(table: Table, role: str, region: str | None, reading: Reading) -> Sel
         first_new = _beside(table, firsts[0], re.compile(r"new (cases?|confirmed)"), reading)
     dated = reading.source.dated or ("start" if START_WORD.search(words(date_name)) else "end")
     return Selection(
-        parts[kept], present[kept], heading, name, span, dated == "start",
-        sum(filter(None, sizes)) if None not in sizes else None, first_new,
-    )  # fmt: skip
+        parts[kept],
+        present[kept],
+        heading,
+        name,
+        span,
+        dated == "start",
+        sum(filter(None, sizes)) if None not in sizes else None,
+        first_new,
+    )
 
 
 def dated_columns(table: Table, reading: Reading) -> pd.DataFrame:

@@ -60,7 +60,7 @@ class DataSettings(Strict):
     consumption: Source | None = None
     hours: Source | None = None
     region: str | None = None
-    population: float | None = Field(None, gt=0)
+    population: float | None = Field(default=None, gt=0)
     start: date | None = None
     end: date | None = None
     week_ending: Weekday | None = None

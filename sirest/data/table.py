@@ -113,10 +113,14 @@ def _across(grid: Grid, reading: Reading) -> Table | None:
     width = max(column for column, cell in enumerate(row) if cell != "") + 1
     least = _usual_length([each for _, each in body], grid, width)
     return Table(
-        [text(cell) for cell in row[:width]], grid.numbers[index],
+        [text(cell) for cell in row[:width]],
+        grid.numbers[index],
         [_fit(each, width, least, number, reading) for number, each in body],
-        [number for number, _ in body], grid.delimiter, None, dated,
-    )  # fmt: skip
+        [number for number, _ in body],
+        grid.delimiter,
+        None,
+        dated,
+    )
 
 
 def _first_dated_row(grid: Grid, digits: bool) -> tuple[int, list[int]] | None:
@@ -161,6 +165,14 @@ def _date_column(
     raise reading.error(f"several columns hold dates: {names}. Pass --date-column NAME.")
 
 
+def _lacks_first_heading(header: list[str], rows: list[list[Cell]], dates: int) -> bool:
+    """R leaves out the heading of its row names, which are the dates or come before them."""
+    if not all(len(row) == len(header) + 1 and row[-1] != "" for row in rows):
+        return False
+    named = bool(DATE_WORD.search(words(header[max(dates - 1, 0)])))
+    return named if dates else not named
+
+
 def _down(grid: Grid, reading: Reading) -> Table | None:
     found = _first_dated_row(grid, False) or _first_dated_row(grid, True)
     if not found:
@@ -168,11 +180,8 @@ def _down(grid: Grid, reading: Reading) -> Table | None:
     first, dated = found
     top, sample = _header_index(grid, first, dated), grid.rows[first : first + 50]
     header = [""] * len(sample[0]) if top is None else [text(cell) for cell in grid.rows[top]]
-    if grid.delimiter and all(len(r) == len(header) + 1 and r[-1] != "" for r in sample):
-        if (dated[0] and DATE_WORD.search(words(header[dated[0] - 1]))) or not (
-            dated[0] or DATE_WORD.search(words(header[0]))
-        ):
-            header = ["", *header]  # R leaves out the heading of its row names
+    if grid.delimiter and _lacks_first_heading(header, sample, dated[0]):
+        header = ["", *header]
     while len(header) > dated[-1] + 2 and not header[-1] and top is not None:
         header.pop()
     header += [""] * (dated[-1] + 1 - len(header))
@@ -197,8 +206,11 @@ def _down(grid: Grid, reading: Reading) -> Table | None:
         [name or f"column {i + 1}" for i, name in enumerate(header)],
         0 if top is None else grid.numbers[top],
         [_fit(grid.rows[i], len(header), least, grid.numbers[i], reading) for i in kept],
-        [grid.numbers[i] for i in kept], grid.delimiter, column, [],
-    )  # fmt: skip
+        [grid.numbers[i] for i in kept],
+        grid.delimiter,
+        column,
+        [],
+    )
 
 
 def _require_remark(

@@ -106,9 +106,12 @@ class Ensemble:
     def from_arrays(cls, arrays: Any) -> Ensemble:
         return cls(
             Mixture(*(arrays[field.name] for field in fields(Mixture))),
-            arrays["draws"], arrays["log_posterior"], arrays["weight_sums"],
-            int(arrays["calls"]), bool(arrays["reused"]),
-        )  # fmt: skip
+            arrays["draws"],
+            arrays["log_posterior"],
+            arrays["weight_sums"],
+            int(arrays["calls"]),
+            bool(arrays["reused"]),
+        )
 
 
 def log_evidence(ensembles: list[Ensemble]) -> tuple[float, float]:

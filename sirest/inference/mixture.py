@@ -88,7 +88,7 @@ class Mixture:
             moments /= moments[:, :1, :1] + 1e-300
             centres = moments[:, 0, 1:]
             scales = moments[:, 1:, 1:] - centres[..., None] * centres[:, None]
-            roots = np.linalg.cholesky(_shrunk(scales, mass, 1 / (weights @ weights), overall))
+            roots = np.linalg.cholesky(_shrunk(scales, mass, 1 / float(weights @ weights), overall))
             mixture = cls(mass, centres, roots).evened(0.03)
         return replace(mixture, centres=mixture.centres + origin)
 

@@ -71,9 +71,11 @@ class Prior:
             return with_shape(
                 optimize.brentq(
                     lambda log_a: with_shape(log_a).cdf(q95) - 0.95,
-                    math.log(0.03), math.log(1e7), xtol=1e-14,
+                    math.log(0.03),
+                    math.log(1e7),
+                    xtol=1e-14,
                 )
-            )  # fmt: skip
+            )
         except ValueError:
             raise InputError(
                 f"no {distribution} distribution has the quantiles {q05:g} and {q95:g}."

@@ -6,7 +6,7 @@ neither on the number of cores nor on whether the run was interrupted between ro
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from threading import Event
@@ -89,9 +89,13 @@ def sample(
             particles = settings.particles * 2**attempt
             components = settings.components * min(attempt + 1, 4)
             found = warm_up(
-                target, particles, components, settings.walkers, rng,
+                target,
+                particles,
+                components,
+                settings.walkers,
+                rng,
                 None if start is None else prior.unbound(start[prior.contains(start)]),
-            )  # fmt: skip
+            )
             progress(f"Ensemble {index + 1} of {count} is warmed up")
             ensemble = Ensemble.started(target, *found, rng).advanced(target, steps, thin, rng)
         if checkpoints:
@@ -104,7 +108,7 @@ def sample(
     with threadpool_limits(1), ThreadPoolExecutor(cores or available_cores()) as pool:
         try:
             while True:
-                before = ensembles or [None] * count
+                before: Sequence[Ensemble | None] = [*ensembles] or [None] * count
                 ensembles = list(pool.map(run_round, [round_] * count, range(count), before))
                 mode = pool.submit(find_mode, Target(prior, log_likelihood, stop), ensembles[0])
                 draws = _chains(prior, ensembles)

@@ -85,9 +85,13 @@ def _batch(
 
 
 def warm_up(
-    target: Target, particles: int, components: int, walkers: int, rng: np.random.Generator,
+    target: Target,
+    particles: int,
+    components: int,
+    walkers: int,
+    rng: np.random.Generator,
     earlier: Floats | None = None,
-) -> tuple[Mixture, Floats, bool]:  # fmt: skip
+) -> tuple[Mixture, Floats, bool]:
     """The proposal, starting points for the walkers, and whether `earlier` draws were used."""
     reused = False
     if earlier is not None:

@@ -82,9 +82,15 @@ def run(engine: Engine, p: Any, policy: str, tax: Floats | None) -> Outcome:
     }
     shares = {"Susceptible": 100 * paths["S"], "Recovered": 100 * paths["R"]}
     return Outcome(
-        paths, paths["I"], np.zeros(p.periods), paths["Y"], 1 - paths["S"][-1], paths["U"][0],
-        figures, (Panel("Not infected", "% of population", shares),),
-    )  # fmt: skip
+        paths,
+        paths["I"],
+        np.zeros(p.periods),
+        paths["Y"],
+        1 - paths["S"][-1],
+        paths["U"][0],
+        figures,
+        (Panel("Not infected", "% of population", shares),),
+    )
 
 
 DAILY_WELFARE = Companion(

@@ -170,7 +170,8 @@ def setup(p: Any, xi: float) -> Setup:
         "S": 1.0, "I": 0.0, "R": 0.0, "T": 0.0, "K": k, "X": p.delta * k, "Y": y,
         "C": c, "cs": c, "ci": c, "N": n, "ns": n, "ni": n, "w": w, "rk": rk, "mc": 1 / p.markup,
         "Rb": 1 / p.beta, "inflation": 1.0, "dispersion": 1.0, "Kf": revenue, "F": revenue,
-        "lambda_b": 1 / c, "lambda_s": well, "lambda_i": sick, "lambda_r": well, "lambda_tau": sick - well,
+        "lambda_b": 1 / c, "lambda_s": well, "lambda_i": sick, "lambda_r": well,
+        "lambda_tau": sick - well,
     }  # fmt: skip
     initial = {"S": 1 - p.initial_infected, "I": p.initial_infected}
     guess = plain_sir(p.transmission, pi_r, pi_d, p.initial_infected, p.periods)

@@ -43,9 +43,16 @@ def run(engine: Engine, p: Any, policy: str, tax: Floats | None) -> Outcome:
     dead = np.cumsum(steady["pi_d"] * (exact["I"] - steady["I"]))
     welfare = sum(exact[share][0] * exact[f"U{share.lower()}"][0] for share in "SIR")
     return Outcome(
-        paths, exact["I"], dead, exact["C"] / steady["C"], (exact["T"] - steady["T"]).sum(),
-        welfare, figures, tuple(panels), steady["I"],
-    )  # fmt: skip
+        paths,
+        exact["I"],
+        dead,
+        exact["C"] / steady["C"],
+        (exact["T"] - steady["T"]).sum(),
+        welfare,
+        figures,
+        tuple(panels),
+        steady["I"],
+    )
 
 
 STOCHASTIC_SIR_PATH = Companion(

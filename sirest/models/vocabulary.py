@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
@@ -169,6 +169,10 @@ class Model:
     targets: Block | None = None
     guess: Callable[[Any], Values] | None = None
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What is cached is rebuilt by the process that unpickles this."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @property
     def inputs(self) -> list[str]:

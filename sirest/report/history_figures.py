@@ -24,9 +24,16 @@ def plot_observed(
             seen[first < last], first[first < last], last[first < last], style.INK, linewidth=1
         )
         panel.plot(
-            first + (last - first) / 2, seen, "o", markersize=2.4 if series.frequency == "weekly" else 3.8,
-            color=style.INK, markeredgecolor="white", markeredgewidth=0.35, label="Observed", zorder=5,
-        )  # fmt: skip
+            first + (last - first) / 2,
+            seen,
+            "o",
+            markersize=2.4 if series.frequency == "weekly" else 3.8,
+            color=style.INK,
+            markeredgecolor="white",
+            markeredgewidth=0.35,
+            label="Observed",
+            zorder=5,
+        )
 
 
 def data(findings: Findings) -> Figure:
@@ -64,9 +71,14 @@ def decomposition(findings: Findings, table: pd.DataFrame) -> Figure:
             for source, part in parts.items():
                 top = base + sign * np.maximum(sign * part.to_numpy(), 0)
                 panel.stairs(
-                    top, edges, baseline=base, fill=True, linewidth=0, color=style.colour_of(model, source),
+                    top,
+                    edges,
+                    baseline=base,
+                    fill=True,
+                    linewidth=0,
+                    color=style.colour_of(model, source),
                     label=source_label(model, source) if sign > 0 else None,
-                )  # fmt: skip
+                )
                 base = top
         panel.plot(
             parts.index, parts.sum(axis=1), color=style.INK, linewidth=0.7, label="Sum of the parts"

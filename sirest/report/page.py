@@ -47,9 +47,12 @@ def page(findings: Findings, files: Mapping[str, bytes]) -> str:
         k: f"{v:.6g}" for k, v in record["problem"]["values"].items() if k not in findings.priors
     }
     environment = Environment(
-        loader=PackageLoader("sirest.report", ""), autoescape=True, undefined=StrictUndefined,
-        trim_blocks=True, lstrip_blocks=True,
-    )  # fmt: skip
+        loader=PackageLoader("sirest.report", ""),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
     return environment.get_template("page.html").render(
         title=one_line(findings.title),
         record=record,

@@ -26,9 +26,9 @@ def convergence(posterior: Posterior) -> str:
         return f"The sampler converged: {figures}."
     return (
         f"The sampler has NOT converged, so do not rely on these results: {figures} "
-        f"({ess.fillna(0).idxmin()}); the log evidence has an error of {posterior.log_evidence_error:.2f}. "
-        "Raise max_calls or particles under [sampler], tighten the "
-        "priors, or fix the parameters that the data cannot inform."
+        f"({ess.fillna(0).idxmin()}); the log evidence has an error of "
+        f"{posterior.log_evidence_error:.2f}. Raise max_calls or particles under [sampler], "
+        "tighten the priors, or fix the parameters that the data cannot inform."
     )
 
 

@@ -58,7 +58,12 @@ def ranks(table: pd.DataFrame, labels: dict[str, str]) -> Figure:
             low, high, color=style.GREY, alpha=0.3, linewidth=0, label="99% range if uniform"
         )
         panel.hist(
-            rows["rank"], RANK_BINS, (0, 1), color=style.ACCENT, rwidth=0.85, label="Data sets"
+            rows["rank"],
+            bins=RANK_BINS,
+            range=(0, 1),
+            color=style.ACCENT,
+            rwidth=0.85,
+            label="Data sets",
         )
         panel.set_title(labels[name], fontsize=7.5)
         panel.set_xlabel("Share of draws below")

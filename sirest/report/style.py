@@ -30,7 +30,8 @@ SETTINGS: Any = {
     "xtick.labelsize": 7, "ytick.labelsize": 7, "legend.fontsize": 7.5, "legend.frameon": False,
     "figure.titlesize": 10, "figure.labelsize": 8, "axes.titlelocation": "left", "axes.titley": 1.0,
     "axes.spines.top": False, "axes.spines.right": False, "axes.linewidth": 0.6,
-    "xtick.major.width": 0.6, "ytick.major.width": 0.6, "lines.linewidth": 1.3, "axes.xmargin": 0.01,
+    "xtick.major.width": 0.6, "ytick.major.width": 0.6, "lines.linewidth": 1.3,
+    "axes.xmargin": 0.01,
     "axes.formatter.useoffset": False, "axes.formatter.limits": (-7, 9), "pdf.fonttype": 42,
     "text.parse_math": False, "text.usetex": False,  # a "$" in a region's name is a dollar sign
 }  # fmt: skip
@@ -107,12 +108,12 @@ def show_flat_as_flat(panel: Axes) -> None:
 
 def rendered(figures: Iterable[tuple[str, Figure]]) -> dict[str, bytes]:
     """Each figure as `figures/NAME.png` and `.pdf`."""
-    files = {}
+    files: dict[str, bytes] = {}
     with styled():
         for name, figure in figures:
             png, pdf, canvas = io.BytesIO(), io.BytesIO(), FigureCanvasAgg(figure)
             canvas.draw()
-            picture = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())  # type: ignore[arg-type]
+            picture = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())
             # A palette loses nothing that the eye sees here, and cuts the size by two thirds.
             picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
                 png, "png", dpi=(DPI, DPI)

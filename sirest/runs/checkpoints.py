@@ -20,8 +20,8 @@ def require_unchanged(folder: Path, old: Mapping[str, Any], new: Mapping[str, An
     if changes := list(differences(old, json.loads(json.dumps(new)))):
         more = f"; and {len(changes) - 6} more" if len(changes) > 6 else ""
         raise InputError(
-            f"{folder}: cannot resume with changed data or settings: {'; '.join(changes[:6])}{more}. "
-            "Restore them, or choose another folder."
+            f"{folder}: cannot resume with changed data or settings: "
+            f"{'; '.join(changes[:6])}{more}. Restore them, or choose another folder."
         )
 
 

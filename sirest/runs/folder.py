@@ -98,7 +98,8 @@ def require_vacant(
     names = {path.name for path in folder.iterdir() if not path.name.startswith(".")}
     if (folder / CHECKPOINT / UNFINISHED).exists() and RECORD not in names:
         raise InputError(
-            f"{folder} holds an unfinished run. Pass --resume to finish it, or --overwrite to start again."
+            f"{folder} holds an unfinished run. Pass --resume to finish it, "
+            "or --overwrite to start again."
         )
     if names - {CHECKPOINT}:
         what = "an earlier run" if RECORD in names else "files"

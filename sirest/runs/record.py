@@ -118,7 +118,7 @@ def read_record(folder: Path) -> dict[str, Any]:
     if not (folder / RECORD).exists():
         if (folder / CHECKPOINT).exists():
             raise InputError(
-                f"{folder}: this run is unfinished. Repeat its `sirest estimate` command with --resume."
+                f"{folder}: this run is unfinished. Repeat its estimate command with --resume."
             )
         raise InputError(f"{folder}: this is not a finished run: it has no {RECORD}.")
     try:
@@ -164,14 +164,23 @@ def _rebuild(folder: Path, record: Mapping[str, Any], model: Model) -> tuple[Pro
         for name, s in saved["series"].items()
     )
     observations = Observations(
-        pd.DatetimeIndex(table["week_ending"]), series, numbers["new_cases"].to_numpy(float),
-        saved["population"], record["region"], tuple(record["notes"]), tuple(record["warnings"]),
-    )  # fmt: skip
+        pd.DatetimeIndex(table["week_ending"]),
+        series,
+        numbers["new_cases"].to_numpy(float),
+        saved["population"],
+        record["region"],
+        tuple(record["notes"]),
+        tuple(record["warnings"]),
+    )
     problem = Problem(
-        model, observations, {name: Prior(**prior) for name, prior in saved["priors"].items()},
-        model.defaults | saved["values"], SamplerSettings(**saved["sampler"]), record["title"],
+        model,
+        observations,
+        {name: Prior(**prior) for name, prior in saved["priors"].items()},
+        model.defaults | saved["values"],
+        SamplerSettings(**saved["sampler"]),
+        record["title"],
         record["settings"],
-    ).checked()  # fmt: skip
+    ).checked()
     stream = _verified(folder, POSTERIOR, record)
     with xarray.open_dataset(stream, engine="h5netcdf", group="posterior") as dataset:
         draws = np.stack([dataset[name].to_numpy() for name in problem.parameters], axis=-1)

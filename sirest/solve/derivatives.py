@@ -22,9 +22,11 @@ class Function:
         symbols = sorted(set().union(*(e.free_symbols for e in expressions)), key=str)
         self.names = [symbol.name for symbol in symbols]
         self._function = sympy.lambdify(
-            symbols, list(expressions), [{"log": np.log, "exp": np.exp, "sqrt": np.sqrt}, "math"],
+            symbols,
+            list(expressions),
+            [{"log": np.log, "exp": np.exp, "sqrt": np.sqrt}, "math"],
             docstring_limit=0,
-        )  # fmt: skip
+        )
 
     def __call__(self, values: Values, shape: tuple[int, ...] = ()) -> Floats:
         # Solvers probe impossible points, and judge them by the NaN that comes back.

@@ -13,7 +13,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 from numba.np.arrayobj import populate_array
 
 from sirest.arrays import Floats
@@ -23,9 +23,15 @@ WIDTH = 16
 Lanes: TypeAlias = Any
 Matrix: TypeAlias = Any  # a two-dimensional array of Lanes
 
-_INNER = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-helper = numba.njit(**_INNER)
-inlined = numba.njit(**_INNER, forceinline=True)
+# Numba rewrites the signatures of what these wrap, so type checkers are told nothing of them.
+intrinsic: Any = numba.extending.intrinsic
+_INNER: dict[str, Any] = {
+    "error_model": "numpy",
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+helper: Any = numba.njit(**_INNER)
+inlined: Any = numba.njit(**_INNER, forceinline=True)
 
 
 def kernel(function: Callable[..., Any]) -> Any:

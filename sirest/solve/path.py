@@ -150,9 +150,10 @@ class Stacked:
         residuals = np.nan_to_num(np.abs(self.residuals(x, inputs)), nan=np.inf, posinf=np.inf)
         period, equation = np.unravel_index(residuals.argmax(), residuals.shape)
         raise SolveError(
-            f"no path was found for {self.setup.model.name} (continuation got {done:.0%} of the way). "
-            f"The worst residual is {residuals.max():.3g}, in the equation "
-            f'"{self.system.equations[equation]}" in period {period}. Try settings nearer the defaults.'
+            f"no path was found for {self.setup.model.name} (continuation got {done:.0%} of the "
+            f"way). The worst residual is {residuals.max():.3g}, in the equation "
+            f'"{self.system.equations[equation]}" in period {period}. '
+            "Try settings nearer the defaults."
         )
 
     def checked(self, x: Floats, inputs: Floats) -> Paths:
@@ -164,6 +165,7 @@ class Stacked:
             if not fine.all():
                 raise SolveError(
                     f"these settings give an impossible path: {spec.label.lower()} is "
-                    f"{path[fine.argmin()]:.3g} in period {fine.argmin()}, and must be {spec.range}."
+                    f"{path[fine.argmin()]:.3g} in period {fine.argmin()}, "
+                    f"and must be {spec.range}."
                 )
         return paths

@@ -36,7 +36,7 @@ class Layout:
         pattern = np.zeros(system.shape, dtype=bool)
         pattern[system.rows, system.columns] = True
         backward = pattern[:, :count].any(axis=1) | pattern[:, 3 * count :].any(axis=1)
-        forward = pattern[:, 2 * count : 3 * count][:, ~is_stock].any(axis=1)
+        forward = pattern[:, 2 * count : 3 * count] @ ~is_stock
         forward[live_rows[(live_columns >= count) & (live_columns < 3 * count)]] = True
         involved = pattern[:, : 3 * count].reshape(count, 3, count).any(axis=1)
         alone = backward & ~forward & (involved.sum(axis=1) == 1) & ~(involved @ is_stock)

@@ -33,7 +33,7 @@ class ObservedModel:
         self.schedule = Schedule.of(observations)
 
     def space(self, changes: Values, draws: int, every_variable: bool = True) -> StateSpace:
-        """`changes` hold a number, or one for each draw. The likelihood needs only some loadings."""
+        """`changes` hold a number, or one for each draw. The likelihood needs few loadings."""
         observed, values = self.observations.variables, {**self.values, **changes}
         structural = {name: v for name, v in changes.items() if name in self.model.parameters}
         solution = self.linear.solve(structural, draws, None if every_variable else observed)

@@ -29,9 +29,15 @@ class StateSpace:
         values, out = np.full(len(solved), -np.inf), np.empty(solved.sum())
         kalman.log_likelihood_batch(
             *(np.ascontiguousarray(part[solved]) for part in parts),
-            variances, self.solution.exogenous,
-            plan.data, plan.own, plan.keep, plan.carry, plan.sum_of, out,
-        )  # fmt: skip
+            variances,
+            self.solution.exogenous,
+            plan.data,
+            plan.own,
+            plan.keep,
+            plan.carry,
+            plan.sum_of,
+            out,
+        )
         values[solved] = out
         return values
 

@@ -66,7 +66,7 @@ def read_grid(path: Path) -> Grid:
     axes = dict(_axes(raw.get("grid", {}), path))
     if not axes or math.prod(map(len, axes.values())) > MAX_CELLS:
         raise InputError(
-            f"{path}: [grid] must list values for some setting, and give at most {MAX_CELLS:,} cells."
+            f"{path}: [grid] must list values of some setting, for at most {MAX_CELLS:,} cells."
         )
     for key in axes.keys() & {"cell", *COLUMNS}:
         raise InputError(f"{path} [grid]: {key} is a column of the results. Choose another name.")

@@ -50,7 +50,9 @@ def _gathered(
 ) -> pd.DataFrame:
     rows, remaining = [], iter(results)
     for cell, ((labels, _), problem) in enumerate(zip(grid.cells, problems, strict=True)):
-        result = next(remaining) if isinstance(problem, Problem) else {"error": str(problem)}
+        result: Result = (
+            next(remaining) if isinstance(problem, Problem) else {"error": str(problem)}
+        )
         remarks = problem.observations.warnings if isinstance(problem, Problem) else ()
         for row in result.get("rows") or [{"status": f"failed: {result['error']}"}]:
             rows.append({"cell": cell, **labels, "warnings": " ".join(remarks), **row})

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -44,18 +44,17 @@ class Task:
         work = [version("sirest"), self.function.__name__, *map(describe, self.problems)]
         return digest(json.dumps(work, sort_keys=True).encode())[:24]
 
-    def packed(self) -> "Task":
-        """Without compiled code, and without the standard model, which every worker has."""
-        bare = [
-            replace(p, model=None if p.model is STOCHASTIC_SIR else p.model) for p in self.problems
-        ]  # type: ignore[arg-type]
-        return replace(self, problems=tuple(bare))
+
+def _with_local_model(problem: Problem) -> Problem:
+    """A worker derives the standard model once, and not again for each copy that it is sent."""
+    standard = astuple(problem.model) == astuple(STOCHASTIC_SIR)
+    return replace(problem, model=STOCHASTIC_SIR) if standard else problem
 
 
 def _perform(task: Task) -> Result:
     threadpool_limits(1)  # for good: tasks in other threads must not undo it
     try:
-        return task.function(*(replace(p, model=p.model or STOCHASTIC_SIR) for p in task.problems))
+        return task.function(*map(_with_local_model, task.problems))
     except SirestError as error:
         return {"error": str(error)}
 
@@ -137,7 +136,7 @@ def run_tasks(
     for key in keys if store else ():
         with suppress(OSError, ValueError):
             results[key] = json.loads((store / f"{key}.json").read_bytes())  # type: ignore[operator]
-    left = {key: task.packed() for key, task in zip(keys, tasks, strict=True) if key not in results}
+    left = {key: task for key, task in zip(keys, tasks, strict=True) if key not in results}
     total = len(set(keys))
     progress(f"{total - len(left)} of {total} tasks were finished already")
     running = (

@@ -77,7 +77,8 @@ def test_a_mistake_in_the_settings_is_named(cli, text, message):
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys; from sirest.cli.main import run; run(['estimate', '--help']); assert 'numpy' not in sys.modules"
+    code = "import sys; from sirest.cli.main import run; run(['estimate', '--help'])"
+    code += "; assert 'numpy' not in sys.modules"
     assert (
         "--population"
         in subprocess.run(

@@ -72,8 +72,9 @@ def test_a_workbook_in_which_half_the_dates_were_swapped(tmp_path):
 def test_who_with_namibia(write, spelling):
     parts = [
         pd.DataFrame({
-            "\ufeffDate_reported": s.index.strftime(spelling), "Country_code": code, "Country": name,
-            "WHO_region": "AFR", "New_cases": s.where(s % 7 > 0), "Cumulative_cases": s.cumsum(),
+            "\ufeffDate_reported": s.index.strftime(spelling),
+            "Country_code": code, "Country": name, "WHO_region": "AFR",
+            "New_cases": s.where(s % 7 > 0), "Cumulative_cases": s.cumsum(),
             "New_deaths": 1, "Cumulative_deaths": range(len(s)),
         })
         for code, name, s in (("NA", "Namibia", A), ("NE", "Niger", B))

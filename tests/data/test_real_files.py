@@ -1,4 +1,4 @@
-"""Public files as people have them. They cannot be shipped: set SIREST_REAL_FILES to their folder."""
+"""Public files that cannot be shipped. Set SIREST_REAL_FILES to their folder."""
 
 import os
 from pathlib import Path

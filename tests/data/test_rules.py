@@ -127,9 +127,14 @@ def test_us_series_come_back_only_by_name_and_with_a_warning():
 
 def test_the_bundled_series_as_pandas_objects_give_the_preset(us):
     own = observe(
-        cases=bundled.weekly(), consumption=bundled.monthly("PCEC96"), hours=bundled.monthly("AWHAE"),
-        region="US", start="2020-02-01", end="2021-04-03", calibration={"T_bar": 0.001496},
-    )  # fmt: skip
+        cases=bundled.weekly(),
+        consumption=bundled.monthly("PCEC96"),
+        hours=bundled.monthly("AWHAE"),
+        region="US",
+        start="2020-02-01",
+        end="2021-04-03",
+        calibration={"T_bar": 0.001496},
+    )
     assert own.csv() == us.observations.csv()
 
 
