@@ -28,6 +28,7 @@ NOT_CASES = re.compile(r"death|dead|fatal|recover|test|hosp|icu|vaccin|active|pr
 RATE = re.compile(r"\bper\b|rate|%|percent|pct|share|100k|incidence|smooth|average|avg|rolling")
 CUMULATIVE = re.compile(r"cum|kumul|\btot(al[ei]?)?\b|running")
 NEW = re.compile(r"\b(new|daily|weekly|neue?|nuevos|nuovi|nouveaux)\b|increase")
+GENERIC = re.compile(r"\b(value|count|number|n|anzahl|column|\d+)\b")
 WHOLE = re.compile(r"(grand )?total|all|national")
 
 
@@ -88,6 +89,10 @@ def _region_rows(
     choices = [name for c in places or labels for name in names[c] if name]
     varied = any(len(names[c]) > 1 for c in places) or (not places and len(everything) > 1 and (
         table.date_column is None and role == "cases"))  # fmt: skip
+    if varied and not choices:
+        raise reading.error(
+            f"it has several rows, but no column of names to find {quoted(region)} in."
+        )
     if varied or (places and choices and role == "cases"):
         raise unknown("region", region, dict.fromkeys(sorted(choices)), reading.name)
     if places and choices:
@@ -123,6 +128,13 @@ def _value_column(
     if not names:
         raise reading.error("no column beside the dates holds numbers.")
     if len(found := _likeliest(names, role) or names) == 1:
+        # A lone column under another name may well be another region's.
+        generic = _likeliest(names, role) or GENERIC.search(words(found[0]))
+        if region and role == "cases" and not generic and not wanted:
+            raise reading.error(
+                f"it does not mention {quoted(region)}, and its only series is "
+                f"{quoted(found[0])}. If that is the one, name it with {option}."
+            )
         return column_named(header, found[0], reading), False
     if wanted:
         raise unknown("column", wanted, names, reading.name)

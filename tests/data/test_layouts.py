@@ -201,6 +201,7 @@ COUNTIES = pd.concat(
         (pd.concat([plain(state="A"), plain(state="B")]), None, "--region NAME"),
         (pd.concat([plain(sex="f"), plain(sex="m")]), None, "--duplicates sum"),
         (plain(country="France"), "Germany", 'unknown region "Germany"'),
+        (plain().rename(columns={"cases": "France"}), "Germany", 'only series is "France"'),
         (COUNTIES, "Texas", "--region-column"),
         (jhu(), "Nroth", 'Did you mean "North"'),
         (plain(confirmed=1), None, "--cases-column"),
