@@ -119,10 +119,12 @@ def six_countries():
     rows = dict(COUNTRIES)
     for label, case in FIGURES["new_keynesian"][2].items():
         summary = run("new-keynesian", *case).summary
-        rows[f"Model: {label.lower()}"] = [
-            max(summary[f"{name}_trough"], summary[f"{name}_peak"], key=abs)
-            for name in ("output", "consumption", "investment")
-        ]
+        investment = max(summary["investment_trough"], summary["investment_peak"], key=abs)
+        rows[f"Model: {label.lower()}"] = (
+            summary["output_trough"],
+            summary["consumption_trough"],
+            investment,
+        )
     table = pd.DataFrame(rows, index=["output", "consumption", "investment"]).T
     return table.rename_axis("economy").reset_index()
 

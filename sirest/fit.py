@@ -133,6 +133,8 @@ class Fit:
 
     def modes(self) -> pd.DataFrame:
         """Among shocks that look alike, the probability that each is the largest."""
+        if len(observed := self.problem.observations.variables) == 1:
+            return checks.main_driver(self.sample, observed[0])
         return checks.modes(self.problem.model, {**self.problem.values, **self.draws})
 
     def prior_shift(self) -> pd.DataFrame:

@@ -39,6 +39,18 @@ def modes(model: Model, values: Values) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["group", "shock", "probability"])
 
 
+def main_driver(sample: Sample, variable: str) -> pd.DataFrame:
+    """The probability that each shock causes most of a variable's variance.
+
+    With one series any shock can explain it, and these are the posterior's modes.
+    """
+    largest = variances(sample, [variable], [np.inf])[:, 0, 0].argmax(axis=1)
+    shares = np.bincount(largest, minlength=len(sample.model.shocks)) / sample.size
+    return pd.DataFrame(
+        {"group": "All shocks", "shock": list(sample.model.shocks), "probability": shares}
+    )
+
+
 def _autocorrelation(x: Floats) -> Floats:
     x = x - x.mean(axis=1, keepdims=True)
     return np.vecdot(x[:, 1:], x[:, :-1]) / np.vecdot(x, x)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sirest.analysis.checks import out_of_range
 from sirest.analysis.sample import Sample, bands, tidy
+from sirest.arrays import Floats
 from sirest.errors import InputError, SolveError, require_known
 
 
@@ -15,9 +16,9 @@ from sirest.errors import InputError, SolveError, require_known
 class Counterfactual:
     """`table` has weekly paths in percent; `baseline` is the median history of the same draws.
 
-    `effects` has the cases averted over the sample and the consumption lost, in percent of
-    steady-state consumption over the sample. `unsolved` of the `draws` have no unique stable
-    solution under the new rule, and are left out.
+    `effects` has the cases averted, and the consumption lost in percent of its steady state:
+    over the whole sample, and over the waves, the weeks with infections above the steady state.
+    `unsolved` of the `draws` have no unique stable solution under the new rule, and are left out.
     """
 
     changes: Mapping[str, float]
@@ -28,10 +29,28 @@ class Counterfactual:
     warnings: tuple[str, ...]
 
 
+def _effects(sample: Sample, fall: Mapping[str, Floats]) -> pd.DataFrame:
+    """A rule that is symmetric about the steady state eases between the waves, so that its
+    effects over the whole sample largely cancel. The waves show what it does when it binds.
+    """
+    cases = {series.variable: series for series in sample.observed.observations.series}.get("T")
+    spans = {"": np.ones(len(sample.weeks), dtype=bool)}
+    if cases and (cases.values > 0).any():
+        spans["_in_waves"] = cases.values > 0
+    effects = {}
+    for suffix, weeks in spans.items():
+        if cases:
+            averted = fall["T"][:, weeks].sum(axis=1) / 100 * cases.level
+            effects["cases_averted" + suffix] = bands(averted)
+        if "C" in fall:
+            effects["consumption_lost" + suffix] = bands(fall["C"][:, weeks].mean(axis=1))
+    return pd.DataFrame(effects, dtype=float).T.rename_axis("effect").reset_index()
+
+
 def counterfactual(
     sample: Sample, changes: Mapping[str, float], off: Sequence[str] = ()
 ) -> Counterfactual:
-    model, observations = sample.model, sample.observed.observations
+    model = sample.model
     require_known("shock", off, model.shocks)
     model.values(changes)
     changes = {**changes, **{f"sigma_{shock}": 0.0 for shock in off}}
@@ -54,17 +73,9 @@ def counterfactual(
     axes = {"week_ending": sample.weeks, "variable": variables}
     table = tidy(axes, {"baseline": bands(before)["median"], **bands(after)})
 
-    fall, effects = dict(zip(variables, np.moveaxis(before - after, 2, 0), strict=True)), {}
-    for series in observations.series:
-        if series.variable == "T":
-            effects["cases_averted"] = bands(fall["T"].sum(axis=1) / 100 * series.level)
-    if "C" in fall:
-        effects["consumption_lost"] = bands(fall["C"].mean(axis=1))
-    effects_table = pd.DataFrame(effects, dtype=float).T.rename_axis("effect").reset_index()
+    effects = _effects(sample, dict(zip(variables, np.moveaxis(before - after, 2, 0), strict=True)))
     warnings = tuple(out_of_range(sample, variables, after, sample.weeks))
-    return Counterfactual(
-        changes, table, effects_table, sample.size, int((~solved).sum()), warnings
-    )
+    return Counterfactual(changes, table, effects, sample.size, int((~solved).sum()), warnings)
 
 
 def trade_off(sample: Sample, name: str, values: Sequence[float]) -> pd.DataFrame:

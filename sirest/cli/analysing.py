@@ -121,11 +121,16 @@ def counterfactual(
             values, [shock for text in off or () for shock in text.split(",")]
         )
         commit(folder, counterfactual_outputs(result, fit.trade_off(), fit.problem.model))
-    labels = {"cases_averted": "Cases averted", "consumption_lost": "Consumption lost (%)"}
+    labels = {
+        "cases_averted": "Cases averted, whole sample",
+        "consumption_lost": "Consumption lost (%), whole sample",
+        "cases_averted_in_waves": "Cases averted, weeks above the steady state",
+        "consumption_lost_in_waves": "Consumption lost (%), those weeks",
+    }
     rows = [
         (labels[name], *map(number, rest)) for name, *rest in result.effects.itertuples(index=False)
     ]
-    console.show(["Over the sample", "5%", "Median", "95%"], rows)
+    console.show(["Effect", "5%", "Median", "95%"], rows)
     console.say(
         f"{result.unsolved:,} of {result.draws:,} draws have no unique stable solution "
         "under the new rule, and are left out."

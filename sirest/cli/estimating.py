@@ -102,7 +102,10 @@ def estimate(
     print(f"Log evidence {fit.log_evidence:.2f} (standard error {fit.log_evidence_error:.3f})")
     for sentence in sentences.headline(fit.findings):
         console.say(sentence)
-    console.warn(fit.findings.range_warnings)
+    doubts = fit.findings.range_warnings
+    console.warn(
+        doubts[:2] + [f"{len(doubts) - 2} more like these are in the report."] * (len(doubts) > 2)
+    )
     console.say(f"Saved in {folder}. Open {folder / 'report.html'} for the figures and checks.")
     if not fit.converged:
         raise typer.Exit(console.NOT_CONVERGED)

@@ -79,7 +79,7 @@ def counterfactual_outputs(
 ) -> dict[str, bytes]:
     with styled():
         charts = {"counterfactual": scenario_figures.counterfactual(result, model)}
-        if trade_off["effect"].nunique() == 2:  # cases averted are unknown without cases
+        if trade_off["effect"].nunique() == 4:  # cases averted are unknown without cases
             charts["trade_off"] = scenario_figures.trade_off(trade_off)
     changes = " ".join(f"{name}={value:g}" for name, value in result.changes.items())
     effects = result.effects.assign(changes=changes, draws=result.draws, unsolved=result.unsolved)

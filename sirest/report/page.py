@@ -2,7 +2,7 @@
 
 import base64
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -13,7 +13,9 @@ from sirest.report.tables import NOTE, formatted
 from sirest.report.text import number, one_line
 
 
-def _readable(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+def _readable(
+    table: pd.DataFrame, findings: Findings, style: Callable[[float], str] = number
+) -> pd.DataFrame:
     """Words for codes, rounded numbers and plain headings."""
     model = findings.model
     words = {
@@ -25,7 +27,7 @@ def _readable(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     headings = {"q05": "5%", "q95": "95%", "p_value": "Share above data"}
     return pd.DataFrame(
         {
-            headings.get(key, key.capitalize()): table[key].map(words.get(key, number))
+            headings.get(key, key.capitalize()): table[key].map(words.get(key, style))
             for key in table
         }
     )
@@ -38,9 +40,6 @@ def page(findings: Findings, files: Mapping[str, bytes]) -> str:
         for name, content in files.items()
         if name.endswith(".png")
     }
-    shares = findings.drivers.assign(
-        **{key: 100 * findings.drivers[key] for key in ("mean", "q05", "q95")}
-    ).round(1)
     record, summary = findings.record, formatted(findings.summary)
     summary.insert(1, "Meaning", [findings.specs[name].label for name in summary["Parameter"]])
     fixed = {
@@ -62,7 +61,7 @@ def page(findings: Findings, files: Mapping[str, bytes]) -> str:
         shocks={shock: source_label(findings.model, shock) for shock in findings.model.shocks},
         summary=summary,
         note=NOTE,
-        drivers=_readable(shares, findings),
+        drivers=_readable(findings.drivers, findings, "{:z.0%}".format),
         moments=_readable(findings.moments, findings),
         predictive=_readable(findings.predictive, findings),
         fixed=pd.DataFrame(

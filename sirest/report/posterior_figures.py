@@ -11,7 +11,7 @@ from sirest.report import style
 from sirest.report.findings import Findings
 
 BINS = 45
-TRACE_POINTS = 150
+TRACE_POINTS = 80
 
 
 def _logarithmic(prior: Prior, draws: Floats) -> bool:

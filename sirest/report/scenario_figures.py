@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from sirest.analysis.counterfactual import Counterfactual
 from sirest.analysis.forecast import Forecast
+from sirest.analysis.sample import BANDS
 from sirest.data.observations import Observations
 from sirest.models.vocabulary import Model
 from sirest.report import style
@@ -71,20 +72,25 @@ def counterfactual(result: Counterfactual, model: Model) -> Figure:
 
 def trade_off(table: pd.DataFrame) -> Figure:
     """Effects against the tax reaction, and against each other."""
-    lost = table[table["effect"] == "consumption_lost"].set_index("xi")
-    averted = (
-        table[table["effect"] == "cases_averted"].set_index("xi")[["q05", "median", "q95"]] / 1e6
-    )
-    figure, (cases, cost, both) = style.panels(
-        3, 3, 2.1, "What a tax that reacts to infections buys and costs"
-    )
-    labels = {cases: "Cases averted, millions", cost: "Consumption lost, %"}
-    for panel, rows in ((cases, averted), (cost, lost)):
-        style.band(panel, rows.index, rows, style.ACCENT, marker="o", markersize=2.5)
-        panel.set(xlabel="Tax reaction ξ", ylabel=labels[panel])
-    style.band(both, lost["median"], averted, style.ACCENT, marker="o", markersize=2.5)
-    both.set(xlabel="Median consumption lost, %", ylabel=labels[cases])
-    for panel in (cases, cost, both):
-        style.zero_line(panel)
-    style.legend_below(figure, cases)
+    spans = {"_in_waves": "Weeks above the steady state", "": "Whole sample"}
+    effects = {name: rows.set_index("xi")[list(BANDS)] for name, rows in table.groupby("effect")}
+    figure, axes = style.panels(6, 3, 1.9, "What a tax that reacts to infections buys and costs")
+    for (cases, cost, both), (suffix, span) in zip(
+        (axes[:3], axes[3:]), spans.items(), strict=True
+    ):
+        averted, lost = (
+            effects["cases_averted" + suffix] / 1e6,
+            effects["consumption_lost" + suffix],
+        )
+        for panel, x, y in (
+            (cases, lost.index, averted),
+            (cost, lost.index, lost),
+            (both, lost["median"], averted),
+        ):
+            style.band(panel, x, y, style.ACCENT, marker="o", markersize=2.5)
+            style.zero_line(panel)
+        cases.set(title=span, xlabel="Tax reaction ξ", ylabel="Cases averted, millions")
+        cost.set(xlabel="Tax reaction ξ", ylabel="Consumption lost, %")
+        both.set(xlabel="Median consumption lost, %", ylabel="Cases averted, millions")
+    style.legend_below(figure, axes[0])
     return figure

@@ -37,13 +37,13 @@ def _drivers(findings: Findings) -> list[str]:
     for variable in findings.observations.variables:
         rows = findings.drivers[findings.drivers["variable"] == variable].nlargest(2, "mean")
         parts = [
-            f"{row.mean:.0%} to the {source_label(findings.model, row.source).lower()} "
-            f"({row.q05:.0%} to {row.q95:.0%})"
+            f"{row.mean:.0%} ({row.q05:.0%} to {row.q95:.0%}) {'from' if rank else 'comes from'} "
+            f"the {source_label(findings.model, row.source).lower()}"
             for rank, row in enumerate(rows.itertuples())
             if not rank or row.mean > 0.1
         ]
         name = findings.model.variables[variable].label.lower()
-        sentences += [f"The movement in {name} is owed {joined(parts)}."] * bool(parts)
+        sentences += [f"Of the movement in {name}, {joined(parts)}."] * bool(parts)
     return sentences
 
 
@@ -95,7 +95,7 @@ def cautions(findings: Findings) -> list[str]:
         ]
         sentences.append(
             "Some shocks move the data almost alike, and the posterior has a mode for each. "
-            f"The probability of being the largest is: {joined(odds)}. Read them as a group."
+            f"The probability of being the largest is: {joined(odds)}."
         )
     if unmoved := list(findings.prior_shift.query("barely_moved")["parameter"]):
         sentences.append(f"The data barely move {joined(unmoved)} from the prior.")

@@ -9,6 +9,7 @@ from typing import Any
 
 import matplotlib as mpl
 import matplotlib.dates as mdates
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -25,6 +26,7 @@ PALETTE = ["#D55E00", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#F
 INK, GREY, ACCENT = "#222222", "#A6A6A6", "#3B4A6B"
 LINES = ["-", "--", "-.", ":"]
 WIDTH, DPI = 7.2, 170  # inches: a journal's full text width
+PALETTE_SIZE = 128
 SETTINGS: Any = {
     "font.family": "DejaVu Sans", "font.size": 8, "axes.titlesize": 8.5, "axes.labelsize": 7.5,
     "xtick.labelsize": 7, "ytick.labelsize": 7, "legend.fontsize": 7.5, "legend.frameon": False,
@@ -106,6 +108,19 @@ def show_flat_as_flat(panel: Axes) -> None:
         panel.set_ylim(-1, 1)
 
 
+def _paletted(pixels: np.ndarray) -> Image.Image:
+    """A third of the size. The commonest colours stay exact, which Pillow's own methods do not
+    promise; only the shades at edges move to their nearest.
+    """
+    codes, colours = pd.factorize(pixels.view(np.uint32).ravel())
+    channels = colours.view(np.uint8).reshape(-1, 4)[:, :3].astype(np.int32)
+    palette = channels[np.argsort(-np.bincount(codes), kind="stable")[:PALETTE_SIZE]]
+    nearest = ((channels[:, None] - palette) ** 2).sum(axis=2).argmin(axis=1).astype(np.uint8)
+    picture = Image.fromarray(nearest[codes].reshape(pixels.shape[:2]))
+    picture.putpalette(palette.astype(np.uint8).tobytes())
+    return picture
+
+
 def rendered(figures: Iterable[tuple[str, Figure]]) -> dict[str, bytes]:
     """Each figure as `figures/NAME.png` and `.pdf`."""
     files: dict[str, bytes] = {}
@@ -113,11 +128,7 @@ def rendered(figures: Iterable[tuple[str, Figure]]) -> dict[str, bytes]:
         for name, figure in figures:
             png, pdf, canvas = io.BytesIO(), io.BytesIO(), FigureCanvasAgg(figure)
             canvas.draw()
-            picture = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())
-            # A palette loses nothing that the eye sees here, and cuts the size by two thirds.
-            picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
-                png, "png", dpi=(DPI, DPI)
-            )
+            _paletted(np.asarray(canvas.buffer_rgba())).save(png, "png", dpi=(DPI, DPI))
             figure.set_layout_engine("none")  # laid out once is enough
             figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
             files |= {f"figures/{name}.png": png.getvalue(), f"figures/{name}.pdf": pdf.getvalue()}

@@ -83,6 +83,12 @@ def test_a_new_rule_replays_the_same_shocks_through_the_oracles_solution(us):
     assert actual.to_numpy() == pytest.approx(expected, abs=1e-7)
 
 
+def test_containment_averts_cases_in_the_waves_at_a_cost_that_rises_with_it(fit):
+    table = fit.trade_off([0.1, 0.5]).set_index(["effect", "xi"])
+    for effect in ("cases_averted_in_waves", "consumption_lost_in_waves"):
+        assert 0 < table.loc[(effect, 0.1), "q05"] < table.loc[(effect, 0.5), "q05"]
+
+
 def test_draws_without_a_solution_under_the_new_rule_are_counted(fit):
     result, sample = fit.counterfactual({"xi": -0.4}), fit.sample
     points = pd.DataFrame(sample.parameters).assign(xi=-0.4).to_dict("records")

@@ -13,7 +13,7 @@ import sirest
 from sirest.report import sentences
 from sirest.report.text import csv, number
 from sirest.runs.folder import numbered
-from tests.helpers import SAVED_RUN
+from tests.helpers import QUICK, SAVED_RUN
 
 HOSTILE = r"=<script>alert(1)</script> & 100% $a_b$ {\x} | *"
 pytestmark = pytest.mark.xdist_group("report")
@@ -59,6 +59,13 @@ def test_every_figure_comes_as_png_and_pdf(files):
         assert files[name.replace(".png", ".pdf")].startswith(b"%PDF")
 
 
+def test_each_shock_keeps_its_exact_colour_in_the_pngs(files):
+    for shock, colour in (("V", (0xD5, 0x5E, 0x00)), ("A", (0x00, 0x72, 0xB2))):
+        for name in ("decomposition", "variance", f"irf_{shock}"):
+            picture = Image.open(io.BytesIO(files[f"figures/{name}.png"])).convert("RGB")
+            assert colour in [each for _, each in picture.getcolors()]
+
+
 def test_tables_have_the_documented_columns(files):
     expected = {
         "summary.csv": "parameter,prior,mode,mean,sd,q05,median,q95,ess_bulk,ess_tail,r_hat",
@@ -102,3 +109,15 @@ def test_sentences_follow_the_draws():
         draws[..., -1] = sign * abs(draws[..., -1])
         findings = replace(fit.findings, posterior=replace(fit.posterior, draws=draws))
         assert sentences.headline(findings)[-1].startswith(words)
+
+
+@pytest.mark.parametrize("only", ["cases", "hours"])
+def test_one_series_alone_gets_a_whole_report(only, no_figures):
+    dropped = {role: "none" for role in ("cases", "consumption", "hours") if role != only}
+    sampler = QUICK["sampler"] | {"max_calls": 1}
+    fit = sirest.estimate(sirest.Problem.from_data(**dropped, sampler=sampler))
+    assert "cannot tell the shocks apart" in fit.files()["report.html"].decode()
+    assert list(fit.modes()["shock"]) == list(fit.problem.model.shocks)
+    assert ("cases_averted" in set(fit.counterfactual({"xi": 0.1}).effects["effect"])) == (
+        only == "cases"
+    )
