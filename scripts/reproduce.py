@@ -21,7 +21,7 @@ ROOT = Path(__file__).parents[1]
 TABLES = {"summary", "decomposition", "moments", "modes", "irf"}
 US_TABLES = {"variance", "predictive", "prior_shift", "innovations"}
 US_FIGURES = {"decomposition_grouped", "smoothed", "shocks", "innovations", "variance"}
-WITH_PDF = {"us", "paper", "models"}  # the rest are PNG only, to stay under 5 MB
+WITH_PDF = {"us", "paper"}  # the rest are PNG only, to stay under 5 MB
 ORIGINS = ["2021-04-03", "2021-05-01", "2021-06-05", "2021-07-03", "2021-08-07", "2021-09-04"]
 
 

@@ -11,7 +11,7 @@ from sirest.report import style
 from sirest.report.findings import Findings
 
 BINS = 45
-TRACE_POINTS = 80
+TRACE_POINTS = 60
 
 
 def _logarithmic(prior: Prior, draws: Floats) -> bool:
