@@ -53,7 +53,7 @@ def _collect(numbered: Iterable[tuple[int, list[Any]]], reading: Reading, **more
         cells += len(row)
         if cells > MAX_CELLS:
             raise reading.error(f"it has more than the limit of {MAX_CELLS:,} cells.")
-        if any(cell != "" for cell in row):
+        if row.count("") < len(row):
             grid.rows.append(row)
             grid.numbers.append(number)
     return grid
@@ -197,11 +197,11 @@ def read_grid(reading: Reading) -> Grid:
         return _pandas_grid(file, reading)
     try:
         with Path(file).open("rb") as stream:
-            too_large = Path(file).stat().st_size > MAX_FILE_BYTES
-            raw = b"" if too_large else stream.read(MAX_FILE_BYTES + 1)
+            size = Path(file).stat().st_size  # zero for a pipe
+            raw = b"" if size > MAX_FILE_BYTES else stream.read(size or MAX_FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         raise reading.error(f"cannot be read: {getattr(error, 'strerror', error)}.") from None
-    if too_large or len(raw) > MAX_FILE_BYTES:
+    if max(size, len(raw)) > MAX_FILE_BYTES:
         raise reading.error(
             f"it is larger than the limit of {MAX_FILE_BYTES / 1e6:,.0f} MB. "
             "Keep only the rows or columns you need."

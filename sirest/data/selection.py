@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from itertools import islice
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
@@ -49,7 +50,8 @@ class Selection:
 
 
 def _distinct(table: Table, rows: list[int], column: int) -> list[str]:
-    return list(dict.fromkeys(text(table.rows[row][column]) for row in rows))
+    cells = dict.fromkeys(map(itemgetter(column), map(table.rows.__getitem__, rows)))
+    return list(dict.fromkeys(map(text, cells)))
 
 
 def _region_rows(

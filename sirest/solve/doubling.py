@@ -115,14 +115,20 @@ def _solve_exogenous(system: Matrix, x: Matrix, n: int) -> None:
 
 @kernel
 def solve_batch(
-    base: Floats, slopes: Floats, weights: Floats, endogenous: int, closed: Floats, status: Ints
+    base: Floats,
+    slopes: Floats,
+    weights: Floats,
+    endogenous: int,
+    transitions: Floats,
+    loadings: Floats,
+    status: Ints,
 ) -> None:
     """Solve each draw's system, `base + weights @ slopes`; one base may serve all draws.
 
     A system stacks the rows [H J], [M N], [F G] and then any outputs' loadings on (s, e).
-    `closed` receives the rows from [F G] down, with e = X s substituted.
+    The last two, with e = X s substituted, go to `transitions` and `loadings`.
     """
-    draws, _, states = closed.shape
+    draws, _, states = transitions.shape
     m = base.shape[2] - states
     for first in range(0, draws, WIDTH):
         system, weight, x = gather(base, first), gather(weights, first), zeros(m, states)
@@ -134,9 +140,10 @@ def solve_batch(
         unfinished = _solve_endogenous(system, x, endogenous)
         _solve_exogenous(system, x, endogenous)
         add_product(system[:, :states], system[:, states:], x)
-        scatter(system[2 * m :, :states], closed, first)
-
         transition = system[2 * m : 2 * m + states, :states]
+        scatter(transition, transitions, first)
+        scatter(system[2 * m + states :, :states], loadings, first)
+
         for state in range(endogenous, states):
             unfinished = if_greater(1.0, magnitude(transition[state, state]), unfinished, 2.0)
         # What is left of the forward-looking equations, beside the size of their terms.

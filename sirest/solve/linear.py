@@ -113,7 +113,8 @@ class LinearModel:
                 point = self._point | prefixed(PARAMETER, changes)
                 live = self._live_entries(point, (draws,)) * self._live_scale
                 (base, slopes), (impact, impact_slopes) = self._affine
-                impact = impact + np.tensordot(live, impact_slopes, 1)
+                if impact_slopes.any():
+                    impact = impact + np.tensordot(live, impact_slopes, 1)
                 possible = np.isfinite(live).all(axis=1)
             else:
                 jacobians = self._jacobians(values, draws)
@@ -123,12 +124,14 @@ class LinearModel:
                 possible = np.isfinite(jacobians).all(axis=(1, 2))
 
         n = layout.states
-        closed = np.empty((draws, n + len(wanted), n))
+        transition, loading = np.empty((draws, n, n)), np.empty((draws, len(wanted), n))
         status = np.full(draws, doubling.INACCURATE)
         base, slopes = base.take(rows, axis=1), slopes.take(rows, axis=1)
         weights = live.reshape(draws, 1, live.shape[1])
         if not qz:
-            doubling.solve_batch(base, slopes, weights, n - layout.exogenous, closed, status)
+            doubling.solve_batch(
+                base, slopes, weights, n - layout.exogenous, transition, loading, status
+            )
         solved = possible & (status == doubling.SOLVED)
         # Without a regular static block there is no reduced system to double.
         doubtful = (status == doubling.INACCURATE) | np.isnan(base[:, -1, -1])
@@ -138,12 +141,14 @@ class LinearModel:
                 result = solve_by_qz(layout, jacobian)
                 solved[draw] = result is not None
                 if result is not None:
-                    closed[draw] = np.vstack([result[0], result[1][wanted]])
+                    transition[draw], loading[draw] = result[0], result[1][wanted]
 
+        sizes = np.empty((draws, 1, layout.shocks))
         for index, shock in enumerate(self.model.shocks):
-            impact[:, :, index] *= np.reshape(values[f"sigma_{shock}"], (-1, 1))
-        closed[~solved], impact[~solved] = 0.0, 0.0
-        return Solution(closed[:, :n], impact, closed[:, n:], solved, layout.exogenous)
+            sizes[:, 0, index] = values[f"sigma_{shock}"]
+        impact = impact * sizes
+        transition[~solved], impact[~solved], loading[~solved] = 0.0, 0.0, 0.0
+        return Solution(transition, impact, loading, solved, layout.exogenous)
 
 
 def _intercept_and_slopes(corners: Floats) -> tuple[Floats, Floats]:

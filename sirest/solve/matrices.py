@@ -42,13 +42,6 @@ def add_product(out: Matrix, a: Matrix, b: Matrix) -> None:
 
 
 @helper
-def multiply(out: Matrix, a: Matrix, b: Matrix) -> None:
-    """out = a @ b"""
-    set_diagonal(out, 0.0)
-    add_product(out, a, b)
-
-
-@helper
 def norm(a: Matrix) -> Lanes:
     """The sum of absolute entries, which bounds every eigenvalue."""
     keep_apart()

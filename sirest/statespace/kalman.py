@@ -13,6 +13,7 @@ import numpy as np
 from sirest.arrays import Floats, Ints
 from sirest.solve.lanes import (
     WIDTH,
+    Lanes,
     Matrix,
     any_greater,
     fill,
@@ -26,7 +27,7 @@ from sirest.solve.lanes import (
     magnitude,
     zeros,
 )
-from sirest.solve.matrices import assign, multiply, norm
+from sirest.solve.matrices import assign
 
 DOUBLINGS = 60
 LOG_TWO_PI = math.log(2 * math.pi)
@@ -73,7 +74,25 @@ def _predict(
 
 
 @helper
-def _square(size: int) -> Matrix:
+def _square_in_place(T: Matrix, work: Matrix, first: int, size: int, exogenous: int) -> Lanes:
+    """Square T from row and column `first` on, and return the sum of its absolute entries."""
+    dense, total = size - exogenous, fill(0.0)
+    for i in range(first, dense):
+        for j in range(first, size):
+            entry = T[i, j] * T[j, j] if j >= dense else fill(0.0)
+            for k in range(first, dense):
+                entry += T[i, k] * T[k, j]
+            work[i, j] = entry
+            total += magnitude(entry)
+    assign(T[first:dense, first:size], work[first:dense, first:size])
+    for i in range(dense, size):
+        T[i, i] *= T[i, i]
+        total += T[i, i]
+    return total
+
+
+@helper
+def _padded(size: int) -> Matrix:
     return zeros(size + SPARE, size + SPARE)
 
 
@@ -84,21 +103,19 @@ def _start(
     """T, Q and the P that solves P = T P T' + Q, found by doubling the terms in its sum."""
     n, shocks = impact.shape
     size = sums + n
-    T, Q, P, work = _square(size), _square(size), _square(size), _square(size)
-    power, earlier = _square(size), zeros(size, size)
+    T, Q, P, work = _padded(size), _padded(size), _padded(size), _padded(size)
+    power, earlier = _padded(size), zeros(size, size)
     assign(T[sums:size, sums:size], transition)
     for i in range(n):
         for j in range(n):
             for k in range(shocks):
                 Q[sums + i, sums + j] += impact[i, k] * impact[j, k]
-    assign(power, T)
-    assign(P, Q)
+    assign(power[:size, :size], T)
+    assign(P[:size, :size], Q)
     for _ in range(DOUBLINGS):
         assign(earlier, P)
         _predict(P, power, earlier, work, sums, size, exogenous)
-        assign(earlier, power)
-        multiply(power[:size, :size], earlier, earlier)
-        if not any_greater(norm(power[:size, :size]), 1e-7):
+        if not any_greater(_square_in_place(power, work, sums, size, exogenous), 1e-7):
             break
     return T, Q, P
 
@@ -127,7 +144,7 @@ def log_likelihood_batch(
     for first in range(0, draws, WIDTH):
         loading, error = gather(loadings, first), gather(errors, first)
         T, Q, P = _start(gather(transitions, first), gather(impacts, first), sums, exogenous)
-        Z, ZP, work = zeros(1, size), zeros(1, size + SPARE), _square(size)
+        Z, ZP, work = zeros(1, size), zeros(1, size + SPARE), _padded(size)
 
         squares, logs, product, count = fill(0.0), fill(0.0), fill(1.0), 0
         for week in range(weeks):

@@ -22,11 +22,12 @@ class StateSpace:
 
     def log_likelihood(self) -> Floats:
         """Minus infinity where the model has no unique stable solution."""
-        solved, plan = self.solution.solved, self.schedule
+        plan, draws = self.schedule, len(self.errors)
+        solved = slice(None) if self.solution.solved.all() else self.solution.solved  # no copies
         parts = (self.solution.transition, self.solution.impact, self.observed)
         with np.errstate(over="ignore"):
             variances = self.errors[solved, :, None] ** 2
-        values, out = np.full(len(solved), -np.inf), np.empty(solved.sum())
+        values, out = np.full(draws, -np.inf), np.empty(len(variances))
         kalman.log_likelihood_batch(
             *(np.ascontiguousarray(part[solved]) for part in parts),
             variances,
