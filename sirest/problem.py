@@ -257,7 +257,8 @@ def build(
     values |= settings.calibration | settings.fixed
     for message in observations.warnings:
         warnings.warn(message, DataWarning, stacklevel=3)
-    title = settings.title or observations.region or "Own data"
+    units = " (the paper's units)" if settings.preset == "paper" else ""
+    title = settings.title or (observations.region or "Own data") + units
     problem = Problem(
         model, observations, priors, values, settings.sampler, title, recorded(settings)
     )

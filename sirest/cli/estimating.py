@@ -80,7 +80,7 @@ def estimate(
     _tell(problem.observations)
     start = load(start_from) if start_from else None
     name = study.stem if study else options["region"] or problem.settings["preset"]
-    if not study and not options["region"] and problem.title != "United States":
+    if not study and not options["region"] and options["cases"] not in (None, "bundled"):
         name = problem.title
     folder = out or (_latest(name) if resume else fresh_folder(name))
     try:

@@ -60,7 +60,8 @@ def _is_cumulative(selection: Selection, reading: Reading) -> bool:
                 "the new cases hardly ever fall; if they are totals, pass --counts cumulative"
             )
         return False
-    if climbs and (says_total or len(rises) >= 6):
+    # New cases climb too while a wave builds, but not so steadily for so long.
+    if climbs and (says_total or (len(rises) >= 10 and len(falls) <= 0.03 * len(rises))):
         return True
     if wanders and not (says_total and not says_new):
         return False

@@ -152,6 +152,7 @@ def test_rates_are_converted_once_their_unit_is_given():
         ({"cases": DAILY, "population": 10_000}, "population in thousands"),
         ({"cases": DAILY, "population": None}, "--population"),
         ({"cases": DAILY.rename("total_cases")}, "--counts"),
+        ({"cases": DAILY[:21]}, "could be new cases or running totals"),
         ({"cases": DAILY, "start": "2022-01-01"}, "after its end"),
         ({"cases": epidemic(7 * 2700, "1960-01-03")}, "limits are 2 and 2,600"),
         ({"cases": DAILY.resample("MS").sum()}, "daily or weekly"),
