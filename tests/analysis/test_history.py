@@ -81,7 +81,7 @@ def test_variance_shares_add_to_one_and_reach_the_lyapunov_solution(us, fit):
 
 
 def test_look_alike_shocks_are_sharp_as_a_group_and_vague_alone(fit):
-    april = "week_ending == '2020-04-18' and variable == 'N'"
+    april = "week_ending.dt.strftime('%F') == '2020-04-18' and variable == 'N'"
     alone = fit.decomposition().query(april).set_index("source")
     together = (
         fit.decomposition(groups={"wedges": ["alpha", "theta", "mu"]})

@@ -131,9 +131,11 @@ def test_ranks_of_the_truth_are_uniform():
     problem = sirest.Problem.from_config(
         ROOT / "examples" / "calibration.toml", end="2020-08-01", sampler=sampler
     )
-    table = simulation_based_calibration(problem, 20, cores=1)
-    assert len(table) == 220
-    assert table["rank"].between(0.05, 0.95).mean() == pytest.approx(0.9, abs=0.06)
+    table = simulation_based_calibration(problem, 40, cores=1)
+    assert len(table) == 440
+    # Ranks within a data set are not independent, so the sampling error is taken across them.
+    coverage = table["rank"].between(0.05, 0.95).groupby(table["data_set"]).mean()
+    assert stats.ttest_1samp(coverage, 0.9).pvalue > 0.001
     assert stats.kstest(table["rank"], "uniform").pvalue > 0.01
 
 
