@@ -104,7 +104,7 @@ def estimate(
         console.say(sentence)
     doubts = fit.findings.range_warnings
     console.warn(
-        doubts[:2] + [f"{len(doubts) - 2} more like these are in the report."] * (len(doubts) > 2)
+        doubts[:2] + [f"The report has {len(doubts) - 2} more like these."] * (len(doubts) > 2)
     )
     console.say(f"Saved in {folder}. Open {folder / 'report.html'} for the figures and checks.")
     if not fit.converged:

@@ -91,9 +91,9 @@ def test_look_alike_shocks_are_sharp_as_a_group_and_vague_alone(fit):
     assert together.loc["wedges", "mean"] == pytest.approx(
         alone.loc[["alpha", "theta", "mu"], "mean"].sum()
     )
-    assert (together["q95"] - together["q05"])["wedges"] < 0.3 * (alone["q95"] - alone["q05"])[
-        "alpha"
-    ]
+    # Hours were 11% down: any one wedge may have done nothing, but together they did most of it.
+    assert alone.loc[["alpha", "theta", "mu"], "q95"].min() > -0.5
+    assert together.loc["wedges", "q95"] < -11 / 2
 
 
 def test_bands_are_quantiles():
