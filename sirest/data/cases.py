@@ -16,6 +16,11 @@ BUSY = 50  # cases in a day or week; next to that many, a zero is no report and 
 BACKLOG = 1.5  # a first total this many times the increases after it holds earlier cases too
 
 
+def week_end(day: pd.Timestamp, week_ending: str | None) -> pd.Timestamp:
+    """The last day of the week that holds `day`. Weeks end on Saturday unless told otherwise."""
+    return day + (WEEKDAYS.index(week_ending or "saturday") - day.weekday()) % 7 * DAY
+
+
 def _step(selection: Selection, reading: Reading) -> int:
     """Days between rows: 1 or 7."""
     days, stated = (
@@ -172,8 +177,7 @@ def weekly_cases(selection: Selection, week_ending: str | None, reading: Reading
     days = pd.date_range(total.first_valid_index(), total.last_valid_index(), freq=step * DAY)
     ends = days
     if step == 1:
-        last_day = WEEKDAYS.index(week_ending or "saturday")
-        first, last = (day + (last_day - day.weekday()) % 7 * DAY for day in days[[0, -1]])
+        first, last = (week_end(day, week_ending) for day in days[[0, -1]])
         ends = pd.date_range(first, last, freq=7 * DAY)
         new = total.reindex(days).diff() if cumulative else total.reindex(days)
         quiet = (new == 0) & (new.rolling(7, center=True, min_periods=1).mean() >= BUSY)

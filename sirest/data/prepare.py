@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sirest.data import bundled
-from sirest.data.cases import DAY, PER_PERSON, WEEKDAYS, weekly_cases
+from sirest.data.cases import PER_PERSON, WEEKDAYS, week_end, weekly_cases
 from sirest.data.dates import fold
 from sirest.data.grid import read_grid
 from sirest.data.macro import frequency_of, in_window, on_calendar, period_levels
@@ -140,7 +140,7 @@ def _calendar(weeks: pd.DatetimeIndex, levels: Mapping[str, pd.Series]) -> pd.Da
     last = max(
         [weeks[-1], *(each.last_valid_index().end_time.normalize() for each in levels.values())]
     )
-    first, last = (day + (weeks[0].weekday() - day.weekday()) % 7 * DAY for day in (first, last))
+    first, last = (week_end(day, WEEKDAYS[weeks[0].weekday()]) for day in (first, last))
     count = (last - first).days // 7 + 1
     if not MIN_WEEKS <= count <= MAX_WEEKS:
         raise InputError(
@@ -184,8 +184,7 @@ def prepare(
         if end >= available[-1] + WEEK:
             cases.warn(f"the cases stop before {end.date()}, in the week ending", available[-1:])
     else:
-        last_day = WEEKDAYS.index(settings.week_ending or "saturday")
-        weeks = pd.DatetimeIndex([start + (last_day - start.weekday()) % 7 * DAY])
+        weeks = pd.DatetimeIndex([week_end(start, settings.week_ending)])
 
     levels = {}
     for role, reading in readings.items():

@@ -25,9 +25,8 @@ class Solvers:
 
     def path(self, setup: Setup) -> Paths:
         stacked = Stacked(setup)
-        return self._result(
-            stacked, stacked.solve(stacked.guess(), stacked.inputs()), stacked.inputs()
-        )
+        inputs = stacked.inputs()
+        return self._result(stacked, stacked.solve(stacked.guess(), inputs), inputs)
 
     def optimum(self, setup: Setup, instrument: str, bounds: Range, objective: str) -> Paths:
         stacked = Stacked(setup)
