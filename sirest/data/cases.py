@@ -5,7 +5,8 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from sirest.data.selection import CUMULATIVE, NEW, NOT_CASES, RATE, Selection
+from sirest.data.headings import CUMULATIVE, NEW, NOT_CASES, RATE
+from sirest.data.selection import Selection
 from sirest.data.source import Reading, Weekday, quoted
 from sirest.data.table import words
 

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
 
 from sirest.data.dates import fold, is_date
 from sirest.data.grid import Cell, Grid
@@ -58,6 +59,10 @@ class Table:
 
     def columns(self, *kinds: str) -> list[int]:
         return [column for column, kind in enumerate(self.kinds) if kind in kinds]
+
+    def distinct(self, rows: list[int], column: int) -> list[str]:
+        cells = dict.fromkeys(map(itemgetter(column), map(self.rows.__getitem__, rows)))
+        return list(dict.fromkeys(map(text, cells)))
 
 
 def column_named(header: list[str], name: str, reading: Reading) -> int:

@@ -203,6 +203,8 @@ COUNTIES = pd.concat(
         (plain(country="France"), "Germany", 'unknown region "Germany"'),
         (plain().rename(columns={"cases": "France"}), "Germany", 'only series is "France"'),
         (COUNTIES, "Texas", "--region-column"),
+        (pd.concat([plain(ethnicity="a"), plain(ethnicity="b")]), "X", "--duplicates sum"),
+        (pd.concat([plain(areaType="city", areaName=n) for n in "AB"]), None, "--region NAME"),
         (jhu(), "Nroth", 'Did you mean "North"'),
         (plain(confirmed=1), None, "--cases-column"),
         (
