@@ -28,7 +28,7 @@ from sirest.solve.lanes import (
     scatter,
     zeros,
 )
-from sirest.solve.matrices import add_product, assign, eliminate, norm, set_diagonal
+from sirest.solve.matrices import add, add_product, assign, eliminate, multiply, norm
 
 SOLVED, NO_SOLUTION, INACCURATE = 0, 1, 2
 DOUBLINGS = 36  # tells a root from the unit circle down to a distance of about 1e-9
@@ -46,25 +46,24 @@ def _double(ay: Matrix, xb: Matrix) -> Lanes:
     """Double [A Y] and [X B] in place until every lane is decided; below one means solved."""
     n, m = ay.shape[0], xb.shape[0]
     a, y, x, b = ay[:, :n], ay[:, n:], xb[:, :n], xb[:, n:]
-    table, middle = zeros(m, 2 * m + n), zeros(n, n + m)
-    old_a, old_b = zeros(n, n), zeros(m, m)
-    halfway = table[:, m:]  # e at the midpoint, in terms of the first s and the last e
+    table, halfway, step = zeros(n, 2 * n + m), zeros(m, n + m), zeros(n + m, n + m)
+    middle = table[:, n:]  # s at the midpoint, in terms of the first s and the last e
     size_a, size_b = norm(a), norm(b)
     for _ in range(DOUBLINGS):
-        set_diagonal(table, -1.0)
-        add_product(table[:, :m], x, y)
-        add_product(halfway[:, :n], x, a)
-        assign(halfway[:, n:], b)
-        eliminate(table)
-        set_diagonal(middle, 0.0)  # s at the midpoint
+        multiply(table[:, :n], y, x)
+        for i in range(n):
+            table[i, i] -= 1.0
         assign(middle[:, :n], a)
-        add_product(middle, y, halfway)
-        assign(old_a, a)
-        assign(old_b, b)
-        set_diagonal(a, 0.0)
-        set_diagonal(b, 0.0)
-        add_product(ay, old_a, middle)
-        add_product(xb, old_b, halfway)
+        multiply(middle[:, n:], y, b)
+        eliminate(table)
+        multiply(halfway, x, middle)  # e at the midpoint
+        add(halfway[:, n:], b)
+        multiply(step[:n], a, middle)
+        multiply(step[n:], b, halfway)
+        assign(a, step[:n, :n])
+        add(y, step[:n, n:])
+        add(x, step[n:, :n])
+        assign(b, step[n:, n:])
         size_a, size_b = norm(a), norm(b)
         if not any_greater(
             if_greater(EXPLODED, size_a + size_b, _unfinished(size_a, size_b), 0.0), 1.0

@@ -2,18 +2,19 @@
 
 Arithmetic on it compiles to vector instructions, so a kernel is written as the textbook's
 scalar loops and runs `WIDTH` draws at once. Compilers do not find this form by themselves.
-Numba's cache watches only a kernel's own file: after editing this one, clear `__pycache__`.
 """
 
 import operator
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, overload, register_model
 from numba.np.arrayobj import populate_array
 
 from sirest.arrays import Floats
@@ -36,6 +37,9 @@ inlined: Any = numba.njit(**_INNER, forceinline=True)
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile, and cache beside the source or, if that is read-only, in the user's cache."""
+    # Numba watches only a kernel's own file; the name makes it notice changed helpers here too.
+    helpers = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    function.__qualname__ += f"_{zlib.crc32(helpers):08x}"
     try:
         return numba.njit(nogil=True, error_model="numpy", cache=True)(function)
     except RuntimeError:  # nowhere to write at all
@@ -52,6 +56,8 @@ class _LanesType(types.Type):
 
 
 _lanes = _LanesType()
+_matrix = types.Array(_lanes, 2, "A", aligned=False)
+_place = types.UniTuple(types.intp, 2)
 
 
 @register_model(_LanesType)
@@ -163,14 +169,33 @@ def keep_apart(_: Any) -> Any:
     return types.none(), emit
 
 
+def _address(context: Any, builder: Any, matrix: Any, place: Any) -> Any:
+    """Rows are contiguous and indices never negative; allowing for either slows the filter."""
+    array = context.make_array(_matrix)(context, builder, matrix)
+    row, column = cgutils.unpack_tuple(builder, place)
+    offset = builder.mul(row, builder.extract_value(array.strides, 0))
+    start = builder.gep(builder.bitcast(array.data, cgutils.voidptr_t), [offset], inbounds=True)
+    return builder.gep(builder.bitcast(start, array.data.type), [column], inbounds=True)
+
+
+@lower_builtin(operator.getitem, _matrix, _place)
+def _read(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.load(_address(context, builder, *arguments), align=8)
+
+
+@lower_builtin(operator.setitem, _matrix, _place, _lanes)
+def _write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    builder.store(arguments[2], _address(context, builder, *arguments[:2]), align=8)
+    return context.get_dummy_value()
+
+
 @intrinsic
 def _as_matrix(_: Any, numbers: Any) -> Any:
     """View rows x columns x WIDTH numbers as rows x columns of lanes."""
-    kind = types.Array(_lanes, 2, "A", aligned=False)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         source = context.make_array(numbers)(context, builder, arguments[0])
-        view = context.make_array(kind)(context, builder)
+        view = context.make_array(_matrix)(context, builder)
         populate_array(
             view,
             data=builder.bitcast(source.data, view.data.type),
@@ -179,10 +204,10 @@ def _as_matrix(_: Any, numbers: Any) -> Any:
             itemsize=8 * WIDTH,
             meminfo=source.meminfo,
         )
-        context.nrt.incref(builder, kind, view._getvalue())
+        context.nrt.incref(builder, _matrix, view._getvalue())
         return view._getvalue()
 
-    return kind(numbers), emit
+    return _matrix(numbers), emit
 
 
 @helper

@@ -21,12 +21,23 @@ def assign(out: Matrix, source: Matrix) -> None:
 
 
 @helper
-def set_diagonal(out: Matrix, number: float) -> None:
-    """out = number * identity"""
+def add(out: Matrix, source: Matrix) -> None:
     keep_apart()
     for i in range(out.shape[0]):
         for j in range(out.shape[1]):
-            out[i, j] = fill(number if i == j else 0.0)
+            out[i, j] += source[i, j]
+
+
+@helper
+def multiply(out: Matrix, a: Matrix, b: Matrix) -> None:
+    """out = a @ b"""
+    keep_apart()
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            entry = fill(0.0)
+            for k in range(a.shape[1]):
+                entry += a[i, k] * b[k, j]
+            out[i, j] = entry
 
 
 @helper

@@ -13,7 +13,6 @@ import numpy as np
 from sirest.arrays import Floats, Ints
 from sirest.solve.lanes import (
     WIDTH,
-    Lanes,
     Matrix,
     any_greater,
     fill,
@@ -27,9 +26,9 @@ from sirest.solve.lanes import (
     magnitude,
     zeros,
 )
+from sirest.solve.lyapunov import stationary
 from sirest.solve.matrices import assign
 
-DOUBLINGS = 60
 LOG_TWO_PI = math.log(2 * math.pi)
 SPARE = 3  # extra rows and columns, for the mean and for `_dots` to run into
 
@@ -42,7 +41,7 @@ def _dots(out: Matrix, a: Matrix, i: int, b: Matrix, rows: int, start: int, size
     """
     for j in range(0, rows, 3):
         first = second = third = fill(0.0)
-        for k in range(np.uintp(start), np.uintp(size)):  # unsigned: no check for negatives
+        for k in range(start, size):
             factor = a[i, k]
             first += factor * b[j, k]
             second += factor * b[j + 1, k]
@@ -74,24 +73,6 @@ def _predict(
 
 
 @helper
-def _square_in_place(T: Matrix, work: Matrix, first: int, size: int, exogenous: int) -> Lanes:
-    """Square T from row and column `first` on, and return the sum of its absolute entries."""
-    dense, total = size - exogenous, fill(0.0)
-    for i in range(first, dense):
-        for j in range(first, size):
-            entry = T[i, j] * T[j, j] if j >= dense else fill(0.0)
-            for k in range(first, dense):
-                entry += T[i, k] * T[k, j]
-            work[i, j] = entry
-            total += magnitude(entry)
-    assign(T[first:dense, first:size], work[first:dense, first:size])
-    for i in range(dense, size):
-        T[i, i] *= T[i, i]
-        total += T[i, i]
-    return total
-
-
-@helper
 def _padded(size: int) -> Matrix:
     return zeros(size + SPARE, size + SPARE)
 
@@ -100,23 +81,18 @@ def _padded(size: int) -> Matrix:
 def _start(
     transition: Matrix, impact: Matrix, sums: int, exogenous: int
 ) -> tuple[Matrix, Matrix, Matrix]:
-    """T, Q and the P that solves P = T P T' + Q, found by doubling the terms in its sum."""
+    """T, Q and the P that solves P = T P T' + Q."""
     n, shocks = impact.shape
     size = sums + n
-    T, Q, P, work = _padded(size), _padded(size), _padded(size), _padded(size)
-    power, earlier = _padded(size), zeros(size, size)
-    assign(T[sums:size, sums:size], transition)
+    T, Q, P, own = _padded(size), _padded(size), _padded(size), slice(sums, size)
+    assign(T[own, own], transition)
     for i in range(n):
-        for j in range(n):
+        for j in range(i + 1):
+            entry = fill(0.0)
             for k in range(shocks):
-                Q[sums + i, sums + j] += impact[i, k] * impact[j, k]
-    assign(power[:size, :size], T)
-    assign(P[:size, :size], Q)
-    for _ in range(DOUBLINGS):
-        assign(earlier, P)
-        _predict(P, power, earlier, work, sums, size, exogenous)
-        if not any_greater(_square_in_place(power, work, sums, size, exogenous), 1e-7):
-            break
+                entry += impact[i, k] * impact[j, k]
+            Q[sums + i, sums + j] = Q[sums + j, sums + i] = entry
+    stationary(P[own, own], transition, Q[own, own], exogenous)
     return T, Q, P
 
 

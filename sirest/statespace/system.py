@@ -7,6 +7,7 @@ import numpy as np
 
 from sirest.arrays import Floats
 from sirest.solve.linear import Solution
+from sirest.solve.lyapunov import DOUBLINGS
 from sirest.statespace import kalman
 from sirest.statespace.schedule import Schedule
 
@@ -79,7 +80,7 @@ def apply(matrices: Floats, vectors: Floats) -> Floats:
 def stationary_covariance(transition: Floats, impact: Floats) -> Floats:
     """Solve P = T P T' + R R' for each draw, by doubling the number of terms in its sum."""
     covariance, power = impact @ impact.mT, transition
-    for _ in range(kalman.DOUBLINGS):
+    for _ in range(DOUBLINGS):
         covariance = covariance + power @ covariance @ power.mT
         power = power @ power
         if np.abs(power).max() < 1e-10:
