@@ -9,6 +9,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from sirest.data.dates import fold
 from sirest.errors import InputError, require_known
 from sirest.settings import SHORT, Settings, overlay, read_settings, read_toml, validate
 
@@ -27,6 +28,7 @@ class Grid:
     keys: list[str]
     cells: list[tuple[dict[str, Any], dict[str, Any]]]
     plot: str
+    warnings: list[str]
 
 
 def _axes(
@@ -72,12 +74,22 @@ def read_grid(path: Path) -> Grid:
         raise InputError(f"{path} [grid]: {key} is a column of the results. Choose another name.")
     base = read_settings(path.parent / raw["base"]) if "base" in raw else {}
     base = overlay(base, {key: v for key, v in raw.items() if key not in OWN_KEYS}, path.parent)
-    cells = []
+    listed = {fold(name): count for name, count in raw.get("population", {}).items()}
+    cells, sharing = [], dict[float, dict[str, str]]()
     for values in product(*axes.values()):
         settings = base
         for key, value in zip(axes, values, strict=True):
             settings = overlay(settings, _options(key, value), path.parent)
-        region = validate(settings, str(path)).data.region
-        settings = overlay(settings, {"population": raw.get("population", {}).get(region)})
+        data = validate(settings, str(path)).data
+        if data.region and fold(data.region) in listed:
+            settings = overlay(settings, {"population": listed[fold(data.region)]})
+        elif data.region and data.population:
+            sharing.setdefault(data.population, {})[fold(data.region)] = data.region
         cells.append((dict(zip(axes, map(_label, values), strict=True)), settings))
-    return Grid(list(axes), cells, raw.get("plot", "xi"))
+    warnings = [
+        f"{', '.join(regions.values())} all get a population of {count:,.0f}. "
+        "Give each its own in [population]."
+        for count, regions in sharing.items()
+        if len(regions) > 1
+    ]
+    return Grid(list(axes), cells, raw.get("plot", "xi"), warnings)

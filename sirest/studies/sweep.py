@@ -53,10 +53,11 @@ def _gathered(
         result: Result = (
             next(remaining) if isinstance(problem, Problem) else {"error": str(problem)}
         )
-        remarks = problem.observations.warnings if isinstance(problem, Problem) else ()
+        own = problem.observations.warnings if isinstance(problem, Problem) else ()
+        remarks = [*grid.warnings, *own]
         for row in result.get("rows") or [{"status": f"failed: {result['error']}"}]:
             rows.append({"cell": cell, **labels, "warnings": " ".join(remarks), **row})
-            remarks = ()  # once for each cell is enough
+            remarks = []  # once for each cell is enough
     return pd.DataFrame(rows, columns=["cell", *grid.keys, *COLUMNS])
 
 
@@ -86,6 +87,8 @@ def sweep(
             specs,
             str(path),
         )
+    for message in grid.warnings:
+        progress(f"Warning: {message}")
     problems = _problems(grid)
     tasks = [Task(summarise, (problem,)) for problem in problems if isinstance(problem, Problem)]
     with locked(folder):

@@ -11,6 +11,7 @@ import pytest
 from scipy import stats
 
 import sirest
+from sirest.studies.grid import read_grid
 from sirest.studies.validation import rolling_forecasts, simulation_based_calibration
 from tests.helpers import QUICK, QUICK_TOML, ROOT, epidemic, start, wait_for
 
@@ -107,6 +108,19 @@ def test_bad_data_fail_their_own_row_only(cli):
     status = pd.read_csv("out/sweep.csv").groupby("region")["status"].first()
     assert status["'=Good $1$"] == "converged"
     assert status["Shares"].startswith("failed") and "look like shares" in status["Shares"]
+
+
+def test_each_region_gets_its_own_population_or_a_warning(tmp_path):
+    path = tmp_path / "sweep.toml"
+    path.write_text(
+        "[data]\ncases = 'x.csv'\npopulation = 5e6\n[grid]\nregion = ['Ohio', 'Iowa', 'Utah']\n"
+        "[population]\nohio = 1e7\n"
+    )
+    grid = read_grid(path)
+    assert [settings["data"]["population"] for _, settings in grid.cells] == [1e7, 5e6, 5e6]
+    assert grid.warnings[0].startswith("Iowa, Utah all get a population of 5,000,000")
+    path.write_text(path.read_text() + "Iowa = 3e6")
+    assert read_grid(path).warnings == []
 
 
 @pytest.mark.parametrize(
