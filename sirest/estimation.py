@@ -12,12 +12,12 @@ from scipy.special import softmax
 
 from sirest.arrays import Floats
 from sirest.errors import InputError, SolveError
-from sirest.fit import DERIVED, Fit, load
+from sirest.fit import Fit, load
 from sirest.inference.sampler import sample
 from sirest.problem import Problem
 from sirest.runs.checkpoints import FolderCheckpoints, require_unchanged
 from sirest.runs.folder import RECORD, commit, locked, require_vacant
-from sirest.runs.record import describe, differences, digest, read_record
+from sirest.runs.record import derived, describe, differences, digest, read_record
 from sirest.settings import validate
 
 
@@ -44,12 +44,14 @@ def estimate(
     out: str | PathLike[str] | None = None,
     resume: bool = False,
     overwrite: bool = False,
+    figures: bool = True,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Fit:
     """Sample the posterior. Check `converged` on the result: a spent budget is no error.
 
     `start` is an earlier fit to begin from. With `out` the run is checkpointed and saved there;
     `resume` finishes an interrupted one, with the same draws as if it had not been.
+    `figures=False` saves it without figures, which take longer than the estimation.
     """
     if cores is not None and cores < 1:
         raise InputError(f"cores must be at least 1, not {cores}.")
@@ -107,8 +109,8 @@ def estimate(
         except SolveError:
             checkpoints.clear()  # nothing here could ever be resumed
             raise
-        progress("Writing tables, figures and the report")
-        commit(folder, fit.files(), DERIVED)
+        progress(f"Writing tables{', figures' * figures} and the report")
+        commit(folder, fit.files(figures=figures), derived(problem.model))
         checkpoints.clear()
     return fit
 

@@ -31,18 +31,6 @@ if TYPE_CHECKING:
 
 ANALYSED_DRAWS = 1000
 POLICY_GRID = (0.0, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5)
-# What was computed from one posterior must not outlive it.
-DERIVED = [
-    f"{folder}{name}{suffix}"
-    for name in (
-        "forecast",
-        "forecast_levels",
-        "counterfactual",
-        "counterfactual_effects",
-        "trade_off",
-    )
-    for folder, suffix in (("", ".csv"), ("figures/", ".png"), ("figures/", ".pdf"))
-]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -218,19 +206,21 @@ class Fit:
 
         return dict(figures(self.findings))
 
-    def files(self) -> dict[str, bytes]:
+    def files(self, *, figures: bool = True) -> dict[str, bytes]:
         """The contents of a run folder, by file name."""
         from sirest.report.outputs import run_outputs
 
-        return run_outputs(self.findings) | record.core_files(self.problem, self.posterior)
+        return run_outputs(self.findings, figures) | record.core_files(self.problem, self.posterior)
 
-    def save(self, folder: str | PathLike[str], overwrite: bool = False) -> Path:
+    def save(
+        self, folder: str | PathLike[str], overwrite: bool = False, *, figures: bool = True
+    ) -> Path:
         """Write a run folder. An earlier run there is replaced only with `overwrite`."""
         folder = Path(folder)
         with locked(folder):
             if not overwrite:
                 require_vacant(folder)
-            commit(folder, self.files(), DERIVED)
+            commit(folder, self.files(figures=figures), record.derived(self.problem.model))
         return folder
 
 

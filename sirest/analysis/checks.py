@@ -117,9 +117,9 @@ def out_of_range(
         share = 1 - spec.range.holds(levels).mean(axis=0)
         if (bad := weeks[share > NOTABLE_SHARE]).size:
             messages.append(
-                f"The linear model leaves its range: {spec.label.lower()} must be {spec.range}, "
-                f"but is not in {len(bad)} of the weeks from {bad[0].date()} to {bad[-1].date()} "
-                f"(up to {share.max():.0%} of draws)."
+                f"The linear model leaves its range: {spec.label.lower()} must be {spec.range}. "
+                f"That fails in {len(bad)} of the weeks from {bad[0].date()} to {bad[-1].date()}, "
+                f"in up to {share.max():.0%} of draws."
             )
     return messages
 

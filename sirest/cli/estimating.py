@@ -63,6 +63,9 @@ def estimate(
     seed: Annotated[int | None, typer.Option(min=0, help="0 by default.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Finish an interrupted run.")] = False,
     overwrite: Overwrite = False,
+    no_figures: Annotated[
+        bool, typer.Option("--no-figures", help="Much quicker; `sirest report` draws them later.")
+    ] = False,
     start_from: Annotated[
         Path | None, typer.Option("--from", help="Start from the posterior of this earlier run.")
     ] = None,
@@ -92,6 +95,7 @@ def estimate(
                 out=folder,
                 resume=resume,
                 overwrite=overwrite,
+                figures=not no_figures,
                 progress=progress,
             )
     except KeyboardInterrupt:
@@ -106,6 +110,9 @@ def estimate(
     console.warn(
         doubts[:2] + [f"The report has {len(doubts) - 2} more like these."] * (len(doubts) > 2)
     )
-    console.say(f"Saved in {folder}. Open {folder / 'report.html'} for the figures and checks.")
+    if no_figures:
+        console.say(f"Saved in {folder}. For the figures, run: sirest report {folder}")
+    else:
+        console.say(f"Saved in {folder}. Open {folder / 'report.html'} for the figures and checks.")
     if not fit.converged:
         raise typer.Exit(console.NOT_CONVERGED)

@@ -41,8 +41,8 @@ def figures(findings: Findings) -> Iterator[tuple[str, Figure]]:
         yield name, figure
 
 
-def run_outputs(findings: Findings) -> dict[str, bytes]:
-    files = rendered(figures(findings))
+def run_outputs(findings: Findings, draw: bool = True) -> dict[str, bytes]:
+    files = rendered(figures(findings)) if draw else {}
     return files | {
         "summary.csv": csv(findings.summary),
         "summary.md": summary_markdown(findings).encode(),

@@ -35,6 +35,7 @@ SETTINGS: Any = {
     "xtick.major.width": 0.6, "ytick.major.width": 0.6, "lines.linewidth": 1.3,
     "axes.xmargin": 0.01,
     "axes.formatter.useoffset": False, "axes.formatter.limits": (-7, 9), "pdf.fonttype": 42,
+    "figure.autolayout": False, "figure.constrained_layout.use": False,
     "text.parse_math": False, "text.usetex": False,  # a "$" in a region's name is a dollar sign
 }  # fmt: skip
 
@@ -129,7 +130,7 @@ def rendered(figures: Iterable[tuple[str, Figure]]) -> dict[str, bytes]:
             png, pdf, canvas = io.BytesIO(), io.BytesIO(), FigureCanvasAgg(figure)
             canvas.draw()
             _paletted(np.asarray(canvas.buffer_rgba())).save(png, "png", dpi=(DPI, DPI))
-            figure.set_layout_engine("none")  # laid out once is enough
+            figure.set_layout_engine(None)  # laid out once is enough; "none" would draw twice
             figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
             files |= {f"figures/{name}.png": png.getvalue(), f"figures/{name}.pdf": pdf.getvalue()}
     return files

@@ -97,6 +97,21 @@ def record_of(problem: Problem, posterior: Posterior) -> dict[str, Any]:
     }
 
 
+def derived(model: Model) -> list[str]:
+    """Files that a new posterior may not rewrite, and that must not outlive the old one."""
+    answers = [
+        "forecast", "forecast_levels", "counterfactual", "counterfactual_effects", "trade_off",
+    ]  # fmt: skip
+    figures = [
+        "data", "prior_posterior", "traces", "decomposition", "decomposition_grouped", "smoothed",
+        "shocks", "innovations", "variance", "irf_policy",
+    ]  # fmt: skip
+    drawn = [*answers, *figures, *(f"irf_{shock}" for shock in model.shocks)]
+    return [f"{name}.csv" for name in answers] + [
+        f"figures/{name}.{suffix}" for name in drawn for suffix in ("png", "pdf")
+    ]
+
+
 def core_files(problem: Problem, posterior: Posterior) -> dict[str, bytes]:
     # Built in memory, because HDF5 does not survive a full disk.
     stream, dataset = io.BytesIO(), inference_data(problem, posterior).posterior

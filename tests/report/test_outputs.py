@@ -4,6 +4,7 @@ import shutil
 import subprocess
 from dataclasses import replace
 from html.parser import HTMLParser
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -13,7 +14,7 @@ import sirest
 from sirest.report import sentences
 from sirest.report.text import csv, number
 from sirest.runs.folder import numbered
-from tests.helpers import QUICK, SAVED_RUN
+from tests.helpers import QUICK, QUICK_TOML, SAVED_RUN
 
 HOSTILE = r"=<script>alert(1)</script> & 100% $a_b$ {\x} | *"
 pytestmark = pytest.mark.xdist_group("report")
@@ -29,6 +30,18 @@ def files():
         fit.problem, title=HOSTILE, observations=observations, settings={"title": HOSTILE}
     )
     return replace(fit, problem=problem).files()
+
+
+def test_a_run_without_figures_keeps_none_of_an_earlier_runs(files, cli):
+    Path("run/figures").mkdir(parents=True)
+    for name, content in (files | {"figures/mine.png": b"kept"}).items():
+        Path("run", name).write_bytes(content)
+    Path("study.toml").write_text(QUICK_TOML)
+    result = cli("estimate", "study.toml", "--out", "run", "--overwrite", "--no-figures")
+    assert result.status == 0 and "sirest report run" in result.err
+    assert [path.name for path in Path("run/figures").iterdir()] == ["mine.png"]
+    assert "img" not in Page(Path("run/report.html").read_text()).tags
+    assert sirest.load("run").converged
 
 
 class Page(HTMLParser):
