@@ -54,6 +54,8 @@ def command():
             "sirest estimate, with every table and figure",
             measure(COMMAND, "estimate", "--out", run, NUMBA_CACHE_DIR=folder),
         )
+        quick = ["estimate", "--no-figures", "--out", Path(folder, "quick")]
+        report("sirest estimate --no-figures", measure(COMMAND, *quick, NUMBA_CACHE_DIR=folder))
         report("sirest report", measure(COMMAND, "report", run, NUMBA_CACHE_DIR=folder))
 
 
