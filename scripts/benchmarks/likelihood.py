@@ -56,4 +56,4 @@ def run():
         show("Dynare on Octave", f"{microseconds:,.0f} µs")
         show("  times faster", f"{microseconds / ours / 1e6:,.0f}")
     else:
-        show("Dynare on Octave", "not installed")
+        show("Dynare on Octave", "not available")

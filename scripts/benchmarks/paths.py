@@ -24,7 +24,7 @@ def run():
             "  times faster, first call and later", f"{elapsed / first:.0f}, {elapsed / later:.0f}"
         )
     else:
-        show("Dynare on Octave", "not installed")
+        show("Dynare on Octave", "not available")
     cases = [("sir-macro", each) for each in ([], ["preparedness"], ["treatment"], ["vaccine"])]
     for model, scenario in [*cases, ("shopper-worker", [])]:
         elapsed = seconds(partial(simulate, model, policy="optimal", scenario=scenario))

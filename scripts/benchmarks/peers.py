@@ -48,14 +48,17 @@ def statsmodels_filter(problem):
 
 
 def dynare(model):
-    """The RESULT lines of a model in scripts/dynare, or None where Dynare is not installed."""
+    """The RESULT lines of a model in scripts/dynare, or None where Dynare does not run."""
     if not shutil.which("octave"):
         return None
     with tempfile.TemporaryDirectory() as folder:
         shutil.copytree(Path(__file__).parents[1] / "dynare", folder, dirs_exist_ok=True)
         command = ["octave", "--no-gui", "--eval", f"dynare {model}"]
-        output = subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout
-    return "\n".join(re.findall("RESULT.*", output)) or None
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    results = re.findall("RESULT.*", done.stdout)
+    if not results:
+        print("  Octave:", *re.findall("error: .*", done.stderr)[:1])
+    return "\n".join(results) or None
 
 
 def figure(results, name):
