@@ -51,16 +51,14 @@ def estimates(preset):
 
 
 def answers(_):
-    fit, where = fit_of("us"), fit_of("us").problem
+    fit = fit_of("us")
     forecasts = [fit.forecast(26), fit.forecast(26, {"mu": [20] * 8})]
-    plain, given = (
-        forecast_outputs(f, where.model, where.observations, where.title) for f in forecasts
-    )
+    plain, given = (forecast_outputs(f, fit.findings) for f in forecasts)
     no_rule = sirest.estimate(sirest.Problem.preset("us", fixed={"xi": 0}))
     return (
         plain
         | {"figures/forecast_given_tax.png": given["figures/forecast.png"]}
-        | counterfactual_outputs(fit.counterfactual({"xi": 0.1}), fit.trade_off(), where.model)
+        | counterfactual_outputs(fit.counterfactual({"xi": 0.1}), fit.trade_off(), fit.findings)
         | {"compare.csv": csv(sirest.compare({"xi free": fit, "xi = 0": no_rule}), 6)}
     )
 

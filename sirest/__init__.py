@@ -5,31 +5,35 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sirest.data.bundled import bundled_series
-    from sirest.errors import DataWarning, InputError, SirestError, SolveError
+    from sirest.errors import DataWarning, InputError, ModelWarning, SirestError, SolveError
     from sirest.estimation import compare, estimate
     from sirest.fit import Fit, load
-    from sirest.inference.priors import Prior
+    from sirest.models.model import Model
+    from sirest.models.pandemic import PANDEMIC
+    from sirest.models.prior import Prior
     from sirest.models.stochastic_sir import STOCHASTIC_SIR
-    from sirest.models.vocabulary import Eq, Model, Parameter, Shock, Variable, exp, log
+    from sirest.models.vocabulary import Eq, Parameter, Shock, Variable, exp, log
     from sirest.problem import Problem
     from sirest.simulation import simulate
     from sirest.studies.sweep import sweep
 
 __all__ = [
-    "STOCHASTIC_SIR", "DataWarning", "Eq", "Fit", "InputError", "Model", "Parameter", "Prior",
-    "Problem", "Shock", "SirestError", "SolveError", "Variable", "bundled_series", "compare",
-    "estimate", "exp", "load", "log", "simulate", "sweep",
+    "PANDEMIC", "STOCHASTIC_SIR", "DataWarning", "Eq", "Fit", "InputError", "Model", "ModelWarning",
+    "Parameter", "Prior", "Problem", "Shock", "SirestError", "SolveError", "Variable",
+    "bundled_series", "compare", "estimate", "exp", "load", "log", "simulate", "sweep",
 ]  # fmt: skip
 
 # Names are imported on first use, so that `sirest --help` does not wait for SciPy and Numba.
 _HOMES = {
     "data.bundled": "bundled_series",
-    "errors": "DataWarning InputError SirestError SolveError",
+    "errors": "DataWarning InputError ModelWarning SirestError SolveError",
     "estimation": "compare estimate",
     "fit": "Fit load",
-    "inference.priors": "Prior",
+    "models.model": "Model",
+    "models.pandemic": "PANDEMIC",
+    "models.prior": "Prior",
     "models.stochastic_sir": "STOCHASTIC_SIR",
-    "models.vocabulary": "Eq Model Parameter Shock Variable exp log",
+    "models.vocabulary": "Eq Parameter Shock Variable exp log",
     "problem": "Problem",
     "simulation": "simulate",
     "studies.sweep": "sweep",

@@ -20,6 +20,14 @@ class DataWarning(UserWarning):
     """The data were usable, but only after applying a stated rule."""
 
 
+class ModelWarning(UserWarning):
+    """A model was accepted, but may not mean what its author intended."""
+
+
+class NotMeaningful(InputError):
+    """A question that has no answer in this kind of model; the message says why."""
+
+
 def unknown(kind: str, name: str, choices: Iterable[str], where: str = "") -> InputError:
     """An error for a name that does not exist, with the nearest one and what is allowed."""
     names = list(choices)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
@@ -14,10 +15,11 @@ from sirest.arrays import Floats
 from sirest.errors import InputError, SolveError
 from sirest.fit import Fit, load
 from sirest.inference.sampler import sample
+from sirest.kernels.threads import available_cores, using_cores
 from sirest.problem import Problem
 from sirest.runs.checkpoints import FolderCheckpoints, require_unchanged
-from sirest.runs.folder import RECORD, commit, locked, require_vacant
-from sirest.runs.record import derived, describe, differences, digest, read_record
+from sirest.runs.folder import RECORD, locked, require_vacant
+from sirest.runs.record import describe, differences, digest, read_record
 from sirest.settings import validate
 
 
@@ -60,23 +62,24 @@ def estimate(
     if seed is not None:
         plain = int(seed) if isinstance(seed, np.integer) else seed
         sampler = validate({"sampler": problem.sampler.model_dump() | {"seed": plain}}).sampler
-        settings, observed = {**problem.settings, "sampler": sampler.model_dump()}, problem.observed
+        settings = {**problem.settings, "sampler": sampler.model_dump()}
         problem = replace(problem, sampler=sampler, settings=settings)
-        vars(problem)["observed"] = observed  # the seed changes nothing in it
     earlier = _earlier_draws(problem, start) if start else None
 
     def run(checkpoints: FolderCheckpoints | None) -> Fit:
         progress("Compiling the likelihood (slow only the first time)")
         problem.log_likelihood([prior.quantile(0.5) for prior in problem.priors.values()])
         progress("Warming up")
+        spare = max(available_cores() // problem.sampler.ensembles, 1)
         posterior = sample(
             problem.prior,
-            problem.log_likelihood,
+            partial(problem.evaluate, cores=spare),
             problem.sampler,
             cores,
             progress,
             checkpoints,
             earlier,
+            partial(problem.evaluate, precise=True, cores=spare),
         )
         if start:
             progress(
@@ -84,14 +87,18 @@ def estimate(
                 if posterior.updated
                 else "The earlier posterior was too far away: fell back to a full warm-up"
             )
-        return Fit(problem, posterior)
+        fit = Fit(problem, posterior)
+        if check := fit.exact_check:
+            progress(f"Exact check: {check.effective_share:.0%} of the draws stay effective")
+        return fit
 
     if out is None:
-        return run(None)
+        with using_cores(cores):
+            return run(None)
     folder = Path(out)
     description = describe(problem) | {"sirest": version("sirest")}
     description["start"] = None if earlier is None else {"sha256": digest(earlier.tobytes())}
-    with locked(folder):
+    with locked(folder), using_cores(cores):
         checkpoints = FolderCheckpoints(folder)
         if resume and checkpoints.exist:
             checkpoints.resume(description)
@@ -109,8 +116,8 @@ def estimate(
         except SolveError:
             checkpoints.clear()  # nothing here could ever be resumed
             raise
-        progress(f"Writing tables{', figures' * figures} and the report")
-        commit(folder, fit.files(figures=figures), derived(problem.model))
+        progress(f"Writing tables{', figures' if figures else ''} and the report")
+        fit.write(folder, figures)
         checkpoints.clear()
     return fit
 
@@ -139,13 +146,23 @@ def compare(fits: Mapping[str, Fit] | Sequence[Fit]) -> pd.DataFrame:
 
     (first, base), *others = named.items()
     for name, fit in others:
+        if base.problem.observed.stationary != fit.problem.observed.stationary:
+            raise InputError(
+                f"{first} and {name} have different observations, so their evidence cannot be "
+                "compared: a linear model explains deviations from a steady state, and a "
+                "nonlinear one the counts themselves."
+            )
         if changes := list(differences(observed(base), observed(fit))):
             raise InputError(
                 f"{first} and {name} have different observations, so their evidence cannot be "
                 f"compared: {'; '.join(changes[:4])}."
             )
-    evidence = np.array([fit.log_evidence for fit in named.values()])
-    errors = np.array([fit.log_evidence_error for fit in named.values()])
+    # An approximate posterior's own evidence may be far out, where its corrected one is only noisy.
+    best = [
+        fit.exact_check if fit.exact_check and fit.approximate else fit for fit in named.values()
+    ]
+    evidence = np.array([each.log_evidence for each in best])
+    errors = np.array([each.log_evidence_error for each in best])
     return pd.DataFrame({
         "run": list(named),
         "log_evidence": evidence,

@@ -12,15 +12,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sirest.analysis import checks, decomposition, responses
+from sirest.analysis import channels, checks, decomposition, responses, totals
 from sirest.analysis.counterfactual import Counterfactual, counterfactual, trade_off
 from sirest.analysis.decomposition import Groups
+from sirest.analysis.exact import ExactCheck, exact_check
 from sirest.analysis.forecast import Forecast, Given, forecast
 from sirest.analysis.sample import Sample, bands
 from sirest.analysis.scores import score
-from sirest.errors import InputError
+from sirest.errors import InputError, NotMeaningful
 from sirest.inference.sampler import Posterior
-from sirest.models.vocabulary import Model
+from sirest.models.model import Model
 from sirest.problem import Problem
 from sirest.report.findings import Findings
 from sirest.runs import record
@@ -30,23 +31,36 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ANALYSED_DRAWS = 1000
-POLICY_GRID = (0.0, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """What `estimate` and `load` return. Deviations are in percent, and bands cover 90%."""
+    """What `estimate` and `load` return. Bands cover 90%, of parameters and states alike.
+
+    Results are percent deviations from the steady state, unless a table has a column of units.
+    """
 
     problem: Problem
     posterior: Posterior
+    saved_check: ExactCheck | None = None
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
+        state += ", only approximate" if self.approximate else ""
         return f"<Fit {self.problem.title!r}: {state}, log evidence {self.log_evidence:.2f}>"
 
     @property
     def converged(self) -> bool:
         return self.posterior.converged
+
+    @cached_property
+    def exact_check(self) -> ExactCheck | None:
+        """How far a nonlinear model's likelihood is from the exact one; None for a linear model."""
+        return self.saved_check or exact_check(self.sample, self.posterior)
+
+    @property
+    def approximate(self) -> bool:
+        return bool(self.exact_check and self.exact_check.approximate)
 
     @property
     def log_evidence(self) -> float:
@@ -87,9 +101,20 @@ class Fit:
         diagnostics = self.posterior.diagnostics.reset_index(drop=True)
         return pd.DataFrame(columns | bands(draws)).join(diagnostics)
 
-    def irf(self, weeks: int = responses.WEEKS) -> pd.DataFrame:
-        """Every variable's response to one standard deviation of every shock."""
-        return responses.responses(self.sample, weeks)
+    def irf(self, weeks: int | None = None, start: responses.Day = None) -> pd.DataFrame:
+        """Every variable's response to one standard deviation of every shock.
+
+        In a nonlinear model it depends on the week of the shock: `start`, or else the onset's.
+        """
+        return responses.responses(self.sample, weeks, start)
+
+    def channels(self) -> pd.DataFrame:
+        """What moved the economy within each week, with the stocks as they were."""
+        return channels.channels(self.sample)
+
+    def quantities(self) -> pd.DataFrame:
+        """The model's headline totals over the sample."""
+        return totals.quantities(self.sample)
 
     def decomposition(
         self, variables: Sequence[str] | None = None, groups: Groups = False
@@ -121,9 +146,7 @@ class Fit:
 
     def modes(self) -> pd.DataFrame:
         """Among shocks that look alike, the probability that each is the largest."""
-        if len(observed := self.problem.observations.variables) == 1:
-            return checks.main_driver(self.sample, observed[0])
-        return checks.modes(self.problem.model, {**self.problem.values, **self.draws})
+        return self.findings.modes.copy()
 
     def prior_shift(self) -> pd.DataFrame:
         """How far the data moved each parameter from its prior."""
@@ -142,7 +165,7 @@ class Fit:
         return checks.range_warnings(self.sample)
 
     def forecast(self, weeks: int = 26, given: Given | None = None) -> Forecast:
-        """`given` imposes paths: `T` or `mu` in percent, or `new_cases`; NaN leaves a week free."""
+        """`given` imposes paths on variables that a shock steers; NaN leaves a week free."""
         return forecast(self.sample, weeks, given)
 
     def score(self, later: Problem) -> pd.DataFrame:
@@ -156,61 +179,71 @@ class Fit:
         return score(self.sample, new)
 
     def counterfactual(
-        self, changes: Mapping[str, float] | None = None, off: Sequence[str] = ()
+        self,
+        changes: Mapping[str, float] | None = None,
+        off: Sequence[str] = (),
+        shift: Mapping[str, float] | None = None,
     ) -> Counterfactual:
-        """History replayed with other parameter values, and without the shocks in `off`."""
-        return counterfactual(self.sample, changes or {}, [off] if isinstance(off, str) else off)
+        """History replayed with other parameter values, without the shocks in `off`, and with the
+        paths in `shift` so many weeks later.
+        """
+        shocks = [off] if isinstance(off, str) else off
+        return counterfactual(self.sample, changes or {}, shocks, shift)
 
     def trade_off(
-        self, values: Sequence[float] = POLICY_GRID, parameter: str = "xi"
+        self, values: Sequence[float] | None = None, parameter: str | None = None
     ) -> pd.DataFrame:
-        """Cases averted and consumption lost at each value of the policy parameter."""
+        """A counterfactual's effects at each value of a parameter; by default the policy lever."""
+        if lever := self.sample.lever:
+            values, parameter = (
+                lever.values if values is None else values,
+                parameter or lever.parameter,
+            )
+        if values is None or parameter is None:
+            raise NotMeaningful("this model names no policy lever: give values and a parameter.")
         return trade_off(self.sample, parameter, values)
 
     @cached_property
     def findings(self) -> Findings:
-        """Everything that the tables, figures and report show, computed once."""
-        problem, sample = self.problem, self.sample
-        policy = pd.DataFrame()
-        if "xi" in problem.model.parameters and "V" in problem.model.shocks:
-            shown = [*sample.headline[:3], "mu"]
-            policy = responses.responses_by_value(sample, "xi", (0.0, 0.1, 0.5), "V", shown)
+        """Everything that the tables, figures and report show."""
+        problem, posterior, check = self.problem, self.posterior, self.exact_check
         return Findings(
-            title=problem.title,
-            model=problem.model,
-            observations=problem.observations,
-            priors=problem.priors,
-            specs=problem.specs,
-            posterior=self.posterior,
-            record=record.record_of(problem, self.posterior),
-            summary=self.summary(),
-            irf=self.irf(),
-            policy=policy,
-            decomposition=self.decomposition(),
-            grouped=self.decomposition(groups=True),
-            drivers=decomposition.drivers(sample),
-            smoothed=self.smoothed(),
-            shocks=self.shocks(),
-            variance=self.variance_decomposition(),
-            moments=self.moments(),
-            modes=self.modes(),
-            prior_shift=self.prior_shift(),
-            predictive=self.predictive_checks(),
-            innovations=self.innovations(),
-            range_warnings=self.range_warnings(),
+            problem.title,
+            self.sample,
+            problem.priors,
+            problem.specs,
+            posterior,
+            check,
+            record.record_of(problem, posterior, check),
+            self.summary(),
         )
 
+    def figure(self, name: str) -> Figure:
+        """One Matplotlib figure, by the name of its file."""
+        from sirest.report.outputs import figure
+
+        return figure(self.findings, name)
+
     def figures(self) -> dict[str, Figure]:
-        """Matplotlib figures, by the names of their files."""
+        """All of them."""
         from sirest.report.outputs import figures
 
         return dict(figures(self.findings))
 
     def files(self, *, figures: bool = True) -> dict[str, bytes]:
         """The contents of a run folder, by file name."""
-        from sirest.report.outputs import run_outputs
+        from sirest.report.outputs import makers, run_outputs
 
-        return run_outputs(self.findings, figures) | record.core_files(self.problem, self.posterior)
+        entries = {**self.findings.record, "figures": list(makers(self.problem.model))}
+        core = record.core_files(self.problem, self.posterior, entries)
+        return run_outputs(self.findings, figures) | core
+
+    def write(self, folder: Path, figures: bool) -> None:
+        """Into a folder that is locked, in place of any earlier run there."""
+        from sirest.report.outputs import makers, stale
+
+        names = [*makers(self.problem.model), *record.figures_in(folder)]
+        commit(folder, self.files(figures=figures), stale(names))
 
     def save(
         self, folder: str | PathLike[str], overwrite: bool = False, *, figures: bool = True
@@ -220,7 +253,7 @@ class Fit:
         with locked(folder):
             if not overwrite:
                 require_vacant(folder)
-            commit(folder, self.files(figures=figures), record.derived(self.problem.model))
+            self.write(folder, figures)
         return folder
 
 

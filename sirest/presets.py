@@ -1,33 +1,54 @@
-"""The two ways of observing the US data, and the priors that they share."""
+"""The ways of estimating on the US data: a model, and where they depart from its own defaults."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
-from sirest.data.observations import Timing
-from sirest.inference.priors import Prior
-from sirest.models.stochastic_sir import SHOCKS
+from sirest.errors import InputError
+from sirest.models.model import Model
+from sirest.models.pandemic import PANDEMIC
+from sirest.models.stochastic_sir import STOCHASTIC_SIR
+from sirest.models.vocabulary import Timing
+
+OWN = "none"  # in place of a preset: only the series that the settings name, as they stand
 
 
 @dataclass(frozen=True)
 class Preset:
     """Infections are observed as `infection_scale * share / steady-state share - 1`."""
 
-    timing: dict[str, Timing]
-    infection_scale: float
+    model: Model
+    timing: Mapping[str, Timing] = field(default_factory=dict)
+    infection_scale: float = 1.0
+    remark: str = ""
+    sampler: Mapping[str, int] = field(default_factory=dict)
 
 
 PRESETS = {
-    "us": Preset({"consumption": "average", "hours": "week-of-12th"}, 1.0),
+    "us": Preset(STOCHASTIC_SIR),
     # The paper's Table 2 comes back only with infections in percent matched to the model's share.
-    "paper": Preset({"consumption": "last-week", "hours": "last-week"}, 100.0),
+    "paper": Preset(
+        STOCHASTIC_SIR,
+        {"consumption": "last-week", "hours": "last-week"},
+        infection_scale=100.0,
+        remark=" (the paper's units)",
+    ),
+    # Its posterior has one mode, so a smaller search finds it.
+    "pandemic": Preset(PANDEMIC, sampler={"particles": 1500, "walkers": 128, "components": 3}),
 }
+BUILT_IN = {preset.model.name: preset.model for preset in PRESETS.values()}
 
 
-def paper_priors() -> dict[str, Prior]:
-    """Table 2 of Hamano and Katayama (2021), its quantiles read as the 5% and 95% points."""
-    size = Prior.from_quantiles("inverse-gamma", 0.0001, 2.0)
-    persistence = Prior.from_quantiles("beta", 0.0256, 0.7761)
-    return {
-        **{f"sigma_{shock}": size for shock in SHOCKS},
-        **{f"rho_{shock}": persistence for shock in SHOCKS},
-        "xi": Prior("uniform", -10.0, 10.0),
-    }
+def chosen(name: str | None, model: Model | None, has_series: bool) -> tuple[str, Model]:
+    """The preset and the model to estimate, either of which may follow from the other."""
+    if model is not None and not isinstance(model, Model):
+        raise InputError(f"model must be a sirest.Model, not {type(model).__name__}.")
+    if name is None:
+        own = model is not None and has_series and not model.observes
+        name = OWN if own else "pandemic" if model and model.beginning else "us"
+    if name == OWN:
+        return name, model or STOCHASTIC_SIR
+    usual = PRESETS[name].model
+    model = (model or usual).standing_in_for(usual)
+    if bool(model.beginning) != bool(usual.beginning):
+        raise InputError(f"the preset {name} is for variants of {usual.name}, not {model.name}.")
+    return name, model

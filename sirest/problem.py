@@ -7,32 +7,38 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from os import PathLike
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sirest.analysis import decomposition, responses
+from sirest.analysis import channels, decomposition, responses
 from sirest.analysis.sample import Sample
 from sirest.arrays import Floats
-from sirest.data.observations import Observations, Series
-from sirest.data.prepare import ROLES, Files
+from sirest.building import Study, engine_of, with_series
+from sirest.data import own
+from sirest.data.observations import Observations
+from sirest.data.sources import Files
 from sirest.errors import DataWarning, InputError, SolveError, require_known
-from sirest.inference.priors import JointPrior, Prior
+from sirest.inference.priors import JointPrior
 from sirest.inference.settings import SamplerSettings
-from sirest.models.stochastic_sir import STOCHASTIC_SIR
-from sirest.models.vocabulary import Model, Parameter, check_values
-from sirest.presets import PRESETS, paper_priors
-from sirest.settings import Settings, observations_of, overlay, read_settings, recorded, validate
-from sirest.statespace.observed import ERROR, ObservedModel, with_errors
+from sirest.kernels.threads import available_cores
+from sirest.models.model import Model
+from sirest.models.prior import Prior
+from sirest.models.vocabulary import ERROR, Parameter, Timing, check_values
+from sirest.presets import OWN, PRESETS
+from sirest.settings import overlay, read_settings, recorded
+from sirest.solve.outcomes import Evaluation, Loss
+from sirest.statespace.engine import Engine, with_errors
 
+CANDIDATES = 400  # draws from the prior, among which some must have a likelihood
 Point: TypeAlias = Mapping[str, float] | pd.Series
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
-    """Build one with `preset`, `from_config` or `from_data`.
+    """Build one with `preset`, `from_config`, `from_data` or `from_series`.
 
     `values` holds every parameter; for an estimated one it is only the point around which work
     common to all draws is done. `settings` records what the problem was built from.
@@ -47,10 +53,15 @@ class Problem:
     settings: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def preset(cls, name: str = "us", *, model: Model | None = None, **options: Any) -> Problem:
-        """`"us"` or `"paper"`. Options are those of the command line, or tables of settings."""
-        require_known("preset", [name], PRESETS)
-        return build(overlay({"preset": name}, options), model=model)
+    def preset(
+        cls, name: str | None = None, *, model: Model | None = None, **options: Any
+    ) -> Problem:
+        """`"us"`, `"paper"` or `"pandemic"`: by default the first that suits the model.
+
+        Options are those of the command line, or tables of settings.
+        """
+        require_known("preset", [] if name is None else [name], PRESETS)
+        return build(overlay({}, {"preset": name} | options), model=model)
 
     @classmethod
     def from_config(
@@ -73,6 +84,46 @@ class Problem:
         sources = {"cases": cases, "consumption": consumption, "hours": hours}
         return build(overlay({}, sources | options), model=model)
 
+    @classmethod
+    def from_series(
+        cls,
+        model: Model,
+        series: Mapping[str, pd.Series] | pd.DataFrame,
+        priors: Mapping[str, Prior | Mapping[str, Any]] | None = None,
+        fixed: Mapping[str, float] | None = None,
+        errors: Mapping[str, float | Prior] | None = None,
+        timing: Mapping[str, Timing] | None = None,
+        **options: Any,
+    ) -> Problem:
+        """Any model, on series that are the levels of its variables or instruments of those names.
+
+        `errors` are standard deviations in the series' own units, or priors for them. Parameters
+        without a prior keep their defaults; with no `priors` at all, the model's own apply.
+        """
+        if not isinstance(model, Model) or not isinstance(series, Mapping | pd.DataFrame):
+            raise InputError("from_series takes a Model, and a mapping of names to pandas Series.")
+        tables: dict[str, dict[str, Any]] = {}
+        for name, values in series.items():
+            own.dated(str(name), values)
+            tables[str(name)] = {"file": values}
+        for key, given in (("error", errors or {}), ("timing", timing or {})):
+            require_known("series", given, tables, key)
+            for name, value in given.items():
+                tables[name][key] = value
+        stated = {**(priors or {}), **options.get("calibration", {})}
+        usual = (
+            {}
+            if priors is None
+            else {n: model.defaults[n] for n in model.priors if n not in stated}
+        )
+        usual = {n: v for n, v in usual.items() if n.removeprefix(ERROR) not in (errors or {})}
+        own_options = {
+            "series": tables,
+            "priors": dict(priors or {}),
+            "fixed": usual | dict(fixed or {}),
+        }
+        return build(overlay({"preset": OWN}, own_options | options), model=model)
+
     def observe(
         self,
         variable: str,
@@ -81,39 +132,29 @@ class Problem:
         scale: float = 1.0,
         unit: str = "",
         error: float | Prior = 0.0,
+        timing: Timing | None = None,
     ) -> Problem:
-        """With one more series: `weekly`, indexed by week ending, is `scale` times the variable.
+        """With one more series, which is `scale` times the variable. It may be monthly or
+        quarterly too; a weekly one is indexed by each week's last day.
 
-        `error` is the standard deviation of its measurement error relative to the steady
-        state, or a prior for it.
+        `error` is the standard deviation of its measurement error, or a prior for it. It is
+        relative: to each draw's steady state, or in a model without one to the variable itself.
         """
-        require_known("variable", [variable], self.model.variables)
-        weeks, level = self.observations.weeks, scale * self.steady_state[variable]
-        if variable in self.observations.variables or level == 0:
-            raise InputError(f"{variable} is observed already, or has a steady state of zero.")
-        dates = pd.DatetimeIndex(weekly.index)
-        values = weekly.set_axis(dates)[~dates.duplicated()].reindex(weeks).to_numpy(dtype=float)
-        regular = dates.is_unique and (dates.day_of_week == weeks[0].weekday()).all()
-        if not regular or np.isnan(values).all() or np.isinf(values).any():
-            raise InputError(
-                f"the series for {variable} needs finite values, one a week, dated on the "
-                f"{weeks[0]:%A}s from {weeks[0].date()} to {weeks[-1].date()}."
-            )
-        series = (*self.observations.series, Series(variable, values / level - 1, level, unit))
-        name, estimated = ERROR + variable, isinstance(error, Prior)
-        return replace(
-            self,
-            observations=replace(self.observations, series=series),
-            priors={**self.priors, name: error} if isinstance(error, Prior) else self.priors,
-            values={**self.values, name: 0.0 if estimated else error},  # type: ignore[dict-item]
-        ).checked()
+        require_known("timing", filter(None, [timing]), get_args(Timing))
+        observations = with_series(self.observed, own.dated(variable, weekly, timing), scale, unit)
+        name, priors, values = ERROR + variable, dict(self.priors), dict(self.values)
+        if isinstance(error, Prior):
+            priors[name] = error
+        values[name] = 0.0 if isinstance(error, Prior) else error
+        return replace(self, observations=observations, priors=priors, values=values).checked()
 
     def checked(self) -> Problem:
         """This problem, once it is known to have a steady state and a likelihood."""
         check_values(self.specs, self.values)
         if not self.priors:
             raise InputError("every parameter is fixed, so there is nothing to estimate.")
-        self.observed.require_enough_shocks(self.parameters)
+        candidates = self.prior.sample(np.random.default_rng(0), CANDIDATES)
+        self.observed.require_likelihood(candidates[self._possible(candidates)])
         return self
 
     def __getstate__(self) -> dict[str, Any]:
@@ -134,15 +175,15 @@ class Problem:
     @property
     def steady_state(self) -> dict[str, float]:
         """Variables, and the parameters that the calibration targets determine."""
-        return dict(self.observed.linear.steady)
+        return self.observed.steady_state
 
     @cached_property
     def specs(self) -> dict[str, Parameter]:
         return with_errors(self.model, self.observations.variables)
 
     @cached_property
-    def observed(self) -> ObservedModel:
-        return ObservedModel(self.model, self.observations, self.values)
+    def observed(self) -> Engine:
+        return engine_of(self.model, self.observations, self.values, self.parameters)
 
     @cached_property
     def prior(self) -> JointPrior:
@@ -171,18 +212,35 @@ class Problem:
         values = self.prior.log_density(draws)
         return float(values[0]) if single else values
 
-    def log_likelihood(self, point: Point | ArrayLike) -> Any:
+    def log_likelihood(self, point: Point | ArrayLike, *, precise: bool = False) -> Any:
         """A float for a mapping, an array for draws x parameters.
 
-        Minus infinity outside the prior, and without a unique stable solution.
+        Minus infinity outside the prior, and where the model has no solution. A nonlinear model's
+        is within about 0.01 of its limit, as the sampler has it; `precise` iterates to the limit.
         """
         draws, single = self._draws(point)
+        values = self.evaluate(draws, precise, available_cores()).values
+        return float(values[0]) if single else values
+
+    def _possible(self, draws: Floats) -> Any:
         possible = self.prior.contains(draws)
         for column in self._wider_than_range:
             possible &= self.specs[self.parameters[column]].range.holds(draws[:, column])
-        values = np.full(len(draws), -np.inf)
-        values[possible] = self.observed.log_likelihood(self.parameters, draws[possible])
-        return float(values[0]) if single else values
+        return possible
+
+    def evaluate(self, draws: Floats, precise: bool = False, cores: int = 1) -> Evaluation:
+        """Log likelihoods, with the reason for each that is minus infinity."""
+        possible, (values, unsettled) = self._possible(draws), np.full((2, len(draws)), -np.inf)
+        loss, inside = (
+            np.full(len(draws), Loss.OUT_OF_RANGE),
+            self.observed.evaluate(draws[possible], precise, cores),
+        )
+        values[possible], loss[possible], unsettled[possible] = (
+            inside.values,
+            inside.loss,
+            inside.unsettled,
+        )
+        return Evaluation(values, loss, unsettled)
 
     @cached_property
     def _wider_than_range(self) -> list[int]:
@@ -197,12 +255,13 @@ class Problem:
             raise InputError("expected one point; for many draws use the methods of a Fit.")
         values = dict(zip(self.parameters, draws[0].tolist(), strict=True))
         check_values(self.specs, values)
-        return Sample(self.observed, values, 1)
+        return Sample(self.observed, values, 1, smoothed_only=True)
 
-    def irf(self, point: Point | ArrayLike, weeks: int = responses.WEEKS) -> pd.DataFrame:
-        """`shock`, `variable`, `week`, `value`: percent responses to one standard deviation."""
-        table = responses.responses(self._at(point), weeks)
-        return table.drop(columns=["q05", "q95"]).rename(columns={"median": "value"})
+    def irf(
+        self, point: Point | ArrayLike, weeks: int | None = None, start: responses.Day = None
+    ) -> pd.DataFrame:
+        """`shock`, `variable`, `week`, `value`: responses to one standard deviation."""
+        return _values(responses.responses(self._at(point), weeks, start))
 
     def decomposition(
         self,
@@ -210,62 +269,46 @@ class Problem:
         variables: Sequence[str] | None = None,
         groups: decomposition.Groups = False,
     ) -> pd.DataFrame:
-        """`week_ending`, `variable`, `source`, `value`: contributions in percent."""
+        """`week_ending`, `variable`, `source`, `value`: contributions to the smoothed history."""
         sample = self._at(point)
-        table = decomposition.decomposition(sample, variables or sample.headline, groups)
-        return table.drop(columns=["q05", "q95"]).rename(columns={"mean": "value"})
+        return _values(decomposition.decomposition(sample, variables or sample.headline, groups))
+
+    def channels(self, point: Point | ArrayLike) -> pd.DataFrame:
+        """The same columns, for the forces within each week."""
+        return _values(channels.channels(self._at(point)))
+
+    def smoothed(self, point: Point | ArrayLike) -> pd.DataFrame:
+        """`week_ending`, `variable`, `value`: every variable's smoothed path."""
+        return _values(decomposition.smoothed_paths(self._at(point)))
 
 
-def _priors(settings: Settings, specs: Mapping[str, Parameter], where: str) -> dict[str, Prior]:
-    place = f"{where} " if where else ""
-    # T_bar defines the observations themselves.
-    require_known(
-        "parameter", settings.priors, [n for n in specs if n != "T_bar"], f"{place}[priors]"
-    )
-    priors = {name: prior for name, prior in paper_priors().items() if name in specs}
-    for name, stated in settings.priors.items():
-        try:
-            priors[name] = stated.prior()
-        except InputError as error:
-            raise InputError(f"{place}[priors] {name}: {error}") from None
-        if name in settings.fixed:
-            raise InputError(f"{place}[fixed]: {name} also has a prior. Remove one of the two.")
-    for name in settings.calibration.keys() & (priors.keys() | settings.fixed.keys()):
-        raise InputError(
-            f"{place}[calibration]: {name} is estimated or fixed. To hold it at a value, "
-            "put it under [fixed] alone."
-        )
-    return {name: prior for name, prior in priors.items() if name not in settings.fixed}
+def _values(table: pd.DataFrame) -> pd.DataFrame:
+    """One point has no bands."""
+    return table.drop(columns=["q05", "q95"]).rename(columns={"median": "value", "mean": "value"})
 
 
 def build(
     raw: Mapping[str, Any], where: str = "", model: Model | None = None, files: Files | None = None
 ) -> Problem:
     """The problem that these settings describe. `where` names their file in errors."""
-    settings, model = validate(raw, where), model or STOCHASTIC_SIR
-    observations, share = observations_of(settings, files)
-    specs = with_errors(model, observations.variables)
-    stated = settings.measurement_error.model_dump(exclude_none=True)
-    if unobserved := [role for role in stated if ROLES[role] not in observations.variables]:
-        raise InputError(f"{where} [measurement_error]: {unobserved[0]} is not observed.".lstrip())
-    for table in ("calibration", "fixed"):
-        check_values(specs, getattr(settings, table), f"{where} [{table}]".lstrip())
-    priors = _priors(settings, specs, where)
-    values = {name: spec.value for name, spec in specs.items() if spec.value is not None}
-    values |= {"T_bar": share} if "T_bar" in values else {}
-    values |= {ERROR + ROLES[role]: size for role, size in stated.items()}
-    values |= settings.calibration | settings.fixed
+    study = Study.of(raw, where, model)
+    observations, values = study.observations(files)
+    priors, values, notes = study.priors(observations, values)
+    observations = replace(observations, notes=(*observations.notes, *notes))
     for message in observations.warnings:
         warnings.warn(message, DataWarning, stacklevel=3)
-    units = " (the paper's units)" if settings.preset == "paper" else ""
-    title = settings.title or (observations.region or "Own data") + units
+    settings, title = study.settings, study.title(observations)
     problem = Problem(
-        model, observations, priors, values, settings.sampler, title, recorded(settings)
+        study.model, observations, priors, values, settings.sampler, title, recorded(settings)
     )
     try:
         return problem.checked()
     except SolveError as error:
-        raise SolveError(
-            f"{where + ': ' if where else ''}{error} Check [calibration]; the steady state has "
-            f"{share:.3%} of the population newly infected each week."
-        ) from None
+        shares = [values[o.steady] for o in study.model.observes.values() if o.steady in values]
+        advice = "".join(
+            f" Check [calibration] and [fixed]; the steady state has {share:.3%} of the "
+            "population newly infected each week."
+            for share in shares
+            if not observations.as_given
+        )
+        raise SolveError(f"{where + ': ' if where else ''}{error}{advice}") from None

@@ -3,24 +3,29 @@
 import re
 import tomllib
 from collections.abc import Mapping
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, get_args
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import (
+    BaseModel,
+    Field,
+    ValidationError,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from sirest.data.grid import decode
-from sirest.data.observations import Observations, Timing
-from sirest.data.prepare import ROLES, Files, prepare
-from sirest.data.source import DataSettings, Reading, Source, Strict
+from sirest.data.roles import ROLES, WORDS
+from sirest.data.source import DataSettings, Reading, SeriesSettings, Source, Strict
 from sirest.errors import InputError, unknown
-from sirest.inference.priors import Prior
 from sirest.inference.settings import SamplerSettings
-from sirest.models.stochastic_sir import STOCHASTIC_SIR
-from sirest.presets import PRESETS
+from sirest.models.prior import SUPPORT, Prior
+from sirest.models.vocabulary import Timing
 
 MAX_BYTES = 10**6
-WORDS = ("bundled", "none")
 
 
 class Timings(Strict):
@@ -29,33 +34,78 @@ class Timings(Strict):
 
 
 class PriorSettings(Strict):
-    distribution: Literal["inverse-gamma", "gamma", "lognormal", "beta", "normal", "uniform"]
+    """`parameters` are the `a` and `b` of a `Prior`, which may stand in place of this table."""
+
+    distribution: Literal[*SUPPORT]  # type: ignore[valid-type]
     quantiles: list[float] | None = Field(default=None, min_length=2, max_length=2)
     bounds: list[float] | None = Field(default=None, min_length=2, max_length=2)
+    parameters: list[float] | None = Field(default=None, min_length=2, max_length=2)
     mean: float | None = None
-    sd: float | None = None
+    sd: float | None = Field(default=None, allow_inf_nan=True)
+    s: float | None = None
+    nu: float | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _of_prior(cls, value: Any) -> Any:
+        if isinstance(value, Prior):
+            return {
+                "distribution": value.distribution,
+                "parameters": [float(value.a), float(value.b)],
+            }
+        return value
+
+    @field_serializer("sd", when_used="json")
+    def _finite(self, sd: float | None) -> float | str | None:
+        return "inf" if sd == float("inf") else sd
 
     def prior(self) -> Prior:
-        stated = set(self.model_dump(exclude_none=True)) - {"distribution"}
+        family, stated = (
+            self.distribution,
+            set(self.model_dump(exclude_none=True)) - {"distribution"},
+        )
         if self.quantiles and stated == {"quantiles"}:
-            return Prior.from_quantiles(self.distribution, *self.quantiles)
+            return Prior.from_quantiles(family, *self.quantiles)
         if self.mean is not None and self.sd is not None and stated == {"mean", "sd"}:
-            return Prior.from_moments(self.distribution, self.mean, self.sd)
-        if self.bounds and stated == {"bounds"} and self.distribution == "uniform":
-            return Prior("uniform", *self.bounds)
-        raise InputError("give either quantiles, or mean and sd, or (for a uniform) bounds.")
+            return Prior.from_moments(family, self.mean, self.sd)
+        if self.parameters and stated == {"parameters"}:
+            return Prior(family, *self.parameters)
+        if self.bounds and stated == {"bounds"} and family == "uniform":
+            return Prior(family, *self.bounds)
+        if stated == {"s", "nu"} and family == "inverse-gamma-1":
+            return Prior(family, self.s or 0.0, self.nu or 0.0)
+        raise InputError(
+            "give either quantiles, or mean and sd, or (for a uniform) bounds, "
+            "or (for inverse-gamma-1) s and nu."
+        )
+
+
+class OwnSeries(SeriesSettings):
+    error: float | PriorSettings | None = None
+
+    @field_validator("error", mode="before")
+    @classmethod
+    def _number_or_prior(cls, value: Any) -> Any:
+        """Settled here, so that a mistake is reported as one of a number or of a prior alone."""
+        if isinstance(value, dict | Prior):
+            return PriorSettings.model_validate(value)
+        if value is not None and not (isinstance(value, Real) and 0 <= float(value) < float("inf")):
+            raise ValueError("expected a standard deviation of zero or more, or a prior")
+        return value if value is None else float(value)
 
 
 class MeasurementErrors(Strict):
     cases: float | None = Field(default=None, ge=0)
+    deaths: float | None = Field(default=None, ge=0)
     consumption: float | None = Field(default=None, ge=0)
     hours: float | None = Field(default=None, ge=0)
 
 
 class Settings(Strict):
     title: str | None = None
-    preset: Literal["us", "paper"] = "us"
+    preset: Literal["us", "paper", "pandemic", "none"] | None = None
     data: DataSettings = DataSettings()
+    series: dict[str, OwnSeries] = Field(default_factory=dict)
     timing: Timings = Timings()
     calibration: dict[str, float] = Field(default_factory=dict)
     fixed: dict[str, float] = Field(default_factory=dict)
@@ -92,7 +142,7 @@ def _as_table(source: Any) -> Any:
 
 
 def _merged(old: Any, new: Any, path: tuple[str, ...]) -> Any:
-    if len(path) == 2 and path[0] == "data" and path[1] in ROLES:
+    if len(path) == 2 and (path[0] == "series" or (path[0] == "data" and path[1] in ROLES)):
         old, new = _as_table(old), _as_table(new)
     is_one_prior = (
         len(path) == 2 and path[0] == "priors" and isinstance(new, dict) and "distribution" in new
@@ -101,6 +151,16 @@ def _merged(old: Any, new: Any, path: tuple[str, ...]) -> Any:
         return new
     merged = dict(old) if isinstance(old, dict) else {}
     return merged | {key: _merged(merged.get(key), v, (*path, key)) for key, v in new.items()}
+
+
+def source_tables(raw: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The table of each series that settings name, whether or not they are valid yet."""
+    data, series = (
+        dict[str, Any](raw[key] if isinstance(raw.get(key), dict) else {})
+        for key in ("data", "series")
+    )
+    tables = [*(data.get(role) for role in ROLES), *series.values()]
+    return [table for table in tables if isinstance(table, dict)]
 
 
 def overlay(
@@ -115,11 +175,10 @@ def overlay(
             for part in reversed(SHORT.get(key, key).split(".")):
                 value = {part: value}
             layer = _merged(layer, value, ())
-    data = layer.get("data")
-    for role in ROLES if folder and isinstance(data, dict) else ():
-        file = (layer["data"].get(role) or {}).get("file")
+    for source in source_tables(layer):
+        file = source.get("file")
         if folder and isinstance(file, str) and file not in WORDS:
-            layer["data"][role]["file"] = folder / Path(file).expanduser()
+            source["file"] = folder / Path(file).expanduser()
     return _merged(dict(raw), layer, ())
 
 
@@ -132,6 +191,8 @@ def read_settings(path: str | PathLike[str]) -> dict[str, Any]:
         hint = (
             f" It belongs in the table [{SHORT[key].rpartition('.')[0]}]." if key in SHORT else ""
         )
+        if key == "model":
+            hint = " A settings file never runs code: name the model with --model FILE.py:NAME."
         raise InputError(f"{unknown('key', key, Settings.model_fields, str(path))}{hint}")
     return overlay({}, raw, Path(path).parent)
 
@@ -184,22 +245,8 @@ def recorded(settings: Settings) -> dict[str, Any]:
 
     sources = {role: getattr(settings.data, role) for role in ROLES}
     named = {role: s.model_copy(update={"file": name(s)}) for role, s in sources.items() if s}
-    plain = settings.model_copy(update={"data": settings.data.model_copy(update=named)})
-    return plain.model_dump(mode="json", exclude_none=True)
-
-
-def observations_of(settings: Settings, files: Files | None = None) -> tuple[Observations, float]:
-    """The observations, and the steady-state share of new infections that goes with them."""
-    preset = PRESETS[settings.preset]
-    share = {**settings.calibration, **settings.fixed}.get("T_bar")
-    if share is not None:
-        STOCHASTIC_SIR.values({"T_bar": share})
-    return prepare(
-        settings.data,
-        settings.timing.model_dump(),
-        preset.timing,
-        share,
-        STOCHASTIC_SIR.defaults["T_bar"],
-        preset.infection_scale,
-        files,
+    series = {key: s.model_copy(update={"file": name(s)}) for key, s in settings.series.items()}
+    plain = settings.model_copy(
+        update={"data": settings.data.model_copy(update=named), "series": series}
     )
+    return plain.model_dump(mode="json", exclude_none=True, exclude=None if series else {"series"})

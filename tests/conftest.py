@@ -27,6 +27,16 @@ def small_fit():
     return sirest.estimate(sirest.Problem.preset("us", **QUICK))
 
 
+@pytest.fixture(scope="session")
+def pandemic():
+    return sirest.Problem.preset("pandemic")
+
+
+@pytest.fixture(scope="session")
+def pandemic_fit(pandemic):
+    return sirest.estimate(pandemic, seed=0)
+
+
 @pytest.fixture
 def no_figures(monkeypatch):
     """Drawing takes far longer than anything that these tests are about."""

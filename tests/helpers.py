@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sirest.settings import observations_of, overlay, validate
+from sirest.building import Study
+from sirest.settings import overlay
 
 ROOT = Path(__file__).parents[1]
 SAVED_RUN = ROOT / "tests" / "fixtures" / "run-format-1"
@@ -31,7 +32,7 @@ QUICK_TOML = "".join(
 
 
 def observe(**options):
-    return observations_of(validate(overlay({}, options)))[0]
+    return Study.of(overlay({}, options)).observations()[0]
 
 
 def weekly(observations):

@@ -9,7 +9,7 @@ import pytest
 import sirest
 from tests.helpers import ROOT
 
-LAYERS = ["data", "models", "solve", "statespace", "inference", "analysis", "report"]
+LAYERS = ["models", "data", "kernels", "solve", "statespace", "inference", "analysis", "report"]
 
 
 def test_every_public_name_exists():
@@ -29,7 +29,7 @@ def test_a_folder_imports_only_from_those_above_it():
 
 
 def test_compiled_code_is_cached_when_the_install_folder_is_read_only(tmp_path):
-    source = "from sirest.solve.lanes import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
+    source = "from sirest.kernels.lanes import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
     (tmp_path / "installed.py").write_text(source)
     (tmp_path / "__pycache__").write_text("a file in the folder's place stops even root")
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}

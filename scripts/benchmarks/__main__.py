@@ -10,7 +10,7 @@ import paths
 import processes
 
 from sirest import DataWarning
-from sirest.inference.sampler import available_cores
+from sirest.kernels.threads import available_cores
 
 PARTS = {
     "likelihood": likelihood.run,

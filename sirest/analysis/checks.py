@@ -5,11 +5,14 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
+from sirest.analysis.decomposition import observed_paths
 from sirest.analysis.responses import variances
 from sirest.analysis.sample import Sample, bands, tidy
 from sirest.arrays import Floats, Values
-from sirest.inference.priors import Prior
-from sirest.models.vocabulary import Model
+from sirest.data.observations import Series
+from sirest.models.model import Model
+from sirest.models.prior import Prior
+from sirest.models.vocabulary import Range
 
 BARELY_MOVED = 0.15  # largest gap between the prior's and the posterior's distribution functions
 SURPRISE = 2.0  # standard deviations
@@ -44,11 +47,10 @@ def main_driver(sample: Sample, variable: str) -> pd.DataFrame:
 
     With one series any shock can explain it, and these are the posterior's modes.
     """
+    shocks = sample.observed.shocks
     largest = variances(sample, [variable], [np.inf])[:, 0, 0].argmax(axis=1)
-    shares = np.bincount(largest, minlength=len(sample.model.shocks)) / sample.size
-    return pd.DataFrame(
-        {"group": "All shocks", "shock": list(sample.model.shocks), "probability": shares}
-    )
+    shares = np.bincount(largest, minlength=len(shocks)) / sample.size
+    return pd.DataFrame({"group": "All shocks", "shock": shocks, "probability": shares})
 
 
 def _autocorrelation(x: Floats) -> Floats:
@@ -67,69 +69,85 @@ STATISTICS: dict[str, Callable[[Floats], Floats]] = {
     "lowest value": lambda x: x.min(axis=1),
     "largest fall over typical change": _fall_in_sds,
 }
+WITH_UNIT = ("standard deviation", "lowest value")
+
+
+def _scale(series: Series) -> tuple[int, str]:
+    """What a series' values are multiplied by to be read, and their unit then."""
+    if series.is_relative:
+        return 100, "%"
+    return 1, series.unit if series.transform == "level" else f"log of {series.unit or 'level'}"
 
 
 def predictive(sample: Sample) -> pd.DataFrame:
-    """Statistics of the data, in percent, beside those of data sets simulated from the posterior.
+    """Statistics of the data beside those of data sets simulated from the posterior.
 
     `p_value` is the share of simulated statistics above the data's; near 0 or 1 is a misfit.
     """
-    data, simulated = sample.space.schedule.data, sample.space.simulate(sample.rng("replicas"))[2]
-    rows = []
-    for column, variable in enumerate(sample.observed.observations.variables):
-        seen = ~np.isnan(data[:, column])
+    rng, rows, units = sample.rng("replicas"), [], []
+    simulated = sample.batch.measured(sample.batch.imagined(rng), sample.observed.schedule, rng)
+    for column, series in enumerate(sample.observations.series):
+        seen, (factor, unit) = ~np.isnan(series.values), _scale(series)
         for name, statistic in STATISTICS.items() if seen.sum() > 2 else ():
-            with np.errstate(invalid="ignore"):
-                actual = statistic(100 * data[None, seen, column])[0]
-            replicas = statistic(100 * simulated[:, seen, column])
-            rows.append(
-                (variable, name, actual, *bands(replicas).values(), np.mean(replicas > actual))
-            )
+            with np.errstate(all="ignore"):
+                actual = statistic(factor * series.values[None, seen])[0]
+                replicas = statistic(factor * simulated[:, seen, column])
+            # A simulated epidemic that dies out has no autocorrelation.
+            if (replicas := replicas[np.isfinite(replicas)]).size and np.isfinite(actual):
+                above = np.mean(replicas > actual)
+                rows.append((series.variable, name, actual, *bands(replicas).values(), above))
+                units.append(unit if name in WITH_UNIT else "")
     columns = ["variable", "statistic", "data", "q05", "median", "q95", "p_value"]
-    return pd.DataFrame(rows, columns=columns)
+    return sample.with_units(pd.DataFrame(rows, columns=columns), units)
 
 
 def moments(sample: Sample) -> pd.DataFrame:
-    """Standard deviations in percent: of the data, and of the model's weekly variable."""
-    observations = sample.observed.observations
-    model = np.sqrt(variances(sample, observations.variables, [np.inf]).sum(axis=(2, 3)))
-    data = 100 * pd.DataFrame(observations.values).std().to_numpy()
-    return tidy({"variable": observations.variables}, {"data": data, **bands(model)})
+    """Standard deviations: of the data, and of the model's weekly variable."""
+    variables = sample.observations.variables
+    model = np.sqrt(variances(sample, variables, [np.inf]).sum(axis=(2, 3)))
+    data = pd.DataFrame(observed_paths(sample)).std().to_numpy()
+    return sample.with_units(tidy({"variable": variables}, {"data": data, **bands(model)}))
 
 
 def innovations(sample: Sample) -> pd.DataFrame:
     """One-step forecast errors over their standard deviations, which should be normal."""
-    surprises, spread = sample.smoother.surprises(sample.space.schedule.data)
-    axes = {"week_ending": sample.weeks, "variable": sample.observed.observations.variables}
-    return tidy(axes, bands(surprises / np.sqrt(spread))).dropna(ignore_index=True)
+    axes = {"week_ending": sample.weeks, "variable": sample.observations.variables}
+    table = tidy(axes, bands(sample.batch.surprises())).dropna(ignore_index=True)
+    return sample.with_units(table, "standard deviations")
 
 
 def out_of_range(
     sample: Sample, variables: list[str], paths: Floats, weeks: pd.DatetimeIndex
 ) -> list[str]:
-    """Where paths (draws x weeks x variables, in percent) imply impossible levels."""
-    linear, messages = sample.observed.linear, []
-    scales = dict(zip(sample.model.variables, linear.scales(linear.steady), strict=True))
+    """Where paths (draws x weeks x variables) imply impossible levels. NaN is no path."""
+    messages, copies = [], len(paths) // sample.size
     for column, name in enumerate(variables):
-        spec, levels = sample.model.variables[name], paths[:, :, column] / 100
+        spec = sample.model.variables[name]
+        shown = paths[:, :, column].reshape(copies, sample.size, -1)
         # An observed zero sits on the bound, and rounding must not push it over.
-        levels = linear.steady[name] + scales[name] * (levels + 1e-9)
-        share = 1 - spec.range.holds(levels).mean(axis=0)
+        fine = [spec.range.holds(sample.batch.levels(name, shown + e)) for e in (1e-7, -1e-7)]
+        share = (~(fine[0] | fine[1] | np.isnan(shown))).sum(axis=(0, 1))
+        share = share / np.maximum((~np.isnan(shown)).sum(axis=(0, 1)), 1)
         if (bad := weeks[share > NOTABLE_SHARE]).size:
             messages.append(
-                f"The linear model leaves its range: {spec.label.lower()} must be {spec.range}. "
+                f"The model leaves its range: {spec.label.lower()} must be {spec.range}. "
                 f"That fails in {len(bad)} of the weeks from {bad[0].date()} to {bad[-1].date()}, "
                 f"in up to {share.max():.0%} of draws."
             )
     return messages
 
 
+def with_advice(sample: Sample, messages: list[str]) -> list[str]:
+    """The first warning of impossible levels also says what to do about them."""
+    advice = sample.model.reports.range_advice
+    return [f"{first} {advice}".rstrip() for first in messages[:1]] + messages[1:]
+
+
 def range_warnings(sample: Sample) -> list[str]:
-    states = sample.space.run(*sample.drawn)
-    return [
+    messages = [
         message
-        for name in sample.model.variables
-        for message in out_of_range(
-            sample, [name], states @ sample.loading([name]).mT, sample.weeks
-        )
+        for name, spec in sample.model.variables.items()
+        if spec.range != Range()
+        for message in out_of_range(sample, [name], sample.paths([name]), sample.weeks)
     ]
+    return with_advice(sample, messages)

@@ -1,24 +1,27 @@
-"""History replayed under other parameters, or with shocks switched off."""
+"""History replayed under other parameters, without some shocks, or with a path moved in time."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 
-from sirest.analysis.checks import out_of_range
+from sirest.analysis import totals
+from sirest.analysis.checks import out_of_range, with_advice
 from sirest.analysis.sample import Sample, bands, tidy
+from sirest.analysis.steering import steered, steering_shocks
 from sirest.arrays import Floats
 from sirest.errors import InputError, SolveError, require_known
+from sirest.models.reporting import Total
 
 
 @dataclass(frozen=True, eq=False)
 class Counterfactual:
-    """`table` has weekly paths in percent; `baseline` is the median history of the same draws.
+    """`table` has weekly paths; `baseline` is the median history of the same draws.
 
-    `effects` has the cases averted, and the consumption lost in percent of its steady state:
-    over the whole sample, and over the waves, the weeks with infections above the steady state.
-    `unsolved` of the `draws` have no unique stable solution under the new rule, and are left out.
+    `effects` has the fall in each of the model's `totals`; `before` and `after` have the totals
+    themselves. `unsolved` of the `draws` have no solution under the new rule, and are left out.
     """
 
     changes: Mapping[str, float]
@@ -27,55 +30,91 @@ class Counterfactual:
     draws: int
     unsolved: int
     warnings: tuple[str, ...]
+    shifts: Mapping[str, int]
+    totals: Mapping[str, Total]
+    before: pd.DataFrame
+    after: pd.DataFrame
 
 
-def _effects(sample: Sample, fall: Mapping[str, Floats]) -> pd.DataFrame:
-    """A rule that is symmetric about the steady state eases between the waves, so that its
-    effects over the whole sample largely cancel. The waves show what it does when it binds.
-    """
-    cases = {series.variable: series for series in sample.observed.observations.series}.get("T")
-    spans = {"": np.ones(len(sample.weeks), dtype=bool)}
-    if cases and (cases.values > 0).any():
-        spans["_in_waves"] = cases.values > 0
-    effects = {}
-    for suffix, weeks in spans.items():
-        if cases:
-            averted = fall["T"][:, weeks].sum(axis=1) / 100 * cases.level
-            effects["cases_averted" + suffix] = bands(averted)
-        if "C" in fall:
-            effects["consumption_lost" + suffix] = bands(fall["C"][:, weeks].mean(axis=1))
-    return pd.DataFrame(effects, dtype=float).T.rename_axis("effect").reset_index()
+def _moved(sample: Sample, shift: Mapping[str, float]) -> dict[str, int]:
+    """By the variable whose path moves; its shock's name stands for it too."""
+    steerable = steering_shocks(sample.model)
+    names = {shock: name for name, shock in steerable.items()} | {name: name for name in steerable}
+    require_known("path", shift, names)
+    for name, weeks in shift.items():
+        if not (isinstance(weeks, Real) and abs(weeks) < len(sample.weeks) and weeks % 1 == 0):
+            raise InputError(
+                f"the path of {name} moves by a whole number of weeks, fewer than the sample's "
+                f"{len(sample.weeks)}; not by {weeks}. A negative number moves it earlier."
+            )
+    return {names[name]: int(weeks) for name, weeks in shift.items()}
+
+
+def _imposed(
+    sample: Sample, off: Sequence[str], shifts: Mapping[str, int]
+) -> tuple[dict[str, Floats], dict[str, str]]:
+    """Paths to hold, and the shock that holds each. A moved path stands still where it runs out."""
+    weeks, shocks = np.arange(len(sample.weeks)), steering_shocks(sample.model)
+    paths = {
+        name: sample.paths([name])[:, np.clip(weeks - later, 0, weeks[-1]), 0]
+        for name, later in shifts.items()
+    }
+    for shock in off:
+        if shock in map(shocks.get, shifts):
+            raise InputError(f"the shock {shock} cannot be both switched off and moved.")
+        if own := sample.model.shocks[shock].own:
+            origin, step = sample.batch.gauge(own)
+            paths[own] = np.reshape(-origin / step, (-1, 1)) + np.zeros(len(weeks))
+            shocks[own] = shock
+    return paths, shocks
 
 
 def counterfactual(
-    sample: Sample, changes: Mapping[str, float], off: Sequence[str] = ()
+    sample: Sample,
+    changes: Mapping[str, float],
+    off: Sequence[str] = (),
+    shift: Mapping[str, float] | None = None,
 ) -> Counterfactual:
     model = sample.model
     require_known("shock", off, model.shocks)
+    if idle := [shock for shock in off if shock not in sample.observed.shocks]:
+        raise InputError(f"the shock {idle[0]} is off in this run already: no series informs it.")
     model.values(changes)
-    changes = {**changes, **{f"sigma_{shock}": 0.0 for shock in off}}
-    neutral = sample.observed.linear.neutral
-    if moving := [name for name in changes if name not in neutral]:
-        raise InputError(
-            f"{moving[0]} moves the steady state, so the same history cannot be replayed; estimate "
-            f"again with it under [calibration]. Allowed: {', '.join(neutral)}."
-        )
-    space = sample.observed.space({**sample.parameters, **changes}, sample.size)
-    solved = space.solution.solved
+    shifts = _moved(sample, shift or {})
+    silenced = {f"sigma_{shock}": 0.0 for shock in off if not model.shocks[shock].own}
+    sample.observed.require_replayable({**changes, **silenced})
+    batch = sample.under({**changes, **silenced})
+    states = batch.states(steered(batch, sample.drawn, *_imposed(sample, off, shifts)))
+
+    judged, lever = totals.effects_of(sample), sample.lever
+    levers = [lever.variable] if lever else list(steering_shocks(model))
+    variables = sample.among([*sample.headline, *(t.variable for t in judged.values()), *levers])
+    paths = batch.shown(states, variables)
+    solved = batch.solved & np.isfinite(paths).all(axis=(1, 2))
     if not solved.any():
         raise SolveError(
             f"none of the {sample.size:,} draws has a unique stable solution under this rule."
         )
-    steered = [shock.steers for shock in model.shocks.values() if shock.steers]
-    variables = list(dict.fromkeys([*sample.headline, *steered]))
-    before = sample.paths(sample.smoothed, variables)[solved]
-    after = sample.paths(sample.smoothed, variables, space)[solved]
+    paths[~solved] = np.nan
+    baseline = bands(sample.paths(variables)[solved])["median"]
     axes = {"week_ending": sample.weeks, "variable": variables}
-    table = tidy(axes, {"baseline": bands(before)["median"], **bands(after)})
-
-    effects = _effects(sample, dict(zip(variables, np.moveaxis(before - after, 2, 0), strict=True)))
-    warnings = tuple(out_of_range(sample, variables, after, sample.weeks))
-    return Counterfactual(changes, table, effects, sample.size, int((~solved).sum()), warnings)
+    before, after = (
+        {name: totals.value(sample, total, *history)[solved] for name, total in judged.items()}
+        for history in ((sample.batch, sample.states), (batch, states))
+    )
+    effects = totals.table({name: before[name] - after[name] for name in judged}, "effect")
+    return Counterfactual(
+        {**changes, **{f"sigma_{shock}": 0.0 for shock in off}},
+        sample.with_units(tidy(axes, {"baseline": baseline, **bands(paths[solved])})),
+        sample.with_units(effects, [total.unit for total in judged.values()]),
+        sample.size,
+        int((~solved).sum()),
+        tuple(with_advice(sample, out_of_range(sample, variables, paths, sample.weeks))),
+        shifts,
+        judged,
+        totals.table(before, "effect"),
+        totals.table(after, "effect"),
+    )
 
 
 def trade_off(sample: Sample, name: str, values: Sequence[float]) -> pd.DataFrame:
@@ -87,7 +126,7 @@ def trade_off(sample: Sample, name: str, values: Sequence[float]) -> pd.DataFram
         except SolveError:
             continue
         frames.append(result.effects.assign(**{name: value, "unsolved": result.unsolved}))
-    columns = [name, "effect", "q05", "median", "q95", "unsolved"]
+    columns = [name, "effect", "q05", "median", "q95", "unsolved", *["unit"][: sample.has_units]]
     return (
         pd.concat(frames, ignore_index=True)[columns] if frames else pd.DataFrame(columns=columns)
     )

@@ -1,6 +1,7 @@
-"""The historical decomposition: each shock's smoothed innovations, run through the model."""
+"""The historical decomposition: what each shock's innovations did, given the data."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -9,9 +10,8 @@ import pandas as pd
 from sirest.analysis.sample import Sample, bands, mean_and_band, tidy
 from sirest.arrays import Floats
 from sirest.errors import InputError, require_known
-from sirest.models.vocabulary import Model
+from sirest.models.model import Model
 
-INITIAL = "initial"
 # True takes the model's own groups.
 Groups: TypeAlias = Mapping[str, Sequence[str]] | bool
 
@@ -19,6 +19,8 @@ Groups: TypeAlias = Mapping[str, Sequence[str]] | bool
 def grouping(sources: list[str], groups: Groups, model: Model) -> tuple[list[str], Floats]:
     """The names left once sources are merged, and the sources x names matrix that merges them."""
     chosen = groups if isinstance(groups, Mapping) else model.groups if groups else {}
+    if groups is True:  # a shock that is switched off may have no part
+        chosen = {name: [s for s in group if s in sources] for name, group in chosen.items()}
     members = [source for group in chosen.values() for source in group]
     require_known("shock", members, sources)
     if len(set(members)) < len(members):
@@ -29,45 +31,81 @@ def grouping(sources: list[str], groups: Groups, model: Model) -> tuple[list[str
     return names, np.array([[target == name for name in names] for target in targets], dtype=float)
 
 
-def contributions(
-    sample: Sample, variables: Sequence[str], groups: Groups = False
-) -> tuple[list[str], Floats]:
-    """The sources, and draws x weeks x variables x sources in percent."""
-    initial, innovations = sample.smoothed
-    switches = np.eye(len(sample.model.shocks) + 1)
-    parts = [sample.paths((on[-1] * initial, on[:-1] * innovations), variables) for on in switches]
-    names, membership = grouping([*sample.model.shocks, INITIAL], groups, sample.model)
-    return names, np.tensordot(np.stack(parts), membership, (0, 0))
+@dataclass(frozen=True, eq=False)
+class Contributions:
+    """Draws x weeks x variables x sources: of the drawn histories, and of those for means."""
+
+    sample: Sample
+    variables: Sequence[str]
+    sources: list[str]
+    drawn: Floats
+    central: Floats
+
+    @classmethod
+    def of(cls, sample: Sample, variables: Sequence[str]) -> "Contributions":
+        require_known("variable", variables, sample.model.variables)
+        sources, drawn = sample.batch.parts(sample.drawn, variables)
+        history = sample.batch.for_means(sample.drawn)
+        central = drawn if history is sample.drawn else sample.batch.parts(history, variables)[1]
+        return cls(sample, variables, sources, drawn, central)
+
+    def grouped(self, groups: Groups) -> "Contributions":
+        names, membership = grouping(self.sources, groups, self.sample.model)
+        if names == self.sources:
+            return self
+        drawn, central = (
+            np.tensordot(parts, membership, 1) for parts in (self.drawn, self.central)
+        )
+        return Contributions(self.sample, self.variables, names, drawn, central)
+
+    def table(self) -> pd.DataFrame:
+        axes = {
+            "week_ending": self.sample.weeks,
+            "variable": self.variables,
+            "source": self.sources,
+        }
+        return self.sample.with_units(tidy(axes, mean_and_band(self.drawn, self.central)))
+
+    def shares(self) -> pd.DataFrame:
+        """Each source's share in a variable's movement over the sample: the covariance of its
+        contribution with the whole, over the whole's variance. They add to one; some are negative.
+        """
+
+        def shares(parts: Floats) -> Floats:
+            whole = parts.sum(axis=-1)
+            covariances = np.einsum(
+                "dwvs,dwv->dvs", parts, whole - whole.mean(axis=1, keepdims=True)
+            )
+            with np.errstate(invalid="ignore"):
+                return covariances / covariances.sum(axis=-1, keepdims=True)
+
+        columns = mean_and_band(shares(self.drawn), shares(self.central))
+        return tidy({"variable": self.variables, "source": self.sources}, columns).dropna()
 
 
 def decomposition(sample: Sample, variables: Sequence[str], groups: Groups = False) -> pd.DataFrame:
-    names, parts = contributions(sample, variables, groups)
-    axes = {"week_ending": sample.weeks, "variable": variables, "source": names}
-    return tidy(axes, mean_and_band(parts))
-
-
-def drivers(sample: Sample, groups: Groups = True) -> pd.DataFrame:
-    """Each source's share in a variable's movement over the sample: the covariance of its
-    contribution with the whole, over the whole's variance. Shares add to one; some are negative.
-    """
-    names, parts = contributions(sample, sample.headline, groups)
-    parts = parts - parts.mean(axis=1, keepdims=True)
-    covariances = np.einsum("dwvs,dwv->dvs", parts, parts.sum(axis=-1))
-    with np.errstate(invalid="ignore"):
-        shares = covariances / covariances.sum(axis=-1, keepdims=True)
-    return tidy({"variable": sample.headline, "source": names}, mean_and_band(shares)).dropna()
+    return Contributions.of(sample, variables).grouped(groups).table()
 
 
 def smoothed_paths(sample: Sample) -> pd.DataFrame:
     """Every variable by week; the bands cover parameters and states."""
-    variables, states = list(sample.model.variables), sample.space.run(*sample.drawn)
-    parts = [bands((states @ sample.loading([name]).mT)[..., 0]) for name in variables]
+    variables = list(sample.model.variables)
+    parts = [bands(sample.paths([name])[..., 0]) for name in variables]
     columns = {name: np.column_stack([part[name] for part in parts]) for name in parts[0]}
-    return tidy({"week_ending": sample.weeks, "variable": variables}, columns)
+    return sample.with_units(tidy({"week_ending": sample.weeks, "variable": variables}, columns))
 
 
 def smoothed_shocks(sample: Sample) -> pd.DataFrame:
-    """Innovations by week, in percent; the bands cover parameters and states."""
-    sizes = np.column_stack([sample.value(f"sigma_{shock}") for shock in sample.model.shocks])
-    axes = {"week_ending": sample.weeks, "shock": list(sample.model.shocks)}
-    return tidy(axes, bands(100 * sample.drawn[1] * sizes[:, None]))
+    """Innovations by week; the bands cover parameters and states."""
+    factor, unit = (1, "as in the equations") if sample.observations.as_given else (100, "%")
+    sizes = factor * sample.batch.innovation_sizes(sample.drawn.weeks)
+    axes = {"week_ending": sample.weeks, "shock": sample.observed.shocks}
+    return sample.with_units(tidy(axes, bands(sample.drawn.innovations * sizes)), unit)
+
+
+def observed_paths(sample: Sample) -> dict[str, Floats]:
+    """Each series as its variable is shown, by week. A deviation is from the mean steady state."""
+    return {
+        series.variable: sample.batch.as_shown(series, series.values).mean(axis=0)
+        for series in sample.observations.series
+    }

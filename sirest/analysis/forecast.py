@@ -1,19 +1,21 @@
 """Forecasts with uncertainty about parameters, today's state and future shocks."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from sirest.analysis.checks import out_of_range
+from sirest.analysis.checks import out_of_range, with_advice
 from sirest.analysis.responses import check_weeks
 from sirest.analysis.sample import Sample, bands, tidy
+from sirest.analysis.steering import steered, steering_shocks
 from sirest.arrays import Floats
 from sirest.data.observations import WEEK
 from sirest.errors import InputError, require_known
-from sirest.statespace.system import apply
+from sirest.statespace.engine import History
+from sirest.statespace.schedule import Schedule
 
 FUTURES = 4  # for each draw of parameters and state
 Given: TypeAlias = Mapping[str, Sequence[float] | pd.Series] | pd.DataFrame
@@ -21,8 +23,8 @@ Given: TypeAlias = Mapping[str, Sequence[float] | pd.Series] | pd.DataFrame
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """`table` is in percent deviations; `levels` has the observed series in their own units.
-    `paths` holds the draws behind them, draws x weeks x variables.
+    """`table` shows variables as every result does; `levels` has the observed series in their own
+    units. `paths` (draws x weeks x variables) and `level_paths` hold the draws behind them.
     """
 
     table: pd.DataFrame
@@ -30,13 +32,22 @@ class Forecast:
     paths: Floats
     given: tuple[str, ...]
     warnings: tuple[str, ...]
+    level_paths: Mapping[str, Floats]
 
 
 def _imposed(sample: Sample, given: Given, weeks: pd.DatetimeIndex) -> dict[str, Floats]:
-    """Each path in percent on the forecast's weeks, NaN where it is left free."""
-    levels = {series.variable: series.level for series in sample.observed.observations.series}
-    steerable = [shock.steers for shock in sample.model.shocks.values() if shock.steers]
-    require_known("path", list(given), steerable + ["new_cases"] * ("T" in levels))
+    """Each path on the forecast's weeks, NaN where it is left free. It is given as its variable is
+    shown or, for a counted series, in people.
+    """
+    steerable = list(steering_shocks(sample.model))
+    counted = {
+        f"new_{role}": series
+        for role, each in sample.model.observes.items()
+        if f"new_{role}" in sample.observations.counts
+        and each.variable in steerable
+        and (series := sample.observations.of(each.variable))
+    }
+    require_known("path", list(given), [*steerable, *counted])
     paths = {}
     for name, path in given.items():
         if isinstance(path, pd.Series) and isinstance(path.index, pd.DatetimeIndex):
@@ -52,62 +63,63 @@ def _imposed(sample: Sample, given: Given, weeks: pd.DatetimeIndex) -> dict[str,
         if values.ndim != 1 or len(values) > len(weeks) or np.isinf(values).any():
             raise InputError(f"the path for {name} must be at most {len(weeks)} finite numbers.")
         values = np.pad(values, (0, len(weeks) - len(values)), constant_values=np.nan)
-        if name == "new_cases":
-            name, values = "T", 100 * (values / levels["T"] - 1)
+        if series := counted.get(name):
+            name, values = series.variable, sample.batch.as_shown(series, series.seen(values))
         if name in paths:
-            raise InputError("give a path for T or for new_cases, not both.")
+            raise InputError(f"give a path for {name} or for its count, not both.")
         paths[name] = values
     return paths
 
 
-def future_states(
-    sample: Sample,
-    state: Floats,
-    weeks: int,
-    imposed: Mapping[str, Floats],
-    rng: np.random.Generator,
-) -> Floats:
-    """Draws x weeks x states. An imposed path is met, as a weekly surprise, by the shock that
-    steers that variable; the other shocks stay random.
-    """
-    solution = sample.space.solution
-    steering = {shock.steers: i for i, shock in enumerate(sample.model.shocks.values())}
-    states = np.empty((sample.size, weeks, state.shape[1]))
-    for week in range(weeks):
-        noise = rng.standard_normal((sample.size, len(sample.model.shocks)))
-        state = apply(solution.transition, state) + apply(solution.impact, noise)
-        if names := [name for name, path in imposed.items() if not np.isnan(path[week])]:
-            loading, lever = (
-                sample.loading(names),
-                solution.impact[:, :, [steering[n] for n in names]],
-            )
-            gap = np.array([imposed[name][week] for name in names]) - apply(loading, state)
-            try:
-                state = state + (lever @ np.linalg.solve(loading @ lever, gap[..., None]))[..., 0]
-            except np.linalg.LinAlgError:
-                raise InputError(
-                    f"the shock that steers {', '.join(names)} is switched off."
-                ) from None
-        states[:, week] = state
-    return states
+def _futures(sample: Sample, weeks: int) -> list[History]:
+    """Histories that go on from the end of each drawn one."""
+    rng, shape = sample.rng("futures"), (weeks, sample.size, len(sample.observed.shocks))
+    return [
+        History(sample.states[:, -1], rng.standard_normal(shape).swapaxes(0, 1), len(sample.weeks))
+        for _ in range(FUTURES)
+    ]
 
 
 def forecast(sample: Sample, weeks: int, given: Given | None = None) -> Forecast:
+    """An imposed path is met, as a weekly surprise, by the shock that steers that variable; the
+    other shocks stay random.
+    """
     check_weeks(weeks)
+    weeks, batch = int(weeks), sample.batch
     dates = pd.date_range(sample.weeks[-1] + WEEK, periods=weeks, freq=WEEK)
     imposed = {} if given is None else _imposed(sample, given, dates)
-    variables = list(dict.fromkeys([*sample.headline, *imposed]))
-    today, rng = sample.space.run(*sample.drawn)[:, -1], sample.rng("futures")
-    loading = sample.loading(variables).mT
-    paths = np.concatenate(
-        [future_states(sample, today, weeks, imposed, rng) @ loading for _ in range(FUTURES)]
+    variables, shocks = sample.among([*sample.headline, *imposed]), steering_shocks(sample.model)
+    futures = [steered(batch, each, imposed, shocks) for each in _futures(sample, weeks)]
+    paths = np.stack([batch.replay(future, variables) for future in futures])
+    level_paths = {
+        name: series.source(
+            batch.as_seen(series, paths[..., column]), np.array(futures[0].weeks)
+        ).reshape(-1, weeks)
+        for column, name in enumerate(variables)
+        if (series := sample.observations.of(name))
+    }
+    paths = paths.reshape(-1, *paths.shape[2:])
+    table = sample.with_units(tidy({"week_ending": dates, "variable": variables}, bands(paths)))
+    axes = {"week_ending": dates, "variable": list(level_paths)}
+    levels = tidy(axes, bands(np.stack(list(level_paths.values()), axis=-1)))
+    levels["unit"] = levels["variable"].map(
+        {s.variable: s.unit for s in sample.observations.series}
     )
-    table = tidy({"week_ending": dates, "variable": variables}, bands(paths))
-    series = {each.variable: each for each in sample.observed.observations.series}
-    levels = table[table["variable"].isin(series)].reset_index(drop=True)
-    scale = levels["variable"].map(lambda name: series[name].level)
-    for column in ("q05", "median", "q95"):
-        levels[column] = scale * (1 + levels[column] / 100)
-    levels["unit"] = levels["variable"].map(lambda name: series[name].unit)
-    warnings = out_of_range(sample, variables, paths, dates)
-    return Forecast(table, levels, paths, tuple(imposed), tuple(warnings))
+    warnings = with_advice(sample, out_of_range(sample, variables, paths, dates))
+    return Forecast(table, levels, paths, tuple(imposed), tuple(warnings), level_paths)
+
+
+def future_observations(sample: Sample, weeks: int) -> Floats:
+    """What the filter would see, errors included, if every series were reported on its schedule.
+
+    Draws x weeks x series, from the sample's first week until `weeks` after its last.
+    """
+    check_weeks(weeks)
+    longer, rng = sample.observations.extended(weeks), sample.rng("errors")
+    schedule = replace(Schedule.of(longer), data=np.zeros(longer.values.shape))
+    past = sample.drawn
+    wholes = (
+        History(past.initial, np.concatenate([past.innovations, future.innovations], axis=1))
+        for future in _futures(sample, weeks)
+    )
+    return np.concatenate([sample.batch.measured(whole, schedule, rng) for whole in wholes])

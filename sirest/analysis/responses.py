@@ -1,6 +1,8 @@
 """Impulse responses, and the forecast-error variance that they imply."""
 
 from collections.abc import Sequence
+from datetime import date
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -8,12 +10,12 @@ import pandas as pd
 from sirest.analysis.decomposition import Groups, grouping
 from sirest.analysis.sample import Sample, bands, mean_and_band, tidy
 from sirest.arrays import Floats
+from sirest.data.observations import SIX_DAYS
 from sirest.errors import InputError
-from sirest.statespace.system import StateSpace, apply, stationary_covariance
 
-WEEKS = 104
 HORIZONS = (1, 4, 13, 26, 52, 104, np.inf)
 MAX_WEEKS = 2600
+Day: TypeAlias = str | date | None
 
 
 def check_weeks(weeks: float, least: int = 1) -> None:
@@ -21,75 +23,70 @@ def check_weeks(weeks: float, least: int = 1) -> None:
         raise InputError(f"weeks must be a whole number from {least} to {MAX_WEEKS}, not {weeks}.")
 
 
-def response(
-    sample: Sample,
-    shock: int,
-    variables: Sequence[str],
-    weeks: int,
-    space: StateSpace | None = None,
-) -> Floats:
-    """Draws x variables x weeks 0 to `weeks`, in percent, after one standard deviation."""
-    check_weeks(weeks, 0)
-    solution = (space or sample.space).solution
-    states = [solution.impact[:, :, shock]]
-    for _ in range(weeks):
-        states.append(apply(solution.transition, states[-1]))
-    return sample.loading(variables, space) @ np.stack(states, axis=2)
+def starting_week(sample: Sample, start: Day) -> int:
+    """The index of the week that holds this day; by default the onset's."""
+    if start is None:
+        return sample.observations.onset
+    weeks = sample.weeks
+    try:
+        day = pd.Timestamp(date.fromisoformat(start) if isinstance(start, str) else start)
+    except (TypeError, ValueError):
+        day = pd.NaT
+    if not weeks[0] - SIX_DAYS <= day <= weeks[-1]:
+        raise InputError(
+            f"responses start on a day from {(weeks[0] - SIX_DAYS).date()} to "
+            f"{weeks[-1].date()}, written like that; not on {start}."
+        )
+    return int(weeks.searchsorted(day))
 
 
-def responses(sample: Sample, weeks: int = WEEKS) -> pd.DataFrame:
+def responses(sample: Sample, weeks: int | None = None, start: Day = None) -> pd.DataFrame:
     """Every variable's response to every shock, with bands."""
-    model = sample.model
+    weeks = sample.model.reports.horizon if weeks is None else weeks
+    check_weeks(weeks, 0)
+    variables, shocks = list(sample.model.variables), sample.observed.shocks
+    first, weeks = starting_week(sample, start), int(weeks)
     parts = [
-        bands(response(sample, shock, list(model.variables), weeks))
-        for shock in range(len(model.shocks))
+        bands(sample.batch.response(lambda: sample.drawn, shock, variables, first, weeks))
+        for shock in shocks
     ]
-    axes = {
-        "shock": list(model.shocks),
-        "variable": list(model.variables),
-        "week": range(weeks + 1),
-    }
-    return tidy(axes, {name: np.stack([part[name] for part in parts]) for name in parts[0]})
+    axes = {"shock": shocks, "variable": variables, "week": range(weeks + 1)}
+    columns = {name: np.stack([part[name].T for part in parts]) for name in parts[0]}
+    return sample.with_units(tidy(axes, columns))
 
 
 def responses_by_value(
-    sample: Sample, name: str, values: Sequence[float], shock: str, variables: Sequence[str]
+    sample: Sample,
+    name: str,
+    values: Sequence[float],
+    shock: str,
+    variables: Sequence[str],
+    start: Day = None,
 ) -> pd.DataFrame:
     """Responses to one shock with a parameter set to each value, over the draws that solve."""
-    frames = []
+    frames, first, weeks = [], starting_week(sample, start), sample.model.reports.horizon
     for value in values:
-        space = sample.observed.space({**sample.parameters, name: value}, sample.size)
-        paths = response(sample, list(sample.model.shocks).index(shock), variables, WEEKS, space)
-        if space.solution.solved.any():
-            axes = {name: [value], "variable": variables, "week": range(WEEKS + 1)}
-            frames.append(tidy(axes, bands(paths[space.solution.solved])))
+        batch = sample.under({name: value})
+        paths = batch.response(lambda: sample.drawn, shock, variables, first, weeks)
+        if batch.solved.any():
+            axes = {"setting": [value], "variable": variables, "week": range(weeks + 1)}
+            frames.append(tidy(axes, bands(paths[batch.solved].mT)))
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
 
 def variances(sample: Sample, variables: Sequence[str], horizons: Sequence[float]) -> Floats:
-    """Draws x variables x horizons x shocks, in squared percent. Horizon 1 is the impact week."""
-    finite = [horizon for horizon in horizons if horizon != np.inf]
-    for horizon in finite:
-        check_weeks(horizon)
-    solution, loading = sample.space.solution, sample.loading(variables)
-    out = np.empty((sample.size, len(variables), len(horizons), len(sample.model.shocks)))
-    for shock in range(out.shape[-1]):
-        paths = response(sample, shock, variables, int(max(finite, default=1)) - 1)
-        sums = np.cumsum(paths**2, axis=2)
-        for index, horizon in enumerate(horizons):
-            if horizon == np.inf:
-                state = stationary_covariance(solution.transition, solution.impact[:, :, [shock]])
-                out[:, :, index, shock] = np.vecdot(loading @ state, loading)
-            else:
-                out[:, :, index, shock] = sums[:, :, int(horizon) - 1]
-    return out
+    """Draws x variables x horizons x shocks. Horizon 1 is the impact week."""
+    for horizon in horizons:
+        if horizon != np.inf:
+            check_weeks(horizon)
+    return sample.batch.variances(variables, horizons)
 
 
 def variance_decomposition(
     sample: Sample, variables: Sequence[str], horizons: Sequence[float], groups: Groups
 ) -> pd.DataFrame:
     """Shares that add to one. A variable that no shock has moved yet has no rows."""
-    names, membership = grouping(list(sample.model.shocks), groups, sample.model)
+    names, membership = grouping(sample.observed.shocks, groups, sample.model)
     parts = variances(sample, variables, horizons) @ membership
     with np.errstate(invalid="ignore"):
         shares = parts / parts.sum(axis=-1, keepdims=True)

@@ -1,4 +1,4 @@
-"""Parameter draws with their solutions and smoothed shocks, which every analysis shares."""
+"""Parameter draws with their solutions and histories, which every analysis shares."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,82 +9,93 @@ import numpy as np
 import pandas as pd
 
 from sirest.arrays import Floats, Values
-from sirest.errors import SolveError, require_known
-from sirest.models.vocabulary import Model
-from sirest.statespace.observed import ObservedModel
-from sirest.statespace.smoother import Smoother
-from sirest.statespace.system import StateSpace
+from sirest.data.observations import Observations
+from sirest.models.model import Model
+from sirest.models.reporting import Lever
+from sirest.statespace.engine import Batch, Engine, History
 
 BANDS = {"q05": 0.05, "median": 0.5, "q95": 0.95}
-HEADLINE = ("T", "C", "N")
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """`parameters` holds one array for each estimated parameter."""
+    """`parameters` holds one array for each estimated parameter.
 
-    observed: ObservedModel
+    With `smoothed_only` the smoothed history stands in for drawn ones.
+    """
+
+    observed: Engine
     parameters: Values
     size: int
     seed: int = 0
+    smoothed_only: bool = False
 
     @property
     def model(self) -> Model:
         return self.observed.model
 
     @property
+    def observations(self) -> Observations:
+        return self.observed.observations
+
+    @property
     def weeks(self) -> pd.DatetimeIndex:
-        return self.observed.observations.weeks
+        return self.observations.weeks
 
     @property
     def headline(self) -> list[str]:
-        """Infections, consumption, hours and whatever else is observed."""
-        names = [*HEADLINE, *self.observed.observations.variables]
-        return [name for name in dict.fromkeys(names) if name in self.model.variables]
+        """The model's own choice, and whatever else is observed."""
+        return self.among([*self.model.reports.headline, *self.observations.variables])
 
-    def value(self, name: str) -> Floats:
-        """A parameter in each draw, estimated or not."""
-        return np.broadcast_to({**self.observed.values, **self.parameters}[name], self.size)
+    @property
+    def lever(self) -> Lever | None:
+        lever = self.model.reports.lever
+        return lever if lever and lever.parameter in self.model.defaults else None
+
+    def among(self, names: Sequence[str]) -> list[str]:
+        """Those that the model has, once each: a variant may have dropped some."""
+        return [name for name in dict.fromkeys(names) if name in self.model.variables]
 
     def rng(self, purpose: str) -> np.random.Generator:
         """A stream of its own for each analysis, so that results do not depend on their order."""
         return np.random.default_rng([self.seed, *purpose.encode()])
 
     @cached_property
-    def space(self) -> StateSpace:
-        space = self.observed.space(self.parameters, self.size)
-        if not space.solution.solved.all():
-            raise SolveError("the model has no unique stable solution at these parameter values.")
-        return space
+    def batch(self) -> Batch:
+        batch = self.observed.batch(self.parameters, self.size)
+        batch.require_solved()
+        return batch
+
+    def under(self, changes: Values) -> Batch:
+        """The same draws with some parameters changed."""
+        return self.observed.batch({**self.parameters, **changes}, self.size)
 
     @cached_property
-    def smoother(self) -> Smoother:
-        return Smoother(self.space)
+    def drawn(self) -> History:
+        """One history for each draw, so that bands hold the uncertainty about the states too."""
+        return self.batch.expected() if self.smoothed_only else self.batch.drawn(self.rng("states"))
 
     @cached_property
-    def smoothed(self) -> tuple[Floats, Floats]:
-        """The expected initial state and innovations, given the data."""
-        return self.smoother.mean()
+    def states(self) -> Floats:
+        return self.batch.states(self.drawn)
 
-    @cached_property
-    def drawn(self) -> tuple[Floats, Floats]:
-        """The same drawn from their distribution, so with the uncertainty about the states."""
-        return self.smoother.draw(self.rng("states"))
+    def paths(self, variables: Sequence[str]) -> Floats:
+        """Of the drawn histories: draws x weeks x variables."""
+        return self.batch.shown(self.states, variables)
 
-    def loading(self, variables: Sequence[str], space: StateSpace | None = None) -> Floats:
-        """Draws x variables x states, in percent."""
-        require_known("variable", variables, self.model.variables)
-        rows = [list(self.model.variables).index(name) for name in variables]
-        return 100 * (space or self.space).solution.loading[:, rows]
+    @property
+    def has_units(self) -> bool:
+        """Whether tables need a column of units, because not everything is in percent."""
+        own = any(spec.has_own_unit for spec in self.model.variables.values())
+        return own or self.observations.as_given or bool(self.model.beginning)
 
-    def paths(
-        self,
-        history: tuple[Floats, Floats],
-        variables: Sequence[str],
-        space: StateSpace | None = None,
-    ) -> Floats:
-        """Draws x weeks x variables, in percent, from an initial state and innovations."""
-        return (space or self.space).run(*history) @ self.loading(variables, space).mT
+    def with_units(self, table: pd.DataFrame, units: Any = None) -> pd.DataFrame:
+        """By default those of the table's variables."""
+        if not self.has_units:
+            return table
+        return table.assign(
+            unit=table["variable"].map(self.observed.units) if units is None else units
+        )
 
 
 def bands(draws: Floats) -> dict[str, Floats]:
@@ -99,10 +110,10 @@ def bands(draws: Floats) -> dict[str, Floats]:
     return result
 
 
-def mean_and_band(draws: Floats) -> dict[str, Floats]:
+def mean_and_band(draws: Floats, for_mean: Floats | None = None) -> dict[str, Floats]:
     """For parts of a whole: means add up, and medians do not."""
-    band = bands(draws)
-    return {"mean": draws.mean(axis=0), "q05": band["q05"], "q95": band["q95"]}
+    band, for_mean = bands(draws), draws if for_mean is None else for_mean
+    return {"mean": for_mean.mean(axis=0), "q05": band["q05"], "q95": band["q95"]}
 
 
 def tidy(axes: Mapping[str, Any], columns: Mapping[str, Floats]) -> pd.DataFrame:

@@ -1,15 +1,12 @@
 """Scores a forecast against what then happened, beside a random walk and an AR(1)."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
-from sirest.analysis.forecast import FUTURES, forecast
+from sirest.analysis.forecast import future_observations
 from sirest.analysis.sample import Sample, bands
 from sirest.arrays import Floats
 from sirest.data.observations import Observations
-from sirest.statespace.schedule import Schedule
 
 
 def crps(draws: Floats, outcome: float) -> float:
@@ -40,16 +37,12 @@ def score(sample: Sample, later: Observations) -> pd.DataFrame:
     """
     known, rng = sample.observed.observations, sample.rng("rivals")
     count, ahead = len(known.weeks), len(later.weeks) - len(known.weeks)
+    index = np.arange(len(later.weeks))
     outcomes = np.column_stack([
-        100 * (new.level * (1 + new.values) / old.level - 1)
+        100 * old.seen(new.source(new.values, index) / np.exp(old.growth * index))
         for old, new in zip(known.series, later.series, strict=True)
     ])  # fmt: skip
-    columns = [sample.headline.index(name) for name in known.variables]
-    history = np.tile(sample.paths(sample.drawn, known.variables), (FUTURES, 1, 1))
-    weekly = np.concatenate([history, forecast(sample, ahead).paths[:, :, columns]], axis=1)
-    predicted = replace(Schedule.of(known.extended(ahead)), data=outcomes).measure(weekly)
-    errors = 100 * np.tile(sample.space.errors, (FUTURES, 1))[:, None]
-    predicted += errors * rng.standard_normal(predicted.shape)
+    weekly = predicted = 100 * future_observations(sample, ahead)
 
     rows = []
     for column, series in enumerate(known.series):

@@ -1,49 +1,74 @@
 """The commands that question a saved run: report, forecast, counterfactual and compare."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from sirest.cli import console
-from sirest.cli.options import Changes, RunFolder, assignments, parse_number
+from sirest.cli.model_file import load_model
+from sirest.cli.options import Changes, ModelFile, RunFolder, assignments, parse_number
 from sirest.errors import InputError
 
 if TYPE_CHECKING:
     from sirest.fit import Fit
+    from sirest.models.model import Model
 
 
-def _load(folder: Path) -> "Fit":
+def _load(folder: Path, model: "Model | None") -> "Fit":
     from sirest.fit import load
 
-    fit = load(folder)
-    console.warn(
-        [f"{folder} has NOT converged, so do not rely on what follows."] * (not fit.converged)
-    )
+    fit = load(folder, model)
+    if not fit.converged:
+        console.warn([f"{folder} has NOT converged, so do not rely on what follows."])
+    if fit.approximate:
+        console.warn([f"{folder} is ONLY APPROXIMATE: it did not pass the exact check."])
     return fit
 
 
+def load_among(folder: Path, models: "Sequence[Model | None]") -> "Fit":
+    """With whichever of the models has the run's name; failing that, a built-in one."""
+    from sirest.runs.record import read_record
+
+    saved = read_record(folder).get("problem")
+    name = saved.get("model") if isinstance(saved, dict) else None
+    return _load(folder, next((each for each in models if each and each.name == name), None))
+
+
 @contextmanager
-def _opened(folder: Path) -> Iterator["Fit"]:
+def _opened(folder: Path, model: str | None) -> Iterator["Fit"]:
     """Locked throughout, so that results cannot land beside another posterior than their own."""
     from sirest.runs.folder import locked
     from sirest.runs.record import read_record
 
     read_record(folder)
+    own = load_model(model)
     with locked(folder):
-        yield _load(folder)
+        yield _load(folder, own)
 
 
-def report(folder: RunFolder) -> None:
+def report(
+    folder: RunFolder,
+    responses_from: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DATE", help="The week of a nonlinear model's shocks; the onset's by default."
+        ),
+    ] = None,
+    model: ModelFile = None,
+) -> None:
     """Rebuild a run's report, tables and figures from its draws."""
+    from sirest.analysis.responses import starting_week
     from sirest.report.outputs import run_outputs
     from sirest.runs.folder import commit
 
-    with _opened(folder) as fit:
-        commit(folder, run_outputs(fit.findings))
+    with _opened(folder, model) as fit:
+        starting_week(fit.sample, responses_from)  # a wrong date should not wait for the figures
+        commit(folder, run_outputs(replace(fit.findings, start=responses_from)))
     console.say(f"Wrote {folder / 'report.html'}")
 
 
@@ -64,7 +89,7 @@ def _given(texts: list[str]) -> dict[str, Any]:
         reading = Reading(file, Source(file=file))
         columns = dict(dated_columns(find_table(read_grid(reading), reading), reading))
         if not columns or columns.keys() & paths.keys():
-            raise reading.error("expected dates and, once each, a column T, new_cases or mu.")
+            raise reading.error("expected dates and, once each, a column for each path to impose.")
         paths |= columns
     return paths
 
@@ -76,18 +101,19 @@ def forecast(
         list[str] | None,
         typer.Option(
             metavar="NAME=V1,V2,... | FILE",
-            help="Impose a weekly path on T or mu (percent), or on new_cases.",
+            help="Impose a weekly path on T, mu or new_cases (pandemic model: T or wedge).",
         ),
     ] = None,
+    model: ModelFile = None,
 ) -> None:
     """Forecast from the end of a run's sample."""
     from sirest.report.outputs import forecast_outputs
     from sirest.report.text import number
     from sirest.runs.folder import commit
 
-    with _opened(folder) as fit:
+    with _opened(folder, model) as fit:
         result, problem = fit.forecast(weeks, _given(given or [])), fit.problem
-        commit(folder, forecast_outputs(result, problem.model, problem.observations, problem.title))
+        commit(folder, forecast_outputs(result, fit.findings))
     last = result.levels[result.levels["week_ending"] == result.levels["week_ending"].max()]
     rows = [
         (
@@ -107,40 +133,57 @@ def counterfactual(
     off: Annotated[
         list[str] | None, typer.Option(metavar="SHOCK", help="Switch a shock off.")
     ] = None,
+    shift: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=WEEKS", help="Move a path, such as wedge=-2: two weeks earlier."
+        ),
+    ] = None,
+    model: ModelFile = None,
 ) -> None:
     """Replay history under another policy, or without some shocks."""
     from sirest.report.outputs import counterfactual_outputs
+    from sirest.report.sentences import span_of
     from sirest.report.text import number
     from sirest.runs.folder import commit
 
-    values = {
-        name: parse_number(text, f"--set {name}") for name, text in assignments(changes).items()
-    }
-    with _opened(folder) as fit:
-        result = fit.counterfactual(
-            values, [shock for text in off or () for shock in text.split(",")]
-        )
-        commit(folder, counterfactual_outputs(result, fit.trade_off(), fit.problem.model))
-    labels = {
-        "cases_averted": "Cases averted, whole sample",
-        "consumption_lost": "Consumption lost (%), whole sample",
-        "cases_averted_in_waves": "Cases averted, weeks above the steady state",
-        "consumption_lost_in_waves": "Consumption lost (%), those weeks",
-    }
-    rows = [
-        (labels[name], *map(number, rest)) for name, *rest in result.effects.itertuples(index=False)
-    ]
-    console.show(["Effect", "5%", "Median", "95%"], rows)
-    console.say(
-        f"{result.unsolved:,} of {result.draws:,} draws have no unique stable solution "
-        "under the new rule, and are left out."
+    values, shifts = (
+        {
+            name: parse_number(text, f"{option} {name}")
+            for name, text in assignments(texts, option).items()
+        }
+        for texts, option in ((changes, "--set"), (shift, "--shift"))
     )
+    shocks = [shock for text in off or () for shock in text.split(",")]
+    with _opened(folder, model) as fit:
+        result = fit.counterfactual(values, shocks, shifts)
+        trade_off = fit.trade_off() if fit.sample.lever else None
+        files = counterfactual_outputs(result, trade_off, fit.findings)
+        commit(folder, files)
+    rows = []
+    for row in result.effects.itertuples():
+        total = result.totals[row.effect]
+        unit = total.unit or ("%" if total.how == "mean" else "")
+        label = total.label + (f" ({unit})" if unit else "")
+        words = ", ".join(filter(None, [label, span_of(total, result.totals)]))
+        rows.append((words, *map(number, (row.q05, row.median, row.q95))))
+    console.show(["Effect", "5%", "Median", "95%"], rows)
+    if result.unsolved:
+        console.say(
+            f"{result.unsolved:,} of {result.draws:,} draws have no unique stable solution "
+            "under the new rule, and are left out."
+        )
     console.warn(result.warnings)
-    console.say(f"Wrote counterfactual.csv, trade_off.csv and their figures in {folder}")
+    tables = ", ".join(name for name in files if name.endswith(".csv"))
+    console.say(f"Wrote {tables} and their figures in {folder}")
 
 
 def compare(
     folders: Annotated[list[Path], typer.Argument(metavar="DIR DIR...", help="Finished runs.")],
+    model: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE.py:NAME", help="Each of your own models among the runs."),
+    ] = None,
 ) -> None:
     """Bayes factors of runs on the same observations, against the first."""
     from sirest import estimation
@@ -148,7 +191,9 @@ def compare(
     if len(folders) < 2:
         raise InputError("compare needs at least two run folders.")
     names = [f"{f} (again)" if f in folders[:i] else str(f) for i, f in enumerate(folders)]
-    table = estimation.compare(dict(zip(names, map(_load, folders), strict=True)))
+    models = [load_model(each) for each in model or ()]
+    fits = [load_among(folder, models) for folder in folders]
+    table = estimation.compare(dict(zip(names, fits, strict=True)))
     rows = [
         (
             row.run,

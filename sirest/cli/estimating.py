@@ -9,7 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from sirest.cli import console
-from sirest.cli.options import Cores, Overwrite, Study, raw_settings, with_data_options
+from sirest.cli.model_file import load_model
+from sirest.cli.options import Cores, ModelFile, Overwrite, Study, raw_settings, with_data_options
 from sirest.errors import InputError
 
 
@@ -34,11 +35,12 @@ def _tell(observations: Any) -> None:
 
 
 @with_data_options
-def data(study: Study = None, **options: Any) -> None:
+def data(study: Study = None, model: ModelFile = None, **options: Any) -> None:
     """Print the observations as the filter sees them, as CSV."""
-    from sirest.settings import observations_of, validate
+    from sirest import building
 
-    observations, _ = observations_of(validate(raw_settings(study, options), str(study or "")))
+    settled = building.Study.of(raw_settings(study, options), str(study or ""), load_model(model))
+    observations, _ = settled.observations()
     _tell(observations)
     sys.stdout.write(observations.csv())
 
@@ -70,19 +72,25 @@ def estimate(
         Path | None, typer.Option("--from", help="Start from the posterior of this earlier run.")
     ] = None,
     cores: Cores = None,
+    model: ModelFile = None,
     **options: Any,
 ) -> None:
     """Estimate the model, and write tables, figures and a report."""
     from sirest import estimation
-    from sirest.fit import load
+    from sirest.cli.analysing import load_among
     from sirest.problem import build
     from sirest.report import sentences, tables
     from sirest.runs.folder import fresh_folder
 
-    problem = build(raw_settings(study, options | {"seed": seed}), str(study or ""))
+    own = load_model(model)
+    problem = build(raw_settings(study, options | {"seed": seed}), str(study or ""), own)
     _tell(problem.observations)
-    start = load(start_from) if start_from else None
-    name = study.stem if study else options["region"] or problem.settings["preset"]
+    start = load_among(start_from, [problem.model]) if start_from else None
+    name = (
+        study.stem
+        if study
+        else options["region"] or (own.name if own else problem.settings["preset"])
+    )
     if not study and not options["region"] and options["cases"] not in (None, "bundled"):
         name = problem.title
     folder = out or (_latest(name) if resume else fresh_folder(name))
@@ -107,9 +115,12 @@ def estimate(
     for sentence in sentences.headline(fit.findings):
         console.say(sentence)
     doubts = fit.findings.range_warnings
-    console.warn(
-        doubts[:2] + [f"The report has {len(doubts) - 2} more like these."] * (len(doubts) > 2)
-    )
+    console.warn(doubts[:2])
+    if len(doubts) > 2:
+        console.warn([f"The report has {len(doubts) - 2} more like these."])
+    losses = fit.posterior.losses
+    for sentence in losses.described(fit.posterior.likelihood_calls):
+        console.say(sentence)
     if no_figures:
         console.say(f"Saved in {folder}. For the figures, run: sirest report {folder}")
     else:

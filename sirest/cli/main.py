@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from sirest.cli import analysing, console, estimating, simulating, sweeping
-from sirest.errors import DataWarning, SirestError
+from sirest.errors import DataWarning, ModelWarning, SirestError
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
 for command in (
@@ -47,6 +47,8 @@ def run(arguments: list[str]) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)  # the commands print these themselves
+            warnings.simplefilter("default", ModelWarning)
+            warnings.showwarning = lambda message, *_, **__: console.warn([str(message)])
             status = app(arguments, prog_name="sirest", standalone_mode=False)
         sys.stdout.flush()
         return int(status or 0)

@@ -8,22 +8,23 @@ from typing import Annotated, Any
 
 import typer
 
+from sirest.data.roles import COUNTS, ROLES, WORDS
 from sirest.errors import InputError, require_known
 
-ROLES = ("cases", "consumption", "hours")
 DATA = {
-    "preset": "us (the default) or paper.",
-    "cases": "File of daily or weekly cases, or the word bundled or none.",
-    "consumption": "File of monthly or quarterly consumption, or bundled or none.",
-    "hours": "File of monthly or quarterly hours worked, or bundled or none.",
+    "preset": "us (the default), paper or pandemic.",
+    **{
+        name: f"File of {role.holds}, or {'bundled or ' if role.bundled else ''}none."
+        for name, role in ROLES.items()
+    },
     "region": "The country or state to take from the files.",
     "population": "In persons.",
     "start": "Use the weeks that end on or after this date (YYYY-MM-DD).",
     "end": "Use the weeks and months that have ended by this date.",
     "week_ending": "The day on which daily cases close a week; saturday by default.",
-    "cases_column": "The column, or row label, of cases.",
-    "consumption_column": "The same for consumption.",
-    "hours_column": "The same for hours.",
+    "onset": "Pandemic model: a day of the week in which the place took fright (2020-03-21).",
+    "trend_months": "Pandemic model: the months before the onset that give the trends (14).",
+    **{f"{name}_column": f"The column, or row label, of {name}." for name in ROLES},
 }
 # A bare value applies to every file, and `hours=VALUE` to one.
 READING = {
@@ -41,12 +42,16 @@ READING = {
     "dated": "start or end: which end of its week a weekly date marks.",
     "unit": "count, share, percent, per-100k or per-million.",
 }
-CASES_ONLY = {"counts", "dated", "unit", "daily", "weekly"}
+COUNTS_ONLY = {"counts", "dated", "unit", "daily", "weekly"}
 
 Study = Annotated[
     Path | None, typer.Argument(metavar="[STUDY.TOML]", help="A settings file; see sirest init.")
 ]
 RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A finished run.")]
+ModelFile = Annotated[
+    str | None,
+    typer.Option("--model", metavar="FILE.py:NAME", help="Your own model. This runs the file."),
+]
 Cores = Annotated[int | None, typer.Option(min=1, help="How many cores to use; all by default.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in --out.")]
 Changes = Annotated[
@@ -107,21 +112,30 @@ def raw_settings(study: Path | None, options: dict[str, Any]) -> dict[str, Any]:
         groups = digits.split(",")
         digits = "".join(groups) if all(len(group) == 3 for group in groups[1:]) else digits
         plain["population"] = parse_number(digits, "--population")
+    if (months := plain.get("trend_months")) is not None:
+        number = parse_number(months, "--trend-months")
+        plain["trend_months"] = int(number) if number.is_integer() else number
     raw = overlay(read_settings(study) if study else {}, plain)
-    files = {role: (raw.get("data", {}).get(role) or {}).get("file") for role in ROLES}
-    own = [role for role, file in files.items() if file not in (None, "bundled", "none")]
+    tables = {role: (f"data.{role}", raw.get("data", {}).get(role) or {}) for role in ROLES}
+    tables |= {name: (f"series.{name}", table) for name, table in raw.get("series", {}).items()}
+    own = [name for name, (_, table) in tables.items() if table.get("file") not in (None, *WORDS)]
     for name in READING:
         for text in options.get(name) or ():
-            role, _, value = text.partition("=")
-            if role in ROLES and value:
-                roles = [role]
-            elif CASES_ONLY & {name, text}:
-                roles, value = ["cases"], text
+            which, _, value = text.partition("=")
+            if which in tables and value:
+                shared = which == "deaths" and "cases" in own  # one file may serve for both
+                chosen = [which] if which in own or shared else []
             else:
-                roles, value = [r for r in own if name != "frequency" or r != "cases"], text
-            if not roles or not set(roles) <= set(own):
+                counts_only = bool(COUNTS_ONLY & {name, text})
+                chosen = [
+                    each
+                    for each in own
+                    if (each in COUNTS) == counts_only or not (counts_only or name == "frequency")
+                ]
+                value = text
+            if not chosen:
                 raise InputError(
                     f"--{name.replace('_', '-')} {text}: no such file of your own is given."
                 )
-            raw = overlay(raw, {f"data.{each}.{name}": value for each in roles})
+            raw = overlay(raw, {f"{tables[each][0]}.{name}": value for each in chosen})
     return raw

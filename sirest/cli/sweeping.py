@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from sirest.cli import console
-from sirest.cli.options import Cores
+from sirest.cli.model_file import load_model
+from sirest.cli.options import Cores, ModelFile
 
 
 def sweep(
@@ -16,12 +17,16 @@ def sweep(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
     cores: Cores = None,
+    model: ModelFile = None,
 ) -> None:
     """Estimate a grid of regions, samples, priors or timings."""
     from sirest.studies import sweep as sweeps
 
+    own = load_model(model)
     with console.progress() as progress:
-        table = sweeps.sweep(file, out, scheduler=scheduler, cores=cores, progress=progress)
+        table = sweeps.sweep(
+            file, out, scheduler=scheduler, cores=cores, progress=progress, model=own
+        )
     keys = list(table.columns[: table.columns.get_loc("parameter")])
     cells = table[[*keys, "status"]].astype(str).drop_duplicates()
     troubled = cells[cells["status"] != "converged"]

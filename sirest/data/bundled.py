@@ -9,7 +9,6 @@ from sirest.errors import require_known
 
 POPULATION = 331_443_000.0
 START, END = date(2020, 2, 1), date(2021, 4, 3)
-COLUMNS = {"cases": "new_cases", "consumption": "PCEC96", "hours": "AWHAE"}
 NAMES = {"us", "usa", "u.s.", "united states", "united states of america"}
 
 

@@ -5,7 +5,7 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from sirest.data.headings import CUMULATIVE, NEW, NOT_CASES, RATE
+from sirest.data.headings import CUMULATIVE, HEADINGS, NEW, NOT_CASES, RATE
 from sirest.data.selection import Selection
 from sirest.data.source import Reading, Weekday, quoted
 from sirest.data.table import words
@@ -79,12 +79,14 @@ def _is_cumulative(selection: Selection, reading: Reading) -> bool:
     )
 
 
-def _check_unit(values: pd.Series, heading: str, reading: Reading) -> None:
+def _check_unit(values: pd.Series, heading: str, reading: Reading, role: str) -> None:
     if reading.source.unit:
         return
-    if NOT_CASES.search(words(heading)) and not reading.source.column:
+    other = NOT_CASES if role == "cases" else HEADINGS["cases"]
+    named = HEADINGS["deaths"].search(words(heading)) and role == "deaths"
+    if other.search(words(heading)) and not reading.source.column and not named:
         raise reading.error(
-            f"{quoted(heading)} does not sound like cases. If it is, name it with --cases-column."
+            f"{quoted(heading)} does not sound like {role}. If it is, name it with --{role}-column."
         )
     counted = values[values > 0]
     if RATE.search(words(heading)) or (counted % 1 != 0).mean() > 0.2:
@@ -167,13 +169,16 @@ def _screened(weekly: pd.Series, reading: Reading) -> pd.Series:
     return weekly.mask(silent | catch_up)
 
 
-def weekly_cases(selection: Selection, week_ending: str | None, reading: Reading) -> pd.Series:
+def weekly_cases(
+    selection: Selection, week_ending: str | None, reading: Reading, role: str
+) -> pd.Series:
     """Indexed by each week's last day, in the unit of the file; NaN where unobserved."""
     total = selection.parts.sum(axis=1, min_count=1)
-    if not (total > 0).any():
-        raise reading.error("it holds no cases for this selection.")
-    _check_unit(total, selection.heading, reading)
-    step, cumulative = _step(selection, reading), _is_cumulative(selection, reading)
+    none = role == "deaths" and (total.dropna() == 0).all() and total.count()
+    if not (total > 0).any() and not none:
+        raise reading.error(f"it holds no {role} for this selection.")
+    _check_unit(total, selection.heading, reading, role)
+    step, cumulative = _step(selection, reading), not none and _is_cumulative(selection, reading)
     reading.facts.append("cumulative running totals" if cumulative else "new cases")
     days = pd.date_range(total.first_valid_index(), total.last_valid_index(), freq=step * DAY)
     ends = days

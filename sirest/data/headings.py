@@ -16,6 +16,8 @@ OTHER_PLACE = re.compile(
 NOT_A_SERIES = re.compile(r"^(fips|uid|id|lat|long?|latitude|longitude|code\d*|year|pop.*)$")
 HEADINGS = {
     "cases": re.compile(r"case|confirm|positiv|infect|falle|\bcas(os|i)?\b"),
+    "deaths": re.compile(r"death|\bdead|fatalities|deceased|\btod|muert|fallecid|obito|deces"),
+    "policy": re.compile(r"stringen|polic"),
     "consumption": re.compile(r"consum|pce"),
     "hours": re.compile(r"hour|^awh|hoanbs"),
 }
@@ -37,12 +39,20 @@ def names_places(heading: str) -> bool:
     return level(heading) is not None or bool(OTHER_PLACE.search(words(heading)))
 
 
+def heading_of(role: str) -> re.Pattern[str]:
+    """A model's own series, "series.NAME", goes by its name."""
+    return HEADINGS.get(role) or re.compile(f"^{re.escape(words(role.partition('.')[2]))}$")
+
+
 def likeliest(names: list[str], role: str) -> list[str]:
     """The names that say they are this series. Running totals go before new counts."""
-    found = [name for name in names if HEADINGS[role].search(words(name))]
+    found = [name for name in names if heading_of(role).search(words(name))]
+    if role == "deaths":
+        found = [name for name in found if not re.search("excess|prob|histor", words(name))]
     if role == "cases":
         found = found or [n for n in names if CUMULATIVE.search(words(n)) or NEW.match(words(n))]
         found = [name for name in found if not NOT_CASES.search(words(name))]
+    if role in ("cases", "deaths"):
         found = [name for name in found if not RATE.search(words(name))] or found
         found = [name for name in found if CUMULATIVE.search(words(name))] or found
     return found

@@ -5,10 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from sirest.data.observations import PERIOD_CODES, Frequency, Series, Timing, period_weights
+from sirest.data.observations import PERIOD_CODES
 from sirest.data.selection import Selection
 from sirest.data.source import Reading, quoted
 from sirest.data.table import words
+from sirest.models.vocabulary import Frequency
 
 GROWTH = re.compile(r"\b(pch|pc1|pca|chg|ch1|cch|cca|growth|change|yoy|mom|qoq)\b|%")
 WIDEST_RANGE = 3  # no level triples within a sample; a growth rate easily does
@@ -56,11 +57,7 @@ def in_window(
             f"it runs from {levels.index[0]} to {levels.index[-1]}, and has fewer than two "
             f"complete periods between {first_day.date()} and {end.date()}."
         )
-    if inside.min() <= 0 or inside.max() > WIDEST_RANGE * inside.min():
-        raise reading.error(
-            f"its values run from {inside.min():g} in {inside.idxmin()} to {inside.max():g} in "
-            f"{inside.idxmax()}. They look like growth rates or changes, and levels are needed."
-        )
+    require_levels(inside, reading)
     early = periods[:1] if periods[0].start_time < first_day else []
     reading.warn("a period that starts before the window is used whole", early)
     unfinished = touched.difference(periods).intersection(levels.index)
@@ -69,11 +66,9 @@ def in_window(
     return inside
 
 
-def on_calendar(
-    variable: str, levels: pd.Series, timing: Timing, weeks: pd.DatetimeIndex
-) -> Series:
-    """Deviations from the sample mean, each in the last week that it measures."""
-    mean, values = float(levels.mean()), np.full(len(weeks), np.nan)
-    for period, index, _ in period_weights(weeks, frequency_of(levels), timing):
-        values[index[-1]] = levels.get(period, np.nan) / mean - 1
-    return Series(variable, values, mean, "index level", frequency_of(levels), timing)
+def require_levels(levels: pd.Series, reading: Reading) -> None:
+    if levels.min() <= 0 or levels.max() > WIDEST_RANGE * levels.min():
+        raise reading.error(
+            f"its values run from {levels.min():g} in {levels.idxmin()} to {levels.max():g} in "
+            f"{levels.idxmax()}. They look like growth rates or changes, and levels are needed."
+        )

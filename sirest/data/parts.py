@@ -7,6 +7,7 @@ import pandas as pd
 
 from sirest.data.dates import fold
 from sirest.data.headings import names_places
+from sirest.data.roles import COUNTS
 from sirest.data.source import Reading, listed, quoted
 from sirest.data.table import Table, text
 
@@ -28,7 +29,7 @@ def part_names(
         if len({fold(name) for name in table.distinct(rows, column)}) > 1
     ]
     places = [column for column in varying if names_places(table.header[column])]
-    if varying and (role != "cases" or not places) and not reading.source.duplicates:
+    if varying and (role not in COUNTS or not places) and not reading.source.duplicates:
         kinds = listed([quoted(name) for name in table.distinct(rows, varying[0])])
         raise reading.error(
             f"it has several rows for a date, which differ in {quoted(table.header[varying[0]])}: "

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from sirest.data.dates import fold
 from sirest.data.headings import level, names_places
+from sirest.data.roles import COUNTS
 from sirest.data.source import Reading, listed, quoted
 from sirest.data.table import Table, column_named, text
 from sirest.errors import unknown
@@ -94,12 +95,12 @@ def region_rows(
 
     choices = [name for c in places or labels for name in names[c] if name]
     varied = any(len(names[c]) > 1 for c in places) or (not places and len(everything) > 1 and (
-        table.date_column is None and role == "cases"))  # fmt: skip
+        table.date_column is None and role in COUNTS))  # fmt: skip
     if varied and not choices:
         raise reading.error(
             f"it has several rows, but no column of names to find {quoted(region)} in."
         )
-    if varied or (places and choices and role == "cases"):
+    if varied or (places and choices and role in COUNTS):
         raise unknown("region", region, dict.fromkeys(sorted(choices)), reading.name)
     if places and choices:
         reading.warn(f"its region is {quoted(choices[0])}, not {quoted(region)}")

@@ -9,10 +9,11 @@ import pandas as pd
 
 from sirest.data.dates import fold, parse_dates
 from sirest.data.grid import Cell
-from sirest.data.headings import GENERIC, HEADINGS, NOT_A_SERIES, likeliest, names_places
+from sirest.data.headings import GENERIC, NOT_A_SERIES, heading_of, likeliest, names_places
 from sirest.data.numbers import is_number, parse_numbers
 from sirest.data.parts import part_names, pivot, without_double_count
 from sirest.data.regions import region_rows
+from sirest.data.roles import COUNTS
 from sirest.data.source import Reading, listed, quoted
 from sirest.data.table import START_WORD, Table, column_named, text, words
 from sirest.errors import unknown
@@ -53,7 +54,7 @@ def _value_column(
     if len(found := likeliest(names, role) or names) == 1:
         # A lone column under another name may well be another region's.
         generic = likeliest(names, role) or GENERIC.search(words(found[0]))
-        if region and role == "cases" and not generic and not wanted:
+        if region and role in COUNTS and not generic and not wanted:
             raise reading.error(
                 f"it does not mention {quoted(region)}, and its only series is "
                 f"{quoted(found[0])}. If that is the one, name it with {option}."
@@ -61,7 +62,7 @@ def _value_column(
         return column_named(header, found[0], reading), False
     if wanted:
         raise unknown("column", wanted, names, reading.name)
-    if region and role == "cases" and not likeliest(names, role):
+    if region and role in COUNTS and not likeliest(names, role):
         raise unknown("region or column", region, names, reading.name)
     raise reading.error(
         f"several columns could hold {role}: {listed([quoted(name) for name in found])}. "
@@ -78,10 +79,18 @@ def _series_rows(
         names = table.distinct(rows, column)
         found = [name for name in names if wanted and fold(name) == fold(wanted)]
         if not found and not wanted and not names_places(table.header[column]):
-            found = [n for n in likeliest(names, role) if HEADINGS[role].search(words(n))]
+            found = [n for n in likeliest(names, role) if heading_of(role).search(words(n))]
         if len(found) == 1:
             return [row for row in rows if text(table.rows[row][column]) == found[0]], found[0]
     return rows, None
+
+
+def names_series(table: Table, role: str) -> bool:
+    names = [table.header[column] for column in table.columns("number")]
+    for column in table.columns("text"):
+        if not names_places(table.header[column]):
+            names += table.distinct(list(range(len(table.rows))), column)
+    return any(heading_of(role).search(words(name)) for name in likeliest(names, role))
 
 
 def _beside(table: Table, row: int, pattern: re.Pattern[str], reading: Reading) -> float | None:
@@ -100,7 +109,7 @@ def select(table: Table, role: str, region: str | None, reading: Reading) -> Sel
     """`role` is "cases", "consumption" or "hours"."""
     rows, name = region_rows(table, region, role, reading)
     rows, label = _series_rows(table, rows, role, reading)
-    monthly, heading, date_name = role != "cases", label or "", ""
+    monthly, heading, date_name = role in ("consumption", "hours"), label or "", ""
     wanted = reading.source.column
     if table.date_column is None:
         columns = table.date_headings
@@ -125,7 +134,7 @@ def select(table: Table, role: str, region: str | None, reading: Reading) -> Sel
     numbers = np.repeat([table.numbers[row] for row in rows], len(columns))
     spread = table.rows[:: len(table.rows) // 200 + 1]
     others = islice((cell for row in spread for cell in row), 50_000)
-    whole = role == "cases" and reading.source.unit is None
+    whole = role in COUNTS and reading.source.unit is None
     values = parse_numbers(cells, numbers.tolist(), others, table.delimiter, whole, reading)
     names = part_names(table, rows, row_days, role, reading)
     frame = pd.DataFrame(
@@ -147,7 +156,12 @@ def select(table: Table, role: str, region: str | None, reading: Reading) -> Sel
     ]
     first_new = None
     if len(firsts) == 1 and table.date_column is not None:
-        first_new = _beside(table, firsts[0], re.compile(r"new (cases?|confirmed)"), reading)
+        first_new = _beside(
+            table,
+            firsts[0],
+            re.compile(r"new deaths?" if role == "deaths" else r"new (cases?|confirmed)"),
+            reading,
+        )
     dated = reading.source.dated or ("start" if START_WORD.search(words(date_name)) else "end")
     return Selection(
         parts[kept],

@@ -10,6 +10,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from sirest.errors import InputError
+from sirest.models.vocabulary import Timing
 
 Weekday: TypeAlias = Literal[
     "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"
@@ -53,19 +54,30 @@ class Source(Strict):
         return isinstance(self.file, str) and self.file == word
 
 
+class SeriesSettings(Source):
+    """An entry of `[series]`: the level of a model's variable, times `scale`."""
+
+    timing: Timing | None = None
+    scale: float = Field(default=1.0, gt=0)
+
+
 class DataSettings(Strict):
     """The `[data]` table of a settings file."""
 
     cases: Source | None = None
+    deaths: Source | None = None
     consumption: Source | None = None
     hours: Source | None = None
+    policy: Source | None = None
     region: str | None = None
     population: float | None = Field(default=None, gt=0)
     start: date | None = None
     end: date | None = None
     week_ending: Weekday | None = None
+    onset: date | None = None
+    trend_months: int | None = Field(default=None, ge=3, le=600)
 
-    @field_validator("start", "end", mode="before")
+    @field_validator("start", "end", "onset", mode="before")
     @classmethod
     def _as_date(cls, value: Any) -> Any:
         if isinstance(value, str):

@@ -9,6 +9,8 @@ import pandas as pd
 
 from sirest.arrays import Floats
 
+MOVED = 0.8  # of the walkers of every ensemble must have moved
+
 
 @cache
 def arviz() -> Any:
@@ -29,3 +31,13 @@ def diagnose(draws: Floats, names: list[str]) -> pd.DataFrame:
             for chains in np.moveaxis(draws, 2, 0).copy()
         ]
     return pd.DataFrame(rows, index=names, columns=["ess_bulk", "ess_tail", "r_hat"], dtype=float)
+
+
+def moved_share(draws: Floats, walkers: int) -> float:
+    """The share of walkers that were ever in two places, in the ensemble with the fewest.
+
+    Walkers that stay where the warm-up put them look like a well-mixed chain once their paths are
+    laid end to end, so R-hat cannot see this.
+    """
+    paths = draws.reshape(len(draws), walkers, -1, draws.shape[-1])
+    return float((paths != paths[:, :, :1]).any(axis=(2, 3)).mean(axis=1).min())

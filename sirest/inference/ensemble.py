@@ -6,16 +6,17 @@ importance sample of the posterior, so the evidence costs no further likelihood 
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import emcee
 import numpy as np
 from scipy.special import logsumexp
 
-from sirest.arrays import Floats
+from sirest.arrays import Floats, Ints
 from sirest.inference.mixture import Mixture
 from sirest.inference.target import Target
+from sirest.solve.outcomes import Loss
 
 BURN_IN = 16
 
@@ -35,7 +36,9 @@ class Ensemble:
     """All there is to know about an ensemble between rounds of sampling.
 
     `draws` is steps x walkers x parameters, unbounded. `weight_sums` holds the logs of the sums
-    of the importance weights to the powers 0, 1 and 2.
+    of the importance weights to the powers 0, 1 and 2. `lost` counts all calls by their `Loss`.
+    `unsettled` holds the logs of the number of proposals whose linearisation did not settle, and
+    of the sum of the weights that their last pass would have given them.
     """
 
     mixture: Mixture
@@ -44,6 +47,8 @@ class Ensemble:
     weight_sums: Floats
     calls: int
     reused: bool = False
+    lost: Ints = field(default_factory=lambda: np.zeros(len(Loss), dtype=np.intp))
+    unsettled: Floats = field(default_factory=lambda: np.full(2, -np.inf))
 
     @classmethod
     def started(
@@ -56,12 +61,15 @@ class Ensemble:
     ) -> Ensemble:
         """Burnt in, with only the walkers' present positions kept."""
         fresh = cls(mixture, walkers[None], target(walkers)[None], np.full(3, -np.inf), 0, reused)
-        return replace(fresh.advanced(target, 1, BURN_IN, rng), calls=target.calls)
+        return replace(
+            fresh.advanced(target, 1, BURN_IN, rng), calls=target.calls, lost=target.lost
+        )
 
     def advanced(self, target: Target, steps: int, thin: int, rng: np.random.Generator) -> Ensemble:
         """The next `steps * thin` steps, of which every `thin`th is kept."""
         walkers, size = self.draws.shape[1:]
-        log_proposal, log_target, calls = [], [], target.calls
+        log_proposal, log_target, log_unsettled = [], [], []
+        calls, lost = target.calls, target.lost
 
         def propose(current: Floats, _: Any) -> tuple[Floats, Floats]:
             proposed = self.mixture.sample(rng, walkers)
@@ -71,6 +79,7 @@ class Ensemble:
 
         def evaluate(z: Floats) -> Floats:
             log_target.append(target(z))
+            log_unsettled.append(target.unsettled)
             return log_target[-1]
 
         move = emcee.moves.MHMove(propose)
@@ -81,8 +90,15 @@ class Ensemble:
 
         weights = np.concatenate(log_target) - np.concatenate(log_proposal)
         sums = [np.log(len(weights)), logsumexp(weights), logsumexp(2 * weights)]
+        # An unsettled pass can give anything, so it counts for no more than the best settled one.
+        missed = np.minimum(
+            np.concatenate(log_unsettled) - np.concatenate(log_proposal), weights.max()
+        )
+        unsettled = [np.log(max(np.isfinite(missed).sum(), 1e-300)), logsumexp(missed)]
         return replace(
             self,
+            lost=self.lost + target.lost - lost,
+            unsettled=np.logaddexp(self.unsettled, unsettled),
             draws=sampler.get_chain(),
             log_posterior=sampler.get_log_prob(),
             weight_sums=np.logaddexp(self.weight_sums, sums),
@@ -99,18 +115,19 @@ class Ensemble:
         )
 
     def arrays(self) -> dict[str, Any]:
-        own = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
-        return own | {field.name: getattr(self.mixture, field.name) for field in fields(Mixture)}
+        own = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
+        return own | {each.name: getattr(self.mixture, each.name) for each in fields(Mixture)}
 
     @classmethod
     def from_arrays(cls, arrays: Any) -> Ensemble:
         return cls(
-            Mixture(*(arrays[field.name] for field in fields(Mixture))),
+            Mixture(*(arrays[each.name] for each in fields(Mixture))),
             arrays["draws"],
             arrays["log_posterior"],
             arrays["weight_sums"],
             int(arrays["calls"]),
             bool(arrays["reused"]),
+            **{name: arrays[name] for name in ("lost", "unsettled") if name in arrays},
         )
 
 

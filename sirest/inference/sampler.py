@@ -5,10 +5,9 @@ neither on the number of cores nor on whether the run was interrupted between ro
 """
 
 import math
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from threading import Event
 from typing import Protocol
 
@@ -17,13 +16,15 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from sirest.arrays import Floats
-from sirest.inference.diagnostics import diagnose
+from sirest.inference.diagnostics import MOVED, diagnose, moved_share
 from sirest.inference.ensemble import Ensemble, log_evidence
+from sirest.inference.losses import Losses
 from sirest.inference.mode import find_mode
 from sirest.inference.priors import JointPrior
 from sirest.inference.settings import SamplerSettings
-from sirest.inference.target import Target
+from sirest.inference.target import Likelihood, Target
 from sirest.inference.warmup import warm_up
+from sirest.kernels.threads import available_cores
 
 FIRST_THIN = 3
 DRAWS_PER_EFFECTIVE = 16  # kept draws for each effective draw that is asked for
@@ -49,10 +50,7 @@ class Posterior:
     log_evidence_error: float
     likelihood_calls: int
     updated: bool
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    losses: Losses = field(default_factory=Losses)
 
 
 def _chains(prior: JointPrior, ensembles: list[Ensemble]) -> Floats:
@@ -62,14 +60,18 @@ def _chains(prior: JointPrior, ensembles: list[Ensemble]) -> Floats:
 
 def sample(
     prior: JointPrior,
-    log_likelihood: Callable[[Floats], Floats],
+    log_likelihood: Likelihood,
     settings: SamplerSettings,
     cores: int | None = None,
     progress: Callable[[str], None] = lambda _: None,
     checkpoints: Checkpoints | None = None,
     earlier: Floats | None = None,
+    precise: Likelihood | None = None,
 ) -> Posterior:
-    """`earlier` holds the chains of a related posterior to start from, in place of the prior."""
+    """`earlier` holds the chains of a related posterior to start from, in place of the prior.
+
+    `precise` is the likelihood again, if the first is too rough for the mode's finite differences.
+    """
     stop, count = Event(), settings.ensembles
     kept = DRAWS_PER_EFFECTIVE * settings.min_ess / (count * settings.walkers)
     steps = 2 * max(math.ceil(kept / 2), 4)
@@ -84,7 +86,8 @@ def sample(
         if before and doublings:
             ensemble = before.doubled(target, thin, rng)
         else:
-            target.calls = before.calls if before else 0
+            if before:
+                target.calls, target.lost = before.calls, before.lost
             start = None if earlier is None or attempt else earlier[index % len(earlier)]
             particles = settings.particles * 2**attempt
             components = settings.components * min(attempt + 1, 4)
@@ -110,7 +113,8 @@ def sample(
             while True:
                 before: Sequence[Ensemble | None] = [*ensembles] or [None] * count
                 ensembles = list(pool.map(run_round, [round_] * count, range(count), before))
-                mode = pool.submit(find_mode, Target(prior, log_likelihood, stop), ensembles[0])
+                smooth = Target(prior, precise or log_likelihood, stop)
+                mode = pool.submit(find_mode, smooth, ensembles[0])
                 draws = _chains(prior, ensembles)
                 table = diagnose(draws, list(prior.priors))
                 r_hat, ess = table["r_hat"].max(skipna=False), table.iloc[:, :2].min(axis=None)
@@ -119,11 +123,15 @@ def sample(
                 evidence = log_evidence(ensembles)
                 # A few huge importance weights betray a region that every proposal underrates.
                 covered = evidence[1] < settings.max_evidence_error
-                converged = bool(r_hat < settings.max_r_hat and ess > settings.min_ess and covered)
+                mixed = r_hat < settings.max_r_hat and ess > settings.min_ess
+                converged = bool(
+                    mixed and covered and moved_share(draws, settings.walkers) >= MOVED
+                )
                 if converged or calls >= settings.max_calls:
                     break
                 round_ += 1
             updated = all(ensemble.reused for ensemble in ensembles)
-            return Posterior(draws, mode.result(), table, converged, *evidence, calls, updated)
+            results = (table, converged, *evidence, calls, updated, Losses.of(ensembles))
+            return Posterior(draws, mode.result(), *results)
         finally:
             stop.set()

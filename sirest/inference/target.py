@@ -2,11 +2,15 @@
 
 from collections.abc import Callable
 from threading import Event
+from typing import TypeAlias
 
 import numpy as np
 
 from sirest.arrays import Floats
 from sirest.inference.priors import JointPrior
+from sirest.solve.outcomes import Evaluation, Loss
+
+Likelihood: TypeAlias = Callable[[Floats], Evaluation | Floats]
 
 
 class Stopped(Exception):
@@ -14,16 +18,21 @@ class Stopped(Exception):
 
 
 class Target:
-    """Evaluates unbounded points, counts likelihood calls, and can be stopped from outside."""
+    """Evaluates unbounded points, and can be stopped from outside.
+
+    `lost` counts the likelihood calls by their `Loss`. `unsettled` is the log density that the last
+    batch's points would have had, where their linearisation did not settle.
+    """
 
     def __init__(
         self,
         prior: JointPrior,
-        log_likelihood: Callable[[Floats], Floats],
+        log_likelihood: Likelihood,
         stop: Event | None = None,
     ) -> None:
         self.prior, self._log_likelihood, self._stop = prior, log_likelihood, stop or Event()
-        self.calls = 0
+        self.calls, self.lost = 0, np.zeros(len(Loss), dtype=np.intp)
+        self.unsettled = np.empty(0)
 
     def log_prior(self, z: Floats) -> Floats:
         x, jacobian = self.prior.bound(z)
@@ -35,7 +44,13 @@ class Target:
             raise Stopped
         self.calls += len(z)
         x, stretch = self.prior.bound(z)
-        return self.prior.log_density(x) + self._log_likelihood(x) + (stretch if jacobian else 0)
+        prior, result = self.prior.log_density(x), self._log_likelihood(x)
+        if not isinstance(result, Evaluation):
+            loss = np.where(np.isinf(result), Loss.UNDEFINED, Loss.NONE)
+            result = Evaluation(result, loss, np.full(len(z), -np.inf))
+        self.lost = self.lost + np.bincount(result.loss, minlength=len(Loss))
+        self.unsettled = prior + result.unsettled + stretch
+        return prior + result.values + (stretch if jacobian else 0)
 
 
 def effective_share(log_weights: Floats) -> float:

@@ -15,6 +15,7 @@ from sirest.arrays import Floats, Ints
 from sirest.errors import SolveError
 from sirest.inference.mixture import Mixture
 from sirest.inference.target import Target, effective_share, normalised
+from sirest.solve.outcomes import REASONS, Loss
 
 STAGES = 150
 MEMORY = 4  # batches that a fit draws on
@@ -104,8 +105,9 @@ def warm_up(
         first = _batch(target, log_start, z, log_start(z))
     if len(first.z) < 2 * z.shape[1]:
         raise SolveError(
-            f"only {len(first.z)} of {len(z)} draws from the prior have a steady state and a "
-            "unique stable solution that can explain the data. Check the priors and fixed values."
+            f"only {len(first.z)} of {len(z)} draws from the prior have a likelihood. Most of the "
+            f"others have {REASONS[Loss(1 + int(target.lost[1:].argmax()))]}. "
+            "Check the priors and fixed values."
         )
 
     batches, temperature, final, good = [first], 0.0, 0, int(reused)

@@ -12,13 +12,13 @@ import numpy as np
 from sirest.arrays import Floats
 from sirest.models.epidemic import plain_sir
 from sirest.models.experiment import PERIODS, Companion, Engine, Outcome, Panel, Setup
+from sirest.models.model import Model
 from sirest.models.vocabulary import (
     FRACTION,
     POSITIVE,
     SHARE,
     Eq,
     Equations,
-    Model,
     Parameter,
     Parameters,
     Range,

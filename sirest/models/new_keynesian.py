@@ -14,6 +14,7 @@ from sirest.arrays import Floats
 from sirest.errors import InputError
 from sirest.models.epidemic import chance_share, plain_sir
 from sirest.models.experiment import PERIODS, Companion, Engine, Outcome, Panel, Setup, percent_from
+from sirest.models.model import Model
 from sirest.models.vocabulary import (
     FRACTION,
     NON_NEGATIVE,
@@ -21,7 +22,6 @@ from sirest.models.vocabulary import (
     SHARE,
     Eq,
     Equations,
-    Model,
     Parameter,
     Parameters,
     Range,

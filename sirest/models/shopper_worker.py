@@ -11,6 +11,7 @@ from typing import Any
 from sirest.arrays import Floats
 from sirest.models.epidemic import chance_share, plain_sir
 from sirest.models.experiment import PERIODS, Companion, Engine, Outcome, Panel, Setup, percent_from
+from sirest.models.model import Model
 from sirest.models.vocabulary import (
     FRACTION,
     NON_NEGATIVE,
@@ -18,7 +19,6 @@ from sirest.models.vocabulary import (
     SHARE,
     Eq,
     Equations,
-    Model,
     Parameter,
     Parameters,
     Range,

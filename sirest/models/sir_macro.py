@@ -23,6 +23,7 @@ from sirest.models.experiment import (
     Setup,
     percent_from,
 )
+from sirest.models.model import Model
 from sirest.models.vocabulary import (
     FRACTION,
     NON_NEGATIVE,
@@ -30,7 +31,6 @@ from sirest.models.vocabulary import (
     SHARE,
     Eq,
     Equations,
-    Model,
     Parameter,
     Parameters,
     Range,

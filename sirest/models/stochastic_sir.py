@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 
 from sirest.arrays import Values
+from sirest.models.model import Model
+from sirest.models.prior import Prior
+from sirest.models.reporting import Lever, Reporting, Total
 from sirest.models.vocabulary import (
     FRACTION,
     NON_NEGATIVE,
@@ -15,7 +18,7 @@ from sirest.models.vocabulary import (
     SHARE,
     Eq,
     Equations,
-    Model,
+    Observed,
     Parameter,
     Parameters,
     Range,
@@ -207,6 +210,47 @@ PARAMETERS = {
     "pi_d": Parameter(None, "Weekly rate of death", SHARE),
 }
 
+# The paper's Table 2, its quantiles read as the 5% and 95% points.
+SIZE = Prior.from_quantiles("inverse-gamma", 0.0001, 2.0)
+PERSISTENCE = Prior.from_quantiles("beta", 0.0256, 0.7761)
+PRIORS = {
+    **{f"sigma_{shock}": SIZE for shock in SHOCKS},
+    **{f"rho_{shock}": PERSISTENCE for shock in SHOCKS},
+    "xi": Prior("uniform", -10.0, 10.0),
+}
+
+OBSERVES = {
+    "cases": Observed("T", "share", steady="T_bar"),
+    "consumption": Observed("C", "mean", "average"),
+    "hours": Observed("N", "mean", "week-of-12th"),
+}
+
+REPORTS = Reporting(
+    headline=("T", "C", "N"),
+    also=("S", "I", "mu"),
+    # A rule that is symmetric about the steady state eases between the waves, so that its effects
+    # over the whole sample largely cancel. The waves show what it does when it binds.
+    effects={
+        "cases_averted": Total("Cases averted", "T", "sum"),
+        "consumption_lost": Total("Consumption lost", "C", "mean"),
+        "cases_averted_in_waves": Total("Cases averted", "T", "sum", while_high="T"),
+        "consumption_lost_in_waves": Total("Consumption lost", "C", "mean", while_high="T"),
+    },
+    lever=Lever(
+        "xi",
+        symbol="ξ",
+        tool="the tax",
+        reacts_to="infections",
+        variable="mu",
+        shock="V",
+        trades=(
+            ("cases_averted_in_waves", "consumption_lost_in_waves"),
+            ("cases_averted", "consumption_lost"),
+        ),
+    ),
+    range_advice="For waves of this size, estimate the nonlinear model: --preset pandemic.",
+)
+
 STOCHASTIC_SIR = Model(
     "stochastic-sir",
     VARIABLES,
@@ -216,4 +260,7 @@ STOCHASTIC_SIR = Model(
     targets=targets,
     guess=guess,
     groups={"Demand and labour wedges": ("alpha", "theta", "mu")},
+    priors=PRIORS,
+    observes=OBSERVES,
+    reports=REPORTS,
 )

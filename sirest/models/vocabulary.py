@@ -1,53 +1,39 @@
 """The words in which a model is declared.
 
 A block is a function of `x` (variables) and `p` (parameters) that returns named equations.
-`x.I(+1)` is next period, `x.mu(-1)` last period, and `x.eps_V` the innovation of shock `V`.
+`x.I(+1)` is next period, `x.mu(-2)` two periods ago, and `x.eps_V` the innovation of shock `V`.
 An equation that holds a lead of anything but a stock is read in expectation.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import sympy
 from sympy import exp as exp
 from sympy import log as log
+from sympy import sqrt as sqrt
 
 from sirest.arrays import Values
-from sirest.errors import InputError, require_known, unknown
+from sirest.errors import InputError, require_known
+from sirest.models.symbols import Names
 
-LAG, NOW, LEAD, PARAMETER = "lag_", "now_", "lead_", "p_"
-
-
-class Timed(sympy.Symbol):
-    """A variable in the current period; call it to move one period."""
-
-    def __call__(self, shift: int) -> sympy.Symbol:
-        name = self.name.removeprefix(NOW)
-        if shift not in (-1, 1):
-            raise InputError(
-                f"{name}({shift:+d}): leads and lags are of one period. "
-                "Add a variable that carries the value one period further."
-            )
-        return Timed((LAG if shift < 0 else LEAD) + name)
+ERROR = "error_"  # `error_C` is the standard deviation of the measurement error in C
+Frequency: TypeAlias = Literal["weekly", "monthly", "quarterly"]
+Timing: TypeAlias = Literal["average", "week-of-12th", "last-week"]
 
 
-class Names:
-    """Hands out a symbol for each declared name, and a suggestion for any other."""
+def positive_part(value: Any) -> Any:
+    return sympy.Max(value, 0)
 
-    def __init__(self, kind: str, prefix: str, names: Iterable[str]) -> None:
-        self._kind = kind
-        self._symbols = {name: Timed(prefix + name) for name in names}
 
-    def __getattr__(self, name: str) -> Any:
-        if name not in self._symbols:
-            raise unknown(self._kind, name, self._symbols, "in the model's equations")
-        return self._symbols[name]
+def from_zero_on(value: Any) -> Any:
+    """One where the value is at least zero, and zero below."""
+    return sympy.Heaviside(value, 1)
 
 
 class Eq(NamedTuple):
@@ -79,7 +65,11 @@ class Range:
     def __str__(self) -> str:
         low = ("at least " if self.ends[0] == "[" else "above ") + f"{self.low:g}"
         high = ("at most " if self.ends[1] == "]" else "below ") + f"{self.high:g}"
-        parts = [low] * (self.low > -math.inf) + [high] * (self.high < math.inf)
+        parts = []
+        if self.low > -math.inf:
+            parts.append(low)
+        if self.high < math.inf:
+            parts.append(high)
         return " and ".join(parts) or "a finite number"
 
 
@@ -94,7 +84,9 @@ class Variable:
     """`stock`: fixed at the start of a period, so its lead is known.
 
     Deviations are relative to the variable's steady state, or to that of the variable named
-    by `relative_to`. With `points` they are differences, shown in percentage points.
+    by `relative_to`. With `points` they are differences, shown in percentage points. With a
+    `unit` results are in that unit: `scale` times the difference from the steady state or, in a
+    model that has none, from `origin`.
     """
 
     label: str
@@ -102,9 +94,19 @@ class Variable:
     stock: bool = False
     points: bool = False
     relative_to: str | None = None
+    unit: str = ""
+    scale: float = 1.0
+    origin: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "unit", self.unit or self._relative_unit)
 
     @property
-    def unit(self) -> str:
+    def has_own_unit(self) -> bool:
+        return self.unit != self._relative_unit
+
+    @property
+    def _relative_unit(self) -> str:
         if self.points:
             return "percentage points"
         return f"% of steady-state {self.relative_to}" if self.relative_to else "% of steady state"
@@ -129,7 +131,7 @@ def check_values(
         if not isinstance(value, Real):
             raise InputError(f"{place}{name} must be a number, not {value!r}.")
         if not spec.range.holds(value) or (spec.whole and value != int(value)):
-            allowed = f"{'a whole number, ' * spec.whole}{spec.range}"
+            allowed = f"a whole number, {spec.range}" if spec.whole else spec.range
             raise InputError(
                 f"{place}{name} ({spec.label}) is {float(value):g}; it must be {allowed}."
             )
@@ -144,87 +146,48 @@ def symbols(names: str) -> dict[str, Parameter]:
 class Shock:
     """A normal innovation `eps_NAME` whose standard deviation is the parameter `sigma_NAME`.
 
-    `steers` names the variable that this shock moves when a forecast imposes its path.
+    `steers` names the variable that this shock moves when a forecast or a counterfactual imposes
+    its path. `own` names one that is zero throughout a history without this shock.
     """
 
     label: str
     steers: str | None = None
+    own: str | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Model:
-    """A model's equations and names: everything the solvers know about it.
+@dataclass(frozen=True)
+class Observed:
+    """A series that a model is estimated on, and what the filter makes of it.
 
-    `targets` are steady-state conditions, one for each parameter without a value. `guess`
-    maps parameter values to a rough steady state. `instruments` are variables whose path is
-    given from outside. `groups` names sets of shocks that are reported together.
+    `how` is one of these:
+
+    - `share`: counts, as a share of the population, over the parameter that `steady` names;
+    - `mean`: an index, over its mean in the sample;
+    - `count`: the log of the count plus a half;
+    - `trend`: an index, over its trend before the onset;
+    - `given`: the path of an instrument;
+    - `clock`: no file; the instrument counts the weeks since the onset.
+
+    Without any of the series that `informs` a parameter, that parameter is not estimated.
     """
 
-    name: str
-    variables: Mapping[str, Variable]
-    parameters: Mapping[str, Parameter]
-    blocks: tuple[Block, ...]
-    shocks: Mapping[str, Shock] = field(default_factory=dict)
-    instruments: Mapping[str, Variable] = field(default_factory=dict)
-    targets: Block | None = None
-    guess: Callable[[Any], Values] | None = None
-    groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    variable: str
+    how: Literal["share", "mean", "count", "trend", "given", "clock"]
+    timing: Timing = "average"
+    steady: str | None = None
+    informs: tuple[str, ...] = ()
 
-    def __getstate__(self) -> dict[str, Any]:
-        """What is cached is rebuilt by the process that unpickles this."""
-        return {each.name: getattr(self, each.name) for each in fields(self)}
 
-    @property
-    def inputs(self) -> list[str]:
-        """The names in the equations that the equations do not determine."""
-        return [f"eps_{shock}" for shock in self.shocks] + list(self.instruments)
+@dataclass(frozen=True)
+class Beginning:
+    """Where a model starts that is run forward from its first week, with no steady state.
 
-    @property
-    def calibrated(self) -> list[str]:
-        return [name for name, spec in self.parameters.items() if spec.value is None]
+    Both kinds of function take the counts that were observed, by their variables' names, and the
+    parameters. Each of `first_week` gets that week's counts, and gives stocks' means and standard
+    deviations. `rough_path` gets every week's, and gives the path at which the likelihood's search
+    begins. `limits` are where that search must stay.
+    """
 
-    @property
-    def defaults(self) -> dict[str, float]:
-        return {n: spec.value for n, spec in self.parameters.items() if spec.value is not None}
-
-    def residuals_of(self, *blocks: Block) -> dict[str, sympy.Expr]:
-        """Left minus right of each equation. A later equation replaces one of the same name."""
-        x = Names("variable", NOW, [*self.variables, *self.inputs])
-        p = Names("parameter", PARAMETER, self.parameters)
-        equations = {name: eq for block in blocks for name, eq in block(x, p).items()}
-        return {name: sympy.sympify(eq.left - eq.right) for name, eq in equations.items()}
-
-    @cached_property
-    def residuals(self) -> dict[str, sympy.Expr]:
-        residuals = self.residuals_of(*self.blocks)
-        if len(residuals) != len(self.variables):
-            raise InputError(
-                f"model {self.name} has {len(residuals)} equations "
-                f"for {len(self.variables)} variables."
-            )
-        needed = (f"sigma_{shock}" for shock in self.shocks)
-        require_known("parameter", needed, self.parameters, f"the shocks of model {self.name}")
-        return residuals
-
-    def values(self, changes: Mapping[str, float], where: str = "") -> dict[str, float]:
-        """The defaults with `changes` applied, after checking their names and ranges."""
-        check_values({name: self.parameters[name] for name in self.defaults}, changes, where)
-        return {**self.defaults, **changes}
-
-    def extend(
-        self,
-        name: str,
-        *blocks: Block,
-        variables: Mapping[str, Variable] | None = None,
-        parameters: Mapping[str, Parameter] | None = None,
-        shocks: Mapping[str, Shock] | None = None,
-    ) -> Model:
-        """A variant with more names and equations. An equation replaces its namesake."""
-        return replace(
-            self,
-            name=name,
-            blocks=self.blocks + blocks,
-            variables={**self.variables, **(variables or {})},
-            parameters={**self.parameters, **(parameters or {})},
-            shocks={**self.shocks, **(shocks or {})},
-        )
+    first_week: tuple[Callable[[Any, Any], Mapping[str, tuple[Any, Any]]], ...]
+    rough_path: Callable[[Any, Any], Values] | None = None
+    limits: Mapping[str, Range] = field(default_factory=dict)

@@ -1,48 +1,190 @@
 """The results of one estimation, as the tables, figures and page take them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
-from sirest.analysis.decomposition import INITIAL
+from sirest.analysis import channels, checks, decomposition, responses, totals
+from sirest.analysis.counterfactual import Counterfactual, counterfactual
+from sirest.analysis.decomposition import Contributions
+from sirest.analysis.exact import ExactCheck
+from sirest.analysis.sample import Sample
+from sirest.arrays import Floats
 from sirest.data.observations import Observations
-from sirest.inference.priors import Prior
+from sirest.errors import NotMeaningful
 from sirest.inference.sampler import Posterior
-from sirest.models.vocabulary import Model, Parameter
+from sirest.models.model import Model
+from sirest.models.prior import Prior
+from sirest.models.vocabulary import Parameter
+from sirest.statespace.engine import INITIAL, MEASUREMENT
+
+
+def _or_reason(analysis: Callable[[], pd.DataFrame]) -> pd.DataFrame | str:
+    try:
+        return analysis()
+    except NotMeaningful as error:
+        return str(error)
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """Each table is that of the `Fit` method of the same name, or of the analysis behind it."""
+    """Each analysis is done when it is first needed, and once. One that has no meaning for the
+    model gives the reason in place of its table. Responses begin in the week of `start`.
+    """
 
     title: str
-    model: Model
-    observations: Observations
+    sample: Sample
     priors: Mapping[str, Prior]
     specs: Mapping[str, Parameter]
     posterior: Posterior
+    exact: ExactCheck | None
     record: Mapping[str, Any]
     summary: pd.DataFrame
-    irf: pd.DataFrame
-    policy: pd.DataFrame
-    decomposition: pd.DataFrame
-    grouped: pd.DataFrame
-    drivers: pd.DataFrame
-    smoothed: pd.DataFrame
-    shocks: pd.DataFrame
-    variance: pd.DataFrame
-    moments: pd.DataFrame
-    modes: pd.DataFrame
-    prior_shift: pd.DataFrame
-    predictive: pd.DataFrame
-    innovations: pd.DataFrame
-    range_warnings: list[str]
+    start: responses.Day = None
+
+    @property
+    def model(self) -> Model:
+        return self.sample.model
+
+    @property
+    def observations(self) -> Observations:
+        return self.sample.observations
+
+    @property
+    def units(self) -> Mapping[str, str]:
+        return self.sample.observed.units
+
+    def label(self, variable: str) -> str:
+        return self.model.variables[variable].label
+
+    @cached_property
+    def draws(self) -> dict[str, Floats]:
+        return {name: self.posterior.draws[..., i].ravel() for i, name in enumerate(self.priors)}
+
+    @cached_property
+    def observed(self) -> dict[str, Floats]:
+        return decomposition.observed_paths(self.sample)
+
+    @property
+    def response_week(self) -> pd.Timestamp | None:
+        """None if responses are the same in every week."""
+        week = self.sample.weeks[responses.starting_week(self.sample, self.start)]
+        return None if self.sample.observed.stationary else week
+
+    @cached_property
+    def irf(self) -> pd.DataFrame:
+        return responses.responses(self.sample, start=self.start)
+
+    @cached_property
+    def policy(self) -> pd.DataFrame:
+        """Responses under each of the lever's rules."""
+        sample, lever = self.sample, self.sample.lever
+        if not lever or lever.shock not in sample.observed.shocks:
+            return pd.DataFrame()
+        shown = sample.among([*sample.headline[:3], lever.variable])
+        return responses.responses_by_value(
+            sample, lever.parameter, lever.compared, lever.shock, shown, self.start
+        )
+
+    @cached_property
+    def _by_source(self) -> list[pd.DataFrame]:
+        """Together, so that the draws behind them need not be kept."""
+        parts = Contributions.of(self.sample, self.sample.headline)
+        grouped = parts.grouped(True)
+        return [parts.table(), grouped.table(), grouped.shares()]
+
+    @property
+    def decomposition(self) -> pd.DataFrame:
+        return self._by_source[0]
+
+    @property
+    def grouped(self) -> pd.DataFrame:
+        return self._by_source[1]
+
+    @property
+    def drivers(self) -> pd.DataFrame:
+        return self._by_source[2]
+
+    @cached_property
+    def channels(self) -> pd.DataFrame | None:
+        return channels.channels(self.sample) if self.model.reports.channels else None
+
+    @cached_property
+    def quantities(self) -> pd.DataFrame:
+        return totals.quantities(self.sample)
+
+    @cached_property
+    def scenarios(self) -> dict[str, Counterfactual]:
+        """Those of the model's own that this run can answer."""
+        return {
+            name: counterfactual(self.sample, each.changes, each.off)
+            for name, each in self.model.reports.scenarios.items()
+            if set(each.off) <= set(self.sample.observed.shocks)
+        }
+
+    @cached_property
+    def smoothed(self) -> pd.DataFrame:
+        return decomposition.smoothed_paths(self.sample)
+
+    @cached_property
+    def shocks(self) -> pd.DataFrame:
+        return decomposition.smoothed_shocks(self.sample)
+
+    @cached_property
+    def variance(self) -> pd.DataFrame | str:
+        sample, horizons = self.sample, responses.HORIZONS
+        return _or_reason(
+            lambda: responses.variance_decomposition(sample, sample.headline, horizons, False)
+        )
+
+    @cached_property
+    def moments(self) -> pd.DataFrame | str:
+        return _or_reason(lambda: checks.moments(self.sample))
+
+    @cached_property
+    def modes(self) -> pd.DataFrame:
+        variables, engine = self.observations.variables, self.sample.observed
+        if len(variables) == 1 and len(engine.shocks) > 1 and engine.stationary:
+            return checks.main_driver(self.sample, variables[0])
+        return checks.modes(self.model, {**engine.values, **self.draws})
+
+    @cached_property
+    def prior_shift(self) -> pd.DataFrame:
+        return checks.prior_shift(self.priors, self.draws)
+
+    @cached_property
+    def predictive(self) -> pd.DataFrame:
+        return checks.predictive(self.sample)
+
+    @cached_property
+    def innovations(self) -> pd.DataFrame:
+        return checks.innovations(self.sample)
+
+    @cached_property
+    def range_warnings(self) -> list[str]:
+        return checks.range_warnings(self.sample)
+
+    @property
+    def left_out(self) -> list[str]:
+        """What other runs report and this one cannot, each with its reason."""
+        reasons = [each for each in (self.variance, self.moments) if isinstance(each, str)]
+        reasons += [
+            f"the history {each.label} is left out: no series of this run informs that shock."
+            for name, each in self.model.reports.scenarios.items()
+            if name not in self.scenarios
+        ]
+        return [reason[0].upper() + reason[1:] for reason in dict.fromkeys(reasons)]
 
 
 def source_label(model: Model, source: str) -> str:
-    """A shock, a group of shocks or the initial state, in words."""
+    """A shock, a group of shocks, a channel or another source of movement, in words."""
     if source in model.shocks:
-        return f"{model.shocks[source].label} shock"
-    return "Initial state" if source == INITIAL else source
+        label = model.shocks[source].label
+        return label if label.lower().endswith("shock") else f"{label} shock"
+    if named := model.reports.channels.get(source) or model.instruments.get(source):
+        return named.label
+    fixed = {INITIAL: "Initial state", MEASUREMENT: "Measurement error", channels.OTHER: "Other"}
+    return fixed.get(source, source)

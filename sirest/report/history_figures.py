@@ -6,34 +6,42 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sirest.analysis.checks import SURPRISE
-from sirest.data.observations import WEEK, Observations
+from sirest.data.observations import WEEK
 from sirest.report import style
 from sirest.report.findings import Findings, source_label
 
 
-def plot_observed(
-    panel: Axes, observations: Observations, variable: str, levels: bool = False
-) -> None:
-    """Dots, in percent or in levels. A value that averages weeks is a bar across them."""
-    for series in (s for s in observations.series if s.variable == variable):
-        values = series.level * (1 + series.values) if levels else 100 * series.values
-        spans = observations.spans(series)
-        first, last = (observations.weeks[index] for index in spans.T)
-        seen = values[spans[:, 1]]
-        panel.hlines(
-            seen[first < last], first[first < last], last[first < last], style.INK, linewidth=1
-        )
-        panel.plot(
-            first + (last - first) / 2,
-            seen,
-            "o",
-            markersize=2.4 if series.frequency == "weekly" else 3.8,
-            color=style.INK,
-            markeredgecolor="white",
-            markeredgewidth=0.35,
-            label="Observed",
-            zorder=5,
-        )
+def plot_observed(panel: Axes, findings: Findings, variable: str, levels: bool = False) -> None:
+    """Dots, as the variable is shown or in levels. A value that averages weeks spans them."""
+    observations = findings.observations
+    if not (series := observations.of(variable)):
+        return
+    spans = observations.spans(series)
+    first, last = (observations.weeks[index] for index in spans.T)
+    seen = findings.observed[variable][spans[:, 1]]
+    if levels:
+        seen = series.source(series.values[spans[:, 1]], spans.mean(axis=1))
+    if (wide := first < last).any():
+        panel.hlines(seen[wide], first[wide], last[wide], style.INK, linewidth=1)
+    panel.plot(
+        first + (last - first) / 2,
+        seen,
+        "o",
+        markersize=2.4 if series.frequency == "weekly" else 3.8,
+        color=style.INK,
+        markeredgecolor="white",
+        markeredgewidth=0.35,
+        label="Observed",
+        zorder=5,
+    )
+
+
+def finish(panel: Axes, findings: Findings, variable: str, ticks: int = 9) -> None:
+    """Name a panel of one variable by week."""
+    panel.set(title=findings.label(variable), ylabel=style.wrapped(findings.units[variable]))
+    style.zero_line_if_near(panel)
+    style.plain_numbers(panel.yaxis)
+    style.date_axis(panel, ticks)
 
 
 def data(findings: Findings) -> Figure:
@@ -42,90 +50,122 @@ def data(findings: Findings) -> Figure:
         len(observations.series), 1, 1.6, f"The data: {findings.title}", sharex=True
     )
     for panel, series in zip(axes, observations.series, strict=True):
-        weekly = series.frequency == "weekly"
-        values = series.level * (1 + series.values) if weekly else 100 * (1 + series.values)
-        shown = slice(None) if weekly else ~np.isnan(values)
+        values, unit = series.source(series.values), style.sentence_case(series.unit)
+        if series.is_relative and series.frequency != "weekly" and not series.relative_error:
+            values, unit = (
+                100 * (1 + series.values),
+                "Trend = 100" if series.scale else "Sample mean = 100",
+            )
+        shown = slice(None) if series.frequency == "weekly" else ~np.isnan(values)
         panel.plot(
             observations.weeks[shown], values[shown], "o-", color=style.ACCENT, markersize=2.5
         )
-        panel.set_title(f"{findings.model.variables[series.variable].label} ({series.frequency})")
-        panel.set_ylabel(series.unit.capitalize() if weekly else "Sample mean = 100")
+        panel.set(
+            title=f"{findings.label(series.variable)} ({series.frequency})",
+            ylabel=style.wrapped(unit),
+        )
         style.plain_numbers(panel.yaxis)
     style.date_axis(axes[-1])
     return figure
 
 
-def decomposition(findings: Findings, table: pd.DataFrame) -> Figure:
+def _stacked(findings: Findings, table: pd.DataFrame, title: str, height: float) -> Figure:
     model, variables = findings.model, table["variable"].unique()
     figure, axes = style.panels(
-        len(variables), 1, 1.95, f"Historical decomposition: {findings.title}", sharex=True
+        len(variables), 1, height, f"{title}: {findings.title}", sharex=True
     )
     for panel, variable in zip(axes, variables, strict=True):
         rows = table[table["variable"] == variable]
-        parts = rows.pivot(index="week_ending", columns="source", values="mean")[
-            rows["source"].unique()
-        ]
+        parts = rows.pivot(index="week_ending", columns="source", values="mean")
         edges = pd.date_range(parts.index[0] - WEEK / 2, periods=len(parts) + 1, freq=WEEK)
         for sign in (1, -1):
             base = np.zeros(len(parts))
-            for source, part in parts.items():
-                top = base + sign * np.maximum(sign * part.to_numpy(), 0)
-                panel.stairs(
-                    top,
-                    edges,
-                    baseline=base,
-                    fill=True,
-                    linewidth=0,
-                    color=style.colour_of(model, source),
-                    label=source_label(model, source) if sign > 0 else None,
-                )
+            for source in rows["source"].unique():
+                top = base + sign * np.maximum(sign * parts[source].to_numpy(), 0)
+                label = source_label(model, source) if sign > 0 else None
+                style.steps(panel, edges, base, top, style.colour_of(model, source), label)
                 base = top
         panel.plot(
             parts.index, parts.sum(axis=1), color=style.INK, linewidth=0.7, label="Sum of the parts"
         )
-        plot_observed(panel, findings.observations, variable)
-        style.zero_line(panel)
-        unobserved = "" if variable in findings.observations.variables else " (not observed)"
-        panel.set(
-            title=model.variables[variable].label + unobserved,
-            ylabel=model.variables[variable].unit,
-        )
-        panel.use_sticky_edges = False
-        panel.autoscale()
-        style.plain_numbers(panel.yaxis)
-    style.date_axis(axes[-1])
-    style.legend_below(figure, axes[list(variables).index(findings.observations.variables[0])])
+        plot_observed(panel, findings, variable)
+        finish(panel, findings, variable)
+        if variable not in findings.observations.variables:
+            panel.set_title(f"{findings.label(variable)} (not observed)")
+    style.legend_below(figure, axes)
+    return figure
+
+
+def decomposition(findings: Findings) -> Figure:
+    return _stacked(findings, findings.decomposition, "Historical decomposition", 1.95)
+
+
+def grouped(findings: Findings) -> Figure | None:
+    if not findings.model.groups:
+        return None
+    return _stacked(findings, findings.grouped, "Historical decomposition", 1.95)
+
+
+def channels(findings: Findings) -> Figure | None:
+    if findings.channels is None:
+        return None
+    return _stacked(findings, findings.channels, "What moved the economy, week by week", 2.2)
+
+
+def picture(findings: Findings, name: str) -> Figure:
+    declared, table = findings.model.reports.pictures[name], findings.smoothed
+    title = f"{declared.title}: {findings.title}"
+    figure, axes = style.panels(len(declared.panels), 1, 1.7, title, sharex=True)
+    for panel, variables in zip(axes, declared.panels, strict=True):
+        several = len(variables) > 1
+        for variable, colour in zip(variables, [style.ACCENT, *style.PALETTE], strict=False):
+            rows = table[table["variable"] == variable]
+            style.band(
+                panel,
+                rows["week_ending"],
+                rows,
+                colour,
+                findings.label(variable) if several else "Median",
+            )
+            plot_observed(panel, findings, variable)
+        if is_ratio := variables[0] in declared.ratios:
+            panel.set_yscale("log", base=2)
+            panel.axhline(1, color=style.INK, linewidth=0.5)
+        finish(panel, findings, variables[0])
+        if is_ratio:
+            panel.set_ylabel(f"{findings.units[variables[0]]}\n(log scale)")
+        if several:
+            panel.set_title(" and ".join(map(findings.label, variables)).capitalize())
+            panel.legend(loc="upper left", ncols=3)
+            panel.set_ylim(top=1.15 * panel.get_ylim()[1])
+    figure.supxlabel("Medians, with 90% bands that cover parameters and states", fontsize=7.5)
     return figure
 
 
 def smoothed(findings: Findings) -> Figure:
-    model, table = findings.model, findings.smoothed
-    variables = list(dict.fromkeys([*findings.decomposition["variable"], "S", "I", "mu"]))
-    variables = [name for name in variables if name in model.variables]
+    sample, table = findings.sample, findings.smoothed
+    others = findings.model.reports.also or list(findings.model.variables)
+    variables = sample.among([*sample.headline, *others])[: max(len(sample.headline), 8)]
     figure, axes = style.panels(len(variables), 2, 1.6, "Weekly paths given the data")
     for panel, variable in zip(axes, variables, strict=True):
         rows = table[table["variable"] == variable]
         style.band(panel, rows["week_ending"], rows, style.ACCENT)
-        plot_observed(panel, findings.observations, variable)
-        style.zero_line(panel)
-        panel.set(title=model.variables[variable].label, ylabel=model.variables[variable].unit)
-        style.date_axis(panel, 6)
-    style.legend_below(figure, axes[variables.index(findings.observations.variables[0])])
+        plot_observed(panel, findings, variable)
+        finish(panel, findings, variable, 6)
+    style.legend_below(figure, axes)
     return figure
 
 
 def shocks(findings: Findings) -> Figure:
-    model = findings.model
-    figure, axes = style.panels(
-        len(model.shocks), 2, 1.4, "Weekly innovations given the data: median and 90% band"
-    )
-    for panel, (shock, rows) in zip(
-        axes, findings.shocks.groupby("shock", sort=False), strict=True
-    ):
+    model, groups = findings.model, findings.shocks.groupby("shock", sort=False)
+    title = "Weekly innovations given the data: median and 90% band"
+    figure, axes = style.panels(len(groups), 2, 1.4, title)
+    for panel, (shock, rows) in zip(axes, groups, strict=True):
         style.band(panel, rows["week_ending"], rows, style.colour_of(model, shock), linewidth=1)
         style.zero_line(panel)
         points = shock in model.variables and model.variables[shock].points
-        panel.set(title=source_label(model, shock), ylabel="percentage points" if points else "%")
+        unit = rows["unit"].iloc[0] if "unit" in rows else "percentage points" if points else "%"
+        panel.set(title=source_label(model, shock), ylabel=unit)
         style.date_axis(panel, 6)
     return figure
 
@@ -143,6 +183,6 @@ def innovations(findings: Findings) -> Figure:
         for level in (-SURPRISE, SURPRISE):
             panel.axhline(level, color=style.GREY, linestyle="--", linewidth=0.7)
         style.zero_line(panel)
-        panel.set(title=findings.model.variables[variable].label, ylabel="standard deviations")
+        panel.set(title=findings.label(variable), ylabel="standard deviations")
     style.date_axis(axes[-1])
     return figure

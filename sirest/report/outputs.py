@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import TypeAlias
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from sirest.analysis.counterfactual import Counterfactual
 from sirest.analysis.forecast import Forecast
-from sirest.data.observations import Observations
-from sirest.models.vocabulary import Model
+from sirest.errors import NotMeaningful, require_known
+from sirest.models.model import Model
 from sirest.report import history_figures, posterior_figures, response_figures, scenario_figures
 from sirest.report.findings import Findings
 from sirest.report.page import page
@@ -17,57 +18,104 @@ from sirest.report.style import rendered, styled
 from sirest.report.tables import summary_latex, summary_markdown
 from sirest.report.text import csv
 
+# A maker gives None if the run has nothing to show in that figure.
+Maker: TypeAlias = Callable[[Findings], Figure | None]
+ANSWERS = ("forecast", "forecast_levels", "counterfactual", "counterfactual_effects", "trade_off")
+OPTIONAL_TABLES = ("channels", "quantities", "scenarios", "variance", "moments", "forecast_hub")
 
-def figures(findings: Findings) -> Iterator[tuple[str, Figure]]:
-    """One at a time, so that each can be freed once it is saved."""
-    makers: dict[str, Callable[[Findings], Figure]] = {
+
+def makers(model: Model) -> dict[str, Maker]:
+    """Every figure that a run of this model can have."""
+    reports = model.reports
+    return {
+        "channels": history_figures.channels,
+        **{name: partial(history_figures.picture, name=name) for name in reports.pictures},
+        **{name: partial(scenario_figures.scenario, name=name) for name in reports.scenarios},
         "data": history_figures.data,
         "prior_posterior": posterior_figures.prior_and_posterior,
         "traces": posterior_figures.traces,
-        "decomposition": partial(history_figures.decomposition, table=findings.decomposition),
-        "decomposition_grouped": partial(history_figures.decomposition, table=findings.grouped),
+        "decomposition": history_figures.decomposition,
+        "decomposition_grouped": history_figures.grouped,
         "smoothed": history_figures.smoothed,
         "shocks": history_figures.shocks,
         "innovations": history_figures.innovations,
         "variance": response_figures.variance,
+        **{f"irf_{name}": partial(response_figures.responses, shock=name) for name in model.shocks},
+        "irf_policy" + "_rule" * ("policy" in model.shocks): response_figures.policy,
     }
-    for shock in findings.model.shocks:
-        makers[f"irf_{shock}"] = partial(response_figures.responses, shock=shock)
-    if len(findings.policy):
-        makers["irf_policy"] = response_figures.policy
-    for name, make in makers.items():
+
+
+def figure(findings: Findings, name: str) -> Figure:
+    require_known("figure", [name], makers(findings.model))
+    with styled():
+        drawn = makers(findings.model)[name](findings)
+    if drawn is None:
+        raise NotMeaningful(f'this run has nothing to show in the figure "{name}".')
+    return drawn
+
+
+def figures(findings: Findings) -> Iterator[tuple[str, Figure]]:
+    """One at a time, so that each can be freed once it is saved."""
+    for name, make in makers(findings.model).items():
         with styled():
-            figure = make(findings)
-        yield name, figure
+            drawn = make(findings)
+        if drawn is not None:
+            yield name, drawn
+
+
+def stale(figure_names: list[str]) -> list[str]:
+    """Files that a new posterior may not rewrite, and that must not outlive the old one."""
+    return [f"{name}.csv" for name in (*ANSWERS, *OPTIONAL_TABLES)] + [
+        f"figures/{name}.{suffix}"
+        for name in (*ANSWERS, *figure_names)
+        for suffix in ("png", "pdf")
+    ]
+
+
+def _tables(findings: Findings) -> dict[str, bytes]:
+    scenarios = [each.effects.assign(scenario=name) for name, each in findings.scenarios.items()]
+    exact = {
+        "summary": findings.summary,
+        "decomposition": findings.decomposition,
+        "decomposition_grouped": findings.grouped,
+        "channels": findings.channels,
+        "smoothed": findings.smoothed,
+        "variance": findings.variance,
+    }
+    rounded = {
+        "irf": findings.irf,
+        "shocks": findings.shocks,
+        "quantities": findings.quantities if len(findings.quantities) else None,
+        "scenarios": pd.concat(scenarios).set_index("scenario").reset_index()
+        if scenarios
+        else None,
+        "moments": findings.moments,
+        "modes": findings.modes,
+        "prior_shift": findings.prior_shift,
+        "predictive": findings.predictive,
+        "innovations": findings.innovations,
+    }
+    return {
+        f"{name}.csv": csv(table, digits)
+        for tables, digits in ((exact, 12), (rounded, 6))
+        for name, table in tables.items()
+        if isinstance(table, pd.DataFrame)
+    }
 
 
 def run_outputs(findings: Findings, draw: bool = True) -> dict[str, bytes]:
     files = rendered(figures(findings)) if draw else {}
-    return files | {
-        "summary.csv": csv(findings.summary),
+    return (files | _tables(findings)) | {
         "summary.md": summary_markdown(findings).encode(),
         "summary.tex": summary_latex(findings).encode(),
-        "irf.csv": csv(findings.irf, 6),
-        "decomposition.csv": csv(findings.decomposition),
-        "decomposition_grouped.csv": csv(findings.grouped),
-        "smoothed.csv": csv(findings.smoothed),
-        "shocks.csv": csv(findings.shocks, 6),
-        "variance.csv": csv(findings.variance),
-        "moments.csv": csv(findings.moments, 6),
-        "modes.csv": csv(findings.modes, 6),
-        "prior_shift.csv": csv(findings.prior_shift, 6),
-        "predictive.csv": csv(findings.predictive, 6),
-        "innovations.csv": csv(findings.innovations, 6),
         "report.html": page(findings, files).encode(),
     }
 
 
-def forecast_outputs(
-    forecast: Forecast, model: Model, observations: Observations, title: str
-) -> dict[str, bytes]:
+def forecast_outputs(forecast: Forecast, findings: Findings) -> dict[str, bytes]:
     with styled():
         charts = {
-            name: scenario_figures.fan_chart(forecast, model, observations, title, levels)
+            name: scenario_figures.fan_chart(forecast, findings, levels)
             for name, levels in (("forecast", False), ("forecast_levels", True))
         }
     tables = {"forecast.csv": csv(forecast.table), "forecast_levels.csv": csv(forecast.levels)}
@@ -75,16 +123,22 @@ def forecast_outputs(
 
 
 def counterfactual_outputs(
-    result: Counterfactual, trade_off: pd.DataFrame, model: Model
+    result: Counterfactual, trade_off: pd.DataFrame | None, findings: Findings
 ) -> dict[str, bytes]:
-    with styled():
-        charts = {"counterfactual": scenario_figures.counterfactual(result, model)}
-        if trade_off["effect"].nunique() == 4:  # cases averted are unknown without cases
-            charts["trade_off"] = scenario_figures.trade_off(trade_off)
-    changes = " ".join(f"{name}={value:g}" for name, value in result.changes.items())
-    effects = result.effects.assign(changes=changes, draws=result.draws, unsolved=result.unsolved)
-    return rendered(charts.items()) | {
+    """`trade_off` is None for a model without a policy lever."""
+    changes = [f"{name}={value:g}" for name, value in result.changes.items()]
+    changes += [f"shift:{name}={weeks}" for name, weeks in result.shifts.items()]
+    counts = {"draws": result.draws, "unsolved": result.unsolved}
+    files = {
         "counterfactual.csv": csv(result.table),
-        "counterfactual_effects.csv": csv(effects),
-        "trade_off.csv": csv(trade_off),
+        "counterfactual_effects.csv": csv(
+            result.effects.assign(changes=" ".join(changes), **counts)
+        ),
     }
+    with styled():
+        charts = {"counterfactual": scenario_figures.counterfactual(result, findings)}
+        if trade_off is not None:
+            files["trade_off.csv"] = csv(trade_off)
+            if drawn := scenario_figures.trade_off(trade_off, result.totals, findings):
+                charts["trade_off"] = drawn
+    return rendered(charts.items()) | files

@@ -22,6 +22,7 @@ def _readable(
         "variable": lambda name: model.variables[name].label,
         "source": lambda name: source_label(model, name),
         "statistic": str.capitalize,
+        "unit": str,
         "p_value": "{:.2f}".format,
     }
     headings = {"q05": "5%", "q95": "95%", "p_value": "Share above data"}
@@ -40,7 +41,7 @@ def page(findings: Findings, files: Mapping[str, bytes]) -> str:
         for name, content in files.items()
         if name.endswith(".png")
     }
-    record, summary = findings.record, formatted(findings.summary)
+    record, summary, moments = findings.record, formatted(findings.summary), findings.moments
     summary.insert(1, "Meaning", [findings.specs[name].label for name in summary["Parameter"]])
     fixed = {
         k: f"{v:.6g}" for k, v in record["problem"]["values"].items() if k not in findings.priors
@@ -55,14 +56,19 @@ def page(findings: Findings, files: Mapping[str, bytes]) -> str:
     return environment.get_template("page.html").render(
         title=one_line(findings.title),
         record=record,
-        headline=sentences.headline(findings),
+        found=sentences.found(findings),
+        verdict=sentences.verdict(findings),
+        sound=sentences.is_sound(findings),
+        reports=findings.model.reports,
+        left_out=findings.left_out,
+        response_week=findings.response_week,
         cautions=sentences.cautions(findings),
         pictures=pictures,
         shocks={shock: source_label(findings.model, shock) for shock in findings.model.shocks},
         summary=summary,
         note=NOTE,
         drivers=_readable(findings.drivers, findings, "{:z.0%}".format),
-        moments=_readable(findings.moments, findings),
+        moments=None if isinstance(moments, str) else _readable(moments, findings),
         predictive=_readable(findings.predictive, findings),
         fixed=pd.DataFrame(
             [(name, findings.specs[name].label, value) for name, value in fixed.items()],

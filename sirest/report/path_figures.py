@@ -42,7 +42,7 @@ def lines(
         if len(panel.lines) > 1 and not shared:
             axis.legend(fontsize=6.5)
     if shared and len(panels[0].lines) > 1:
-        style.legend_below(figure, axes[0], 3)
+        style.legend_below(figure, axes[:1], 3)
     return figure
 
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from sirest.arrays import Floats
-from sirest.inference.priors import Prior
+from sirest.models.prior import Prior
 from sirest.report import style
 from sirest.report.findings import Findings
 
@@ -56,7 +56,7 @@ def prior_and_posterior(findings: Findings) -> Figure:
             _log_axis(panel.xaxis)
         panel.set_title(findings.specs[name].label, fontsize=7.5)
     figure.supylabel("Density (per factor of ten on log axes)")
-    style.legend_below(figure, axes[0])
+    style.legend_below(figure, axes[:1])
     return figure
 
 
@@ -76,5 +76,5 @@ def traces(findings: Findings) -> Figure:
         panel.set_title(findings.specs[name].label, fontsize=7.5)
         if index >= len(axes) - 3:
             panel.set_xlabel("Draw")
-    style.legend_below(figure, axes[0])
+    style.legend_below(figure, axes[:1])
     return figure

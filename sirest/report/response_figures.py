@@ -11,49 +11,60 @@ SHOWN = 12  # a model lists its most telling variables first; irf.csv has them a
 
 
 def _finish(panel: Axes, findings: Findings, variable: str) -> None:
-    spec = findings.model.variables[variable]
-    panel.set(title=spec.label, ylabel=spec.unit)
+    panel.set(title=findings.label(variable), ylabel=style.wrapped(findings.units[variable]))
     style.zero_line(panel)
     style.show_flat_as_flat(panel)
 
 
-def responses(findings: Findings, shock: str) -> Figure:
+def _since(findings: Findings) -> str:
+    week = findings.response_week
+    return "Weeks after the shock" + (
+        f", which comes in the week ending {week.date()}" if week else ""
+    )
+
+
+def responses(findings: Findings, shock: str) -> Figure | None:
     model, table = findings.model, findings.irf[findings.irf["shock"] == shock]
+    if table.empty:
+        return None
     variables = list(dict.fromkeys([*findings.observations.variables, *model.variables]))[:SHOWN]
     title = f"{source_label(model, shock)} of one standard deviation: median and 90% band"
-    figure, axes = style.panels(len(variables), 3, 1.3, title, sharex=True)
+    figure, axes = style.panels(len(variables), 3, 1.3, title, sharex=len(variables) % 3 == 0)
     for panel, variable in zip(axes, variables, strict=True):
         rows = table[table["variable"] == variable]
         style.band(panel, rows["week"], rows, style.colour_of(model, shock))
         _finish(panel, findings, variable)
-    figure.supxlabel("Weeks after the shock")
+    figure.supxlabel(_since(findings))
     return figure
 
 
-def policy(findings: Findings) -> Figure:
-    table, variables = findings.policy, findings.policy["variable"].unique()
-    title = "Infection shock under three containment rules: median and 90% band"
+def policy(findings: Findings) -> Figure | None:
+    model, table, lever = findings.model, findings.policy, findings.sample.lever
+    if table.empty or not lever:
+        return None
+    variables = table["variable"].unique()
+    title = f"{source_label(model, lever.shock)} as {lever.tool} reacts more: median and 90% band"
     figure, axes = style.panels(len(variables), 2, 1.9, title)
+    colours = [style.colour_of(model, lever.shock), style.ACCENT, style.INK]
     for panel, variable in zip(axes, variables, strict=True):
-        looks = zip(
-            [style.colour_of(findings.model, "V"), style.ACCENT, style.INK],
-            style.LINES,
-            strict=False,
-        )
-        for (xi, rows), (colour, line) in zip(
-            table[table["variable"] == variable].groupby("xi"), looks, strict=False
-        ):
-            style.band(
-                panel, rows["week"], rows, colour, f"Tax reaction ξ = {xi:g}", linestyle=line
-            )
+        rules = table[table["variable"] == variable].groupby("setting")
+        for (value, rows), colour, line in zip(rules, colours, style.LINES, strict=False):
+            label = f"Reaction {lever.symbol} = {value:g}"
+            style.band(panel, rows["week"], rows, colour, label, linestyle=line)
         _finish(panel, findings, variable)
-        panel.set_xlabel("Weeks after the shock")
-    style.legend_below(figure, axes[0])
+        panel.set_xlabel(
+            f"Weeks after {week.date()}"
+            if (week := findings.response_week)
+            else "Weeks after the shock"
+        )
+    style.legend_below(figure, axes[:1])
     return figure
 
 
-def variance(findings: Findings) -> Figure:
+def variance(findings: Findings) -> Figure | None:
     model, table = findings.model, findings.variance
+    if isinstance(table, str) or table.empty:
+        return None
     variables = table["variable"].unique()
     figure, axes = style.panels(
         len(variables), 3, 2.2, "Forecast-error variance by shock: posterior mean", sharey=True
@@ -70,5 +81,5 @@ def variance(findings: Findings) -> Figure:
             panel.bar(ticks, share, bottom=bottom, color=colour, label=label)
         panel.set(title=model.variables[variable].label, xlabel="Horizon, weeks", ylim=(0, 100))
     axes[0].set_ylabel("% of variance")
-    style.legend_below(figure, axes[0], 3)
+    style.legend_below(figure, axes[:1], 3)
     return figure

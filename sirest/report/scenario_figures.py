@@ -1,5 +1,7 @@
 """Figures of forecasts and counterfactuals."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -7,90 +9,103 @@ from matplotlib.figure import Figure
 from sirest.analysis.counterfactual import Counterfactual
 from sirest.analysis.forecast import Forecast
 from sirest.analysis.sample import BANDS
-from sirest.data.observations import Observations
-from sirest.models.vocabulary import Model
+from sirest.models.reporting import Total
 from sirest.report import style
-from sirest.report.history_figures import plot_observed
+from sirest.report.findings import Findings
+from sirest.report.history_figures import finish, plot_observed
+from sirest.report.sentences import changes_in_words, span_of
 
-FANS = (90, 70, 50)
+FANS = {90: "#D8DDE9", 70: "#B1BCD3", 50: "#8A9ABD"}
 
 
-def fan_chart(
-    forecast: Forecast, model: Model, observations: Observations, title: str, levels: bool
-) -> Figure:
-    """In percent, or with `levels` the observed series in their own units."""
-    series = {each.variable: each for each in observations.series}
-    variables, weeks = (
-        list(forecast.table["variable"].unique()),
-        forecast.table["week_ending"].unique(),
+def fan_chart(forecast: Forecast, findings: Findings, levels: bool) -> Figure:
+    """Variables as they are shown elsewhere or, with `levels`, the series in their own units."""
+    variables, weeks = (forecast.table[key].unique() for key in ("variable", "week_ending"))
+    shown = (
+        forecast.level_paths
+        if levels
+        else dict(zip(variables, forecast.paths.transpose(2, 0, 1), strict=True))
     )
-    shown = [name for name in variables if name in series or not levels]
-    given = " and ".join(model.variables[name].label.lower() for name in forecast.given)
-    heading = f"Forecast{' given ' + given if given else ''}: {title}"
+    given = " and ".join(findings.label(name).lower() for name in forecast.given)
+    heading = f"Forecast{' given ' + given if given else ''}: {findings.title}"
     figure, axes = style.panels(len(shown), 1, 1.7, heading, sharex=True)
-    for panel, name in zip(axes, shown, strict=True):
-        paths = forecast.paths[:, :, variables.index(name)]
-        paths = series[name].level * (1 + paths / 100) if levels else paths
-        for depth, cover in enumerate(FANS):
+    for panel, (name, paths) in zip(axes, shown.items(), strict=True):
+        for cover, shade in FANS.items():
             low, high = np.percentile(paths, [50 - cover / 2, 50 + cover / 2], axis=0)
-            shade = ["#D8DDE9", "#B1BCD3", "#8A9ABD"][depth]
             panel.fill_between(weeks, low, high, color=shade, linewidth=0, label=f"{cover}% band")
         panel.plot(weeks, np.median(paths, axis=0), color=style.ACCENT, label="Median")
-        plot_observed(panel, observations, name, levels)
-        spec = model.variables[name]
-        panel.set(title=spec.label, ylabel=series[name].unit.capitalize() if levels else spec.unit)
-        if not levels or panel.get_ylim()[0] < 0:
-            style.zero_line(panel)
-        style.plain_numbers(panel.yaxis)
-    style.date_axis(axes[-1])
-    style.legend_below(figure, axes[shown.index(observations.variables[0])], 5)
+        plot_observed(panel, findings, name, levels)
+        finish(panel, findings, name)
+        if levels and (series := findings.observations.of(name)):
+            panel.set_ylabel(style.wrapped(style.sentence_case(series.unit)))
+    style.legend_below(figure, axes, 5)
     return figure
 
 
-def counterfactual(result: Counterfactual, model: Model) -> Figure:
-    changes = ", ".join(
-        f"{model.parameters[n].label.lower()} = {v:g}" for n, v in result.changes.items()
-    )
-    groups = result.table.groupby("variable", sort=False)
-    figure, axes = style.panels(len(groups), 2, 1.9, f"History with {changes or 'nothing changed'}")
-    for panel, (name, rows) in zip(axes, groups, strict=True):
-        panel.plot(
-            rows["week_ending"],
-            rows["baseline"],
-            "--",
-            color=style.INK,
-            linewidth=1,
-            label="As it was",
-        )
-        style.band(panel, rows["week_ending"], rows, style.ACCENT)
-        style.zero_line(panel)
-        panel.set(title=model.variables[name].label, ylabel=model.variables[name].unit)
-        style.date_axis(panel, 6)
-    style.legend_below(figure, axes[0])
+def _beside_history(
+    result: Counterfactual, findings: Findings, variables: Sequence[str], title: str, columns: int
+) -> Figure:
+    figure, axes = style.panels(len(variables), columns, 1.9, title, sharex=columns == 1)
+    for panel, name in zip(axes, variables, strict=True):
+        rows = result.table[result.table["variable"] == name]
+        weeks, before = rows["week_ending"], rows["baseline"]
+        panel.plot(weeks, before, "--", color=style.INK, linewidth=1, label="As it was", zorder=3)
+        style.band(panel, weeks, rows, style.ACCENT, "Counterfactual, with its 90% band")
+        if columns == 1:
+            plot_observed(panel, findings, name)
+        finish(panel, findings, name, 9 if columns == 1 else 6)
+    style.legend_below(figure, axes)
     return figure
 
 
-def trade_off(table: pd.DataFrame) -> Figure:
-    """Effects against the tax reaction, and against each other."""
-    spans = {"_in_waves": "Weeks above the steady state", "": "Whole sample"}
-    effects = {name: rows.set_index("xi")[list(BANDS)] for name, rows in table.groupby("effect")}
-    figure, axes = style.panels(6, 3, 1.9, "What a tax that reacts to infections buys and costs")
-    for (cases, cost, both), (suffix, span) in zip(
-        (axes[:3], axes[3:]), spans.items(), strict=True
-    ):
-        averted, lost = (
-            effects["cases_averted" + suffix] / 1e6,
-            effects["consumption_lost" + suffix],
+def counterfactual(result: Counterfactual, findings: Findings) -> Figure:
+    title = f"History with {changes_in_words(result, findings.model)}"
+    return _beside_history(result, findings, result.table["variable"].unique(), title, 2)
+
+
+def scenario(findings: Findings, name: str) -> Figure | None:
+    """The variables behind the model's first effect and its last: what is gained, at what cost."""
+    if not (result := findings.scenarios.get(name)):
+        return None
+    first, *_, last = [total.variable for total in result.totals.values()] * 2
+    label = findings.model.reports.scenarios[name].label
+    title = f"{findings.label(first)} {label}: {findings.title}"
+    return _beside_history(result, findings, list(dict.fromkeys([first, last])), title, 1)
+
+
+def trade_off(
+    table: pd.DataFrame, totals: Mapping[str, Total], findings: Findings
+) -> Figure | None:
+    """Each gain and its cost against the lever, and against each other."""
+    lever, found = findings.sample.lever, set(table["effect"])
+    if not lever or not (trades := [pair for pair in lever.trades if set(pair) <= found]):
+        return None
+    effects = {
+        n: rows.set_index(lever.parameter)[list(BANDS)] for n, rows in table.groupby("effect")
+    }
+    title = f"What it buys and costs if {lever.tool} reacts to {lever.reacts_to}"
+    figure, axes = style.panels(3 * len(trades), 3, 2.0, title)
+    for row, (gain, cost) in enumerate(trades):
+        left, middle, right = axes[3 * row : 3 * row + 3]
+        large = effects[gain].abs().max(axis=None)
+        size, unit = (
+            (1e6, ", millions") if large > 2e6 else (1e3, ", thousands") if large > 2e3 else (1, "")
         )
+        gained, lost = effects[gain] / size, effects[cost]
         for panel, x, y in (
-            (cases, lost.index, averted),
-            (cost, lost.index, lost),
-            (both, lost["median"], averted),
+            (left, lost.index, gained),
+            (middle, lost.index, lost),
+            (right, lost["median"], gained),
         ):
             style.band(panel, x, y, style.ACCENT, marker="o", markersize=2.5)
             style.zero_line(panel)
-        cases.set(title=span, xlabel="Tax reaction ξ", ylabel="Cases averted, millions")
-        cost.set(xlabel="Tax reaction ξ", ylabel="Consumption lost, %")
-        both.set(xlabel="Median consumption lost, %", ylabel="Cases averted, millions")
-    style.legend_below(figure, axes[0])
+        reaction, price = (
+            f"Reaction {lever.symbol}",
+            f"{totals[cost].label}, {totals[cost].unit or '%'}",
+        )
+        left.set(xlabel=reaction, ylabel=totals[gain].label + unit)
+        left.set_title(style.sentence_case(span_of(totals[gain], totals)))
+        middle.set(xlabel=reaction, ylabel=price)
+        right.set(xlabel=f"{price} (median)", ylabel=totals[gain].label + unit)
+    style.legend_below(figure, axes)
     return figure

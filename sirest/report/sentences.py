@@ -1,10 +1,15 @@
 """What a run found, in plain sentences computed from it."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from sirest.analysis.checks import SURPRISE
+from sirest.analysis.counterfactual import Counterfactual
 from sirest.data.observations import SIX_DAYS
-from sirest.inference.sampler import Posterior
+from sirest.inference.diagnostics import MOVED, moved_share
+from sirest.models.model import Model
+from sirest.models.reporting import Total
 from sirest.report.findings import Findings, source_label
 from sirest.report.text import number
 
@@ -15,8 +20,39 @@ def joined(items: list[str]) -> str:
     return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)
 
 
-def convergence(posterior: Posterior) -> str:
-    table = posterior.diagnostics
+def span_of(total: Total, totals: Mapping[str, Total]) -> str:
+    """The weeks that a total covers, if its fellows do not all cover the same."""
+    if total.while_high:
+        return "weeks above the steady state"
+    return "whole sample" if any(each.while_high for each in totals.values()) else ""
+
+
+def changes_in_words(result: Counterfactual, model: Model) -> str:
+    parts = [
+        f"no {source_label(model, shock).lower()}"
+        if (shock := name.removeprefix("sigma_")) in model.shocks and not value
+        else f"{model.parameters[name].label.lower()} = {value:g}"
+        for name, value in result.changes.items()
+    ]
+    parts += [
+        f"the {model.variables[name].label.lower()} {abs(weeks)} "
+        f"week{'' if abs(weeks) == 1 else 's'} {'earlier' if weeks < 0 else 'later'}"
+        for name, weeks in result.shifts.items()
+    ]
+    return joined(parts) or "nothing changed"
+
+
+def rough(value: float, unit: str = "") -> str:
+    """Three significant digits, which is all that a posterior's figure deserves in a sentence."""
+    return number(float(f"{value:.3g}")).replace("-", "−") + ("%" if unit.startswith("%") else "")
+
+
+def _ranged(middle: float, low: float, high: float, unit: str) -> str:
+    return f"{rough(middle, unit)} ({rough(low, unit)} to {rough(high, unit)})"
+
+
+def convergence(findings: Findings) -> str:
+    posterior, table = findings.posterior, findings.posterior.diagnostics
     ess = table[["ess_bulk", "ess_tail"]].min(axis=1)
     figures = (
         f"across {len(posterior.draws)} independent ensembles the largest R-hat is "
@@ -24,6 +60,10 @@ def convergence(posterior: Posterior) -> str:
     )
     if posterior.converged:
         return f"The sampler converged: {figures}."
+    if (
+        moved := moved_share(posterior.draws, findings.record["problem"]["sampler"]["walkers"])
+    ) < MOVED:
+        figures = f"in one ensemble {1 - moved:.0%} of the walkers never moved; {figures}"
     return (
         f"The sampler has NOT converged, so do not rely on these results: {figures} "
         f"({ess.fillna(0).idxmin()}); the log evidence has an error of "
@@ -37,33 +77,118 @@ def _drivers(findings: Findings) -> list[str]:
     for variable in findings.observations.variables:
         rows = findings.drivers[findings.drivers["variable"] == variable].nlargest(2, "mean")
         parts = [
-            f"{row.mean:.0%} ({row.q05:.0%} to {row.q95:.0%}) {'from' if rank else 'comes from'} "
+            f"{row.mean:z.0%} ({row.q05:z.0%} to {row.q95:z.0%}) "
+            f"{'from' if rank else 'comes from'} "
             f"the {source_label(findings.model, row.source).lower()}"
             for rank, row in enumerate(rows.itertuples())
             if not rank or row.mean > 0.1
         ]
         name = findings.model.variables[variable].label.lower()
-        sentences += [f"Of the movement in {name}, {joined(parts)}."] * bool(parts)
+        if parts:
+            sentences.append(f"Of the movement in {name}, {joined(parts)}.")
+    return sentences
+
+
+def _channels(findings: Findings) -> list[str]:
+    """Of the observed variables, in the week in which each was lowest."""
+    sentences, table = [], findings.channels
+    for variable, rows in table.groupby("variable", sort=False) if table is not None else ():
+        if variable not in findings.observations.variables:
+            continue
+        gaps, unit = rows.groupby("week_ending")["mean"].sum(), findings.units[variable]
+        parts = [
+            f"{source_label(findings.model, row.source).lower()} "
+            + _ranged(row.mean, row.q05, row.q95, unit)
+            for row in rows[rows["week_ending"] == gaps.idxmin()].sort_values("mean").itertuples()
+        ]
+        sentences.append(
+            f"{findings.label(variable)} fell furthest in the week ending {gaps.idxmin().date()}, "
+            f"to {rough(gaps.min(), unit)}{unit.removeprefix('%')}. Its parts then: {joined(parts)}."
+        )
+    return sentences
+
+
+def _quantities(findings: Findings) -> list[str]:
+    sentences = []
+    for row in findings.quantities.itertuples():
+        total = findings.model.reports.quantities[row.quantity]
+        figures = _ranged(row.median, row.q05, row.q95, total.unit)
+        sentences.append((total.sentence or total.label + ": {}.").replace("{}", figures))
+    return [" ".join(sentences)] if sentences else []
+
+
+def _scenarios(findings: Findings) -> list[str]:
+    sentences = []
+    for name, result in findings.scenarios.items():
+        total, label = (
+            next(iter(result.totals.values())),
+            findings.model.reports.scenarios[name].label,
+        )
+        before, after = result.before.iloc[0], result.after.iloc[0]
+        sentences.append(
+            f"{findings.label(total.variable)} {label} would have come to "
+            f"{_ranged(after['median'], after['q05'], after['q95'], total.unit)}, against "
+            f"{rough(before['median'], total.unit)} as it was."
+        )
     return sentences
 
 
 def _policy(findings: Findings) -> list[str]:
-    if "xi" not in findings.priors:
+    lever = findings.sample.lever
+    if not lever or lever.parameter not in findings.priors:
         return []
-    draws = findings.posterior.draws[..., list(findings.priors).index("xi")]
+    draws = findings.draws[lever.parameter]
     negative, (low, high) = np.mean(draws < 0), np.quantile(draws, [0.05, 0.95])
     figures = f"90% interval {number(low)} to {number(high)}; {negative:.0%} of draws are negative"
     if 1 - CONFIDENT < negative < CONFIDENT:
-        return [f"The data do not sign ξ, the tax's reaction to infections ({figures})."]
+        return [
+            f"The data do not sign {lever.symbol}, {lever.tool}'s reaction to {lever.reacts_to} "
+            f"({figures})."
+        ]
     sign, move = ("negative", "falls") if negative > 0.5 else ("positive", "rises")
-    alone = " Cases alone identify it only through their own dynamics." * (
-        findings.observations.variables == ["T"]
+    sentence = (
+        f"{lever.symbol} is {sign}: {lever.tool} {move} when {lever.reacts_to} rise ({figures})."
     )
-    return [f"ξ is {sign}: the tax {move} when infections rise ({figures}).{alone}"]
+    if len(findings.observations.series) == 1:
+        sentence += " One series alone identifies it only through its own dynamics."
+    return [sentence]
+
+
+def found(findings: Findings) -> list[str]:
+    """Where a model has channels, they say more than the shares of its shocks."""
+    movement = _drivers(findings) if findings.channels is None else _channels(findings)
+    return [*movement, *_quantities(findings), *_scenarios(findings), *_policy(findings)]
+
+
+def exactness(findings: Findings) -> list[str]:
+    if not (check := findings.exact):
+        return []
+    low, middle, high = (f"{value:z.2f}".replace("-", "−") for value in check.difference.values())
+    figures = (
+        f"on {check.draws:,} draws the exact log likelihood differs from the linearised one by "
+        f"{middle} ({low} to {high}), and reweighting would leave {check.effective_share:.0%} of "
+        f"them effective. The corrected log evidence is {check.log_evidence:.2f} "
+        f"(standard error {check.log_evidence_error:.3f})"
+    )
+    if check.approximate:
+        return [f"The posterior is ONLY APPROXIMATE: {figures}."]
+    return [f"The exact check passed: {figures}."]
+
+
+def verdict(findings: Findings) -> list[str]:
+    """Whether the posterior can be relied on."""
+    cut = findings.posterior.losses.warnings(findings.posterior.likelihood_calls)
+    return [convergence(findings), *exactness(findings), *cut]
+
+
+def is_sound(findings: Findings) -> bool:
+    posterior, approximate = findings.posterior, findings.exact and findings.exact.approximate
+    cut = posterior.losses.warnings(posterior.likelihood_calls)
+    return posterior.converged and not approximate and not cut
 
 
 def headline(findings: Findings) -> list[str]:
-    return [convergence(findings.posterior), *_drivers(findings), *_policy(findings)]
+    return [*verdict(findings), *found(findings)]
 
 
 def _surprises(findings: Findings) -> list[str]:
@@ -106,4 +231,5 @@ def cautions(findings: Findings) -> list[str]:
     ]
     if misfits:
         sentences.append(f"Data simulated from the posterior rarely match {joined(misfits)}.")
-    return sentences + _surprises(findings) + findings.range_warnings
+    lost = findings.posterior.losses.described(findings.posterior.likelihood_calls)
+    return sentences + _surprises(findings) + findings.range_warnings + lost

@@ -68,5 +68,5 @@ def ranks(table: pd.DataFrame, labels: dict[str, str]) -> Figure:
         panel.set_title(labels[name], fontsize=7.5)
         panel.set_xlabel("Share of draws below")
     figure.supylabel("Data sets")
-    style.legend_below(figure, axes[0])
+    style.legend_below(figure, axes[:1])
     return figure

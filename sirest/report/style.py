@@ -2,8 +2,9 @@
 
 import io
 import math
+import textwrap
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -17,12 +18,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 from PIL import Image
 
-from sirest.analysis.decomposition import INITIAL
-from sirest.models.vocabulary import Model
+from sirest.models.model import Model
 from sirest.report.text import one_line
+from sirest.statespace.engine import INITIAL, MEASUREMENT
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 PALETTE = ["#D55E00", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#F0E442", "#000000"]
+CHANNELS = ["#D55E00", "#CC79A7", "#0072B2", "#009E73", "#E69F00", "#56B4E9"]
 INK, GREY, ACCENT = "#222222", "#A6A6A6", "#3B4A6B"
 LINES = ["-", "--", "-.", ":"]
 WIDTH, DPI = 7.2, 170  # inches: a journal's full text width
@@ -49,9 +51,11 @@ def styled() -> Iterator[None]:
 
 def colour_of(model: Model, source: str) -> str:
     """One colour for each shock in every figure; groups take the next ones."""
-    if source == INITIAL:
-        return GREY
-    order = [*model.shocks, *model.groups]
+    if source in (INITIAL, MEASUREMENT):
+        return GREY if source == INITIAL else "#D9D2C0"
+    order = [*model.shocks, *model.groups, *model.instruments]
+    if source in model.reports.channels and source not in order:
+        return CHANNELS[list(model.reports.channels).index(source) % len(CHANNELS)]
     return PALETTE[(order.index(source) if source in order else len(order)) % len(PALETTE)]
 
 
@@ -71,12 +75,38 @@ def panels(
     return figure, axes[:count]
 
 
-def legend_below(figure: Figure, panel: Axes, columns: int = 4) -> None:
-    figure.legend(*panel.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
+def legend_below(figure: Figure, axes: Sequence[Axes], columns: int = 4) -> None:
+    """With each label of any panel once."""
+    entries: dict[str, Any] = {}
+    for handles, labels in (panel.get_legend_handles_labels() for panel in axes):
+        entries |= dict(zip(labels, handles, strict=True))
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+
+
+def wrapped(label: str) -> str:
+    """An axis label that fits beside a low panel."""
+    return textwrap.fill(one_line(label), 24, max_lines=2, placeholder="…")
+
+
+def sentence_case(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def steps(panel: Axes, edges: Any, base: Any, top: Any, colour: str, label: str | None) -> None:
+    """Bars from `base` to `top` that touch, as one shape."""
+    low, high = (np.append(each, each[-1]) for each in (base, top))
+    panel.fill_between(edges, low, high, step="post", linewidth=0, color=colour, label=label)
 
 
 def zero_line(panel: Axes) -> None:
     panel.axhline(0, color=INK, linewidth=0.5, zorder=1.5)
+
+
+def zero_line_if_near(panel: Axes) -> None:
+    """A level far from zero would be flattened by it."""
+    low, high = panel.get_ylim()
+    if panel.get_yscale() == "linear" and low <= (high - low) / 2 and high >= (low - high) / 2:
+        zero_line(panel)
 
 
 def date_axis(panel: Axes, most: int = 9) -> None:

@@ -26,6 +26,8 @@ def _status(findings: Findings) -> str:
     verdict = (
         "Converged." if posterior.converged else "NOT CONVERGED: do not rely on these figures."
     )
+    if findings.exact and findings.exact.approximate:
+        verdict += " ONLY APPROXIMATE: the exact check did not pass."
     evidence = f"{posterior.log_evidence:.2f} (standard error {posterior.log_evidence_error:.3f})"
     return f"{verdict} Log evidence {evidence}. {NOTE}"
 

@@ -17,6 +17,8 @@ from sirest.runs.record import as_json, damaged, differences
 
 
 def require_unchanged(folder: Path, old: Mapping[str, Any], new: Mapping[str, Any]) -> None:
+    if "equations" not in old:  # format 1 knew a model by its name alone
+        new = {key: value for key, value in new.items() if key != "equations"}
     if changes := list(differences(old, json.loads(json.dumps(new)))):
         more = f"; and {len(changes) - 6} more" if len(changes) > 6 else ""
         raise InputError(

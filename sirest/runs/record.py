@@ -3,31 +3,42 @@
 import hashlib
 import io
 import json
+import re
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from importlib.metadata import version
 from pathlib import Path
 from platform import python_version
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from sirest.analysis.exact import ExactCheck
+from sirest.arrays import Floats
 from sirest.data.observations import Observations, Series
 from sirest.errors import InputError, SirestError
 from sirest.inference.diagnostics import arviz
-from sirest.inference.priors import Prior
+from sirest.inference.losses import Losses
 from sirest.inference.sampler import Posterior
 from sirest.inference.settings import SamplerSettings
-from sirest.models.stochastic_sir import STOCHASTIC_SIR
-from sirest.models.vocabulary import Model
+from sirest.models.model import Model
+from sirest.models.prior import Prior
+from sirest.presets import BUILT_IN, chosen
 from sirest.problem import Problem
 from sirest.runs.folder import CHECKPOINT, RECORD, settle
+from sirest.runs.signature import first_difference, signature
 
-FORMAT_VERSION = 1
+# Version 2 only adds entries. Where version 1 lacks them, their defaults mean what it meant.
+FORMAT_VERSION = 2
+FIGURES_OF_VERSION_1 = [
+    "decomposition_grouped", "variance", "irf_policy",
+    *(f"irf_{shock}" for shock in BUILT_IN["stochastic-sir"].shocks),
+]  # fmt: skip
 OBSERVATIONS, POSTERIOR = "observations.csv", "posterior.nc"
 PACKAGES = ("sirest", "numpy", "scipy", "numba", "emcee", "arviz")
 RESULTS = ("converged", "log_evidence", "log_evidence_error", "likelihood_calls", "updated")
+Run: TypeAlias = tuple[Problem, Posterior, ExactCheck | None]
 
 
 def digest(content: bytes) -> str:
@@ -38,26 +49,40 @@ def as_json(record: Mapping[str, Any]) -> bytes:
     return (json.dumps(record, indent=2) + "\n").encode()
 
 
+def _hashed(values: Floats) -> dict[str, str]:
+    return {"sha256": digest(json.dumps(values.tolist()).encode())}
+
+
+def _described(series: Series) -> dict[str, Any]:
+    always = ("frequency", "timing", "level", "unit")
+    unusual = [
+        each.name for each in fields(Series)[6:] if getattr(series, each.name) != each.default
+    ]
+    return {key: getattr(series, key) for key in (*always, *unusual)} | _hashed(series.values)
+
+
 def describe(problem: Problem) -> dict[str, Any]:
-    """All that determines the draws, and all that is needed to rebuild the problem."""
-    observations = problem.observations
-    series = {
-        each.variable: {
-            **{key: getattr(each, key) for key in ("frequency", "timing", "level", "unit")},
-            "sha256": digest(json.dumps(each.values.tolist()).encode()),
-        }
-        for each in observations.series
+    """All that determines the draws, and all that is needed to rebuild the problem.
+
+    Checkpoints and finished tasks are found by this, so a problem that an earlier release could
+    state keeps its description: what has been added since appears only where it is used.
+    """
+    observations, model = problem.observations, problem.model
+    added = {
+        "inputs": {name: _hashed(path) for name, path in observations.inputs.items()},
+        "clock": observations.clock,
+        "equations": None if model is BUILT_IN.get(model.name) else signature(model),
     }
     return {
-        "model": problem.model.name,
+        "model": model.name,
         "first_week": str(observations.weeks[0].date()),
         "last_week": str(observations.weeks[-1].date()),
         "population": observations.population,
-        "series": series,
+        "series": {each.variable: _described(each) for each in observations.series},
         "priors": {name: asdict(prior) for name, prior in problem.priors.items()},
         "values": dict(problem.values),
         "sampler": problem.sampler.model_dump(),
-    }
+    } | {key: value for key, value in added.items() if value}
 
 
 def differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
@@ -67,6 +92,8 @@ def differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
             yield from differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
     elif old != new and key.endswith(".sha256"):
         yield f"the data of {key.split('.')[-2]} changed"
+    elif old != new and key.startswith("equations."):
+        yield f"{key.removeprefix('equations.')} has changed"
     elif old != new and (old is None or new is None):
         yield f"{key} was {'added' if old is None else 'removed'}"
     elif old != new:
@@ -78,7 +105,7 @@ def inference_data(problem: Problem, posterior: Posterior) -> Any:
     return arviz().from_dict(posterior=draws)
 
 
-def record_of(problem: Problem, posterior: Posterior) -> dict[str, Any]:
+def record_of(problem: Problem, posterior: Posterior, check: ExactCheck | None) -> dict[str, Any]:
     observations, described = problem.observations, describe(problem)
     return {
         "format_version": FORMAT_VERSION,
@@ -86,40 +113,40 @@ def record_of(problem: Problem, posterior: Posterior) -> dict[str, Any]:
         "region": observations.region,
         "seed": problem.sampler.seed,
         **{key: getattr(posterior, key) for key in RESULTS},
+        "approximate": bool(check and check.approximate),
+        "exact_check": asdict(check) if check else None,
+        "lost": asdict(posterior.losses),
         "mode": dict(zip(problem.parameters, posterior.mode.tolist(), strict=True)),
         "diagnostics": posterior.diagnostics.to_dict("index"),
         "notes": observations.notes,
         "warnings": observations.warnings,
         "settings": problem.settings,
         "problem": described,
+        "signature": signature(problem.model),
         "input_hashes": {name: each["sha256"] for name, each in described["series"].items()},
         "versions": {"python": python_version()} | {name: version(name) for name in PACKAGES},
     }
 
 
-def derived(model: Model) -> list[str]:
-    """Files that a new posterior may not rewrite, and that must not outlive the old one."""
-    answers = [
-        "forecast", "forecast_levels", "counterfactual", "counterfactual_effects", "trade_off",
-    ]  # fmt: skip
-    figures = [
-        "data", "prior_posterior", "traces", "decomposition", "decomposition_grouped", "smoothed",
-        "shocks", "innovations", "variance", "irf_policy",
-    ]  # fmt: skip
-    drawn = [*answers, *figures, *(f"irf_{shock}" for shock in model.shocks)]
-    return [f"{name}.csv" for name in answers] + [
-        f"figures/{name}.{suffix}" for name in drawn for suffix in ("png", "pdf")
-    ]
+def figures_in(folder: Path) -> list[str]:
+    """The names of the figures that the run in a folder may have, if there is one."""
+    try:
+        names = json.loads((folder / RECORD).read_bytes()).get("figures", FIGURES_OF_VERSION_1)
+        return [name for name in names if re.fullmatch(r"\w+", name)]
+    except (OSError, ValueError, AttributeError, TypeError):
+        return []
 
 
-def core_files(problem: Problem, posterior: Posterior) -> dict[str, bytes]:
+def core_files(
+    problem: Problem, posterior: Posterior, record: Mapping[str, Any]
+) -> dict[str, bytes]:
     # Built in memory, because HDF5 does not survive a full disk.
     stream, dataset = io.BytesIO(), inference_data(problem, posterior).posterior
     dataset.attrs.pop("created_at", None)
     dataset.to_netcdf(stream, engine="h5netcdf", group="posterior")
     files = {POSTERIOR: stream.getvalue(), OBSERVATIONS: problem.observations.csv().encode()}
     hashes = {name: digest(content) for name, content in files.items()}
-    return files | {RECORD: as_json(record_of(problem, posterior) | {"files": hashes})}
+    return files | {RECORD: as_json({**record, "files": hashes})}
 
 
 def damaged(folder: Path, what: str) -> InputError:
@@ -161,32 +188,53 @@ def _verified(folder: Path, name: str, record: Mapping[str, Any]) -> io.BytesIO:
     return io.BytesIO(content)
 
 
-def _rebuild(folder: Path, record: Mapping[str, Any], model: Model) -> tuple[Problem, Posterior]:
-    import xarray
-
-    saved = record["problem"]
-    if saved["model"] != model.name:
+def _model_of(folder: Path, record: Mapping[str, Any], given: Model | None) -> Model:
+    name = record["problem"]["model"]
+    model = given or BUILT_IN.get(name)
+    advice = "Open it with --model FILE.py:NAME, or in Python with sirest.load(folder, model=...)."
+    if model is None or getattr(model, "name", None) != name:
+        other = f', not "{getattr(model, "name", model)}"' if model else ""
+        raise InputError(f'{folder}: this run is of the model "{name}"{other}. {advice}')
+    model = chosen(record["settings"].get("preset"), model, False)[1]
+    if "signature" in record and (change := first_difference(record["signature"], model)):
         raise InputError(
-            f'{folder}: this run is of the model "{saved["model"]}". '
-            "Open it in Python with sirest.load(folder, model=...)."
+            f'{folder}: this run is of another model called "{name}": {change} since. '
+            + ("Restore the model as it was, or estimate again." if given else advice)
         )
+    return model
+
+
+def _observations(folder: Path, record: Mapping[str, Any]) -> Observations:
+    saved = record["problem"]
     table = pd.read_csv(_verified(folder, OBSERVATIONS, record), dtype=object)
-    numbers = table.iloc[:, 1:].map(float)  # exact, which pandas' own parser need not be
+    # Python's own parser is exact, which that of pandas need not be.
+    columns = {name: table[name].map(float).to_numpy(float) for name in table.columns[1:]}
+    inputs = {name: columns.pop(name) for name in saved.get("inputs", {})}
     series = tuple(
-        Series(
-            name, numbers[name].to_numpy(float), s["level"], s["unit"], s["frequency"], s["timing"]
-        )
-        for name, s in saved["series"].items()
+        Series(name, columns[name], **{k: v for k, v in entry.items() if k != "sha256"})
+        for name, entry in saved["series"].items()
     )
-    observations = Observations(
+    counted = [n for n in columns if n.startswith("new_") and n not in saved["series"]]
+    counts = {name: columns.pop(name) for name in counted}
+    return Observations(
         pd.DatetimeIndex(table["week_ending"]),
         series,
-        numbers["new_cases"].to_numpy(float),
+        counts,
         saved["population"],
         record["region"],
         tuple(record["notes"]),
         tuple(record["warnings"]),
+        tuple(columns),
+        inputs,
+        saved.get("clock"),
     )
+
+
+def _rebuild(folder: Path, record: Mapping[str, Any], given: Model | None) -> Run:
+    import xarray
+
+    saved, model = record["problem"], _model_of(folder, record, given)
+    observations = _observations(folder, record)
     problem = Problem(
         model,
         observations,
@@ -201,13 +249,15 @@ def _rebuild(folder: Path, record: Mapping[str, Any], model: Model) -> tuple[Pro
         draws = np.stack([dataset[name].to_numpy() for name in problem.parameters], axis=-1)
     mode = np.array([record["mode"][name] for name in problem.parameters], dtype=float)
     diagnostics = pd.DataFrame(record["diagnostics"], dtype=float).T.loc[problem.parameters]
-    return problem, Posterior(draws, mode, diagnostics, *(record[key] for key in RESULTS))
+    results: tuple[Any, ...] = (*(record[key] for key in RESULTS), Losses(**record.get("lost", {})))
+    check = ExactCheck(**record["exact_check"]) if record.get("exact_check") else None
+    return problem, Posterior(draws, mode, diagnostics, *results), check
 
 
-def read_run(folder: Path, model: Model | None = None) -> tuple[Problem, Posterior]:
+def read_run(folder: Path, model: Model | None = None) -> Run:
     record = read_record(folder)
     try:
-        return _rebuild(folder, record, model or STOCHASTIC_SIR)
+        return _rebuild(folder, record, model)
     except SirestError:
         raise
     except (KeyError, TypeError, ValueError, AttributeError, OSError) as error:

@@ -2,17 +2,29 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 import sympy
 
 from sirest.arrays import Floats, Values
-from sirest.models.vocabulary import LAG, LEAD, NOW, Model
+from sirest.models.model import Model
+from sirest.models.symbols import LAG, LEAD, NOW
 
 
 def prefixed(prefix: str, values: Values) -> dict[str, Floats]:
     """Values under the names that their symbols carry."""
     return {prefix + name: np.asarray(value, dtype=float) for name, value in values.items()}
+
+
+def _modules(expressions: Sequence[sympy.Expr]) -> list[Any]:
+    """SymPy's own table of NumPy's functions is slow to load, and seldom needed."""
+    rare = any(
+        not isinstance(call, sympy.log | sympy.exp)
+        for expression in expressions
+        for call in expression.atoms(sympy.Function, sympy.Max, sympy.Min)
+    )
+    return ["scipy"] if rare else [{"log": np.log, "exp": np.exp, "sqrt": np.sqrt}, "math"]
 
 
 class Function:
@@ -24,7 +36,7 @@ class Function:
         self._function = sympy.lambdify(
             symbols,
             list(expressions),
-            [{"log": np.log, "exp": np.exp, "sqrt": np.sqrt}, "math"],
+            _modules(expressions),
             docstring_limit=0,
         )
 

@@ -14,7 +14,7 @@ Only the endogenous states are doubled. Each exogenous AR(1) state then costs on
 """
 
 from sirest.arrays import Floats, Ints
-from sirest.solve.lanes import (
+from sirest.kernels.lanes import (
     WIDTH,
     Lanes,
     Matrix,
@@ -28,7 +28,7 @@ from sirest.solve.lanes import (
     scatter,
     zeros,
 )
-from sirest.solve.matrices import add, add_product, assign, eliminate, multiply, norm
+from sirest.kernels.matrices import add, add_product, assign, eliminate, multiply, norm
 
 SOLVED, NO_SOLUTION, INACCURATE = 0, 1, 2
 DOUBLINGS = 36  # tells a root from the unit circle down to a distance of about 1e-9

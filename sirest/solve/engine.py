@@ -44,7 +44,5 @@ class Solvers:
         states = [solution.impact[0].sum(axis=1)]
         for _ in range(setup.periods - 1):
             states.append(solution.transition[0] @ states[-1])
-        changes = np.array(states) @ solution.loading[0].T * linear.scales(linear.steady)
-        return {
-            n: linear.steady[n] + path for n, path in zip(model.variables, changes.T, strict=True)
-        }
+        changes = zip(model.variables, solution.loading[0] @ np.array(states).T, strict=True)
+        return {name: linear.steady[name] + linear.scales[name] * path for name, path in changes}

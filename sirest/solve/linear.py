@@ -5,7 +5,8 @@ terms. Every variable is then a linear function of this week's state:
 
     state' = transition @ state + impact @ innovation'        variables = loading @ state
 
-Variables are relative deviations from the steady state, and innovations are standard normal.
+Variables are differences from the steady state, each over its entry in `LinearModel.scales`.
+Innovations are standard normal.
 """
 
 from collections.abc import Sequence
@@ -13,27 +14,44 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirest.arrays import Bools, Floats, Values
-from sirest.models.vocabulary import LAG, LEAD, NOW, PARAMETER, Model
+from sirest.arrays import Bools, Floats, Ints, Values
+from sirest.models.model import Model
+from sirest.models.symbols import LAG, LEAD, NOW, PARAMETER
 from sirest.solve import doubling
 from sirest.solve.derivatives import Function, dynamic_system, prefixed
-from sirest.solve.qz import solve_by_qz
+from sirest.solve.outcomes import Loss
+from sirest.solve.periods import one_period
+from sirest.solve.qz import solve_by_qz, why_unsolved
 from sirest.solve.reduction import Layout
 from sirest.solve.steady import neutral_parameters, steady_state, steady_states
 
 
 @dataclass(frozen=True)
 class Solution:
-    """Every array starts with the draw. Matrices are zero where `solved` is false.
+    """Every array starts with the draw. Matrices are zero where `loss` gives a reason.
 
-    The last `exogenous` states each follow an AR(1) of their own.
+    `pushes` is to the instruments what `impact` is to the innovations. `steady` holds a number, or
+    one for each draw. The last `exogenous` states each follow an AR(1) of their own.
     """
 
     transition: Floats
     impact: Floats
+    pushes: Floats
     loading: Floats
-    solved: Bools
+    steady: Values
+    loss: Ints
     exogenous: int
+
+    @property
+    def solved(self) -> Bools:
+        return self.loss == Loss.NONE
+
+
+def reference(model: Model, name: str, steady: Values) -> Floats:
+    """The size that a variable's deviations are relative to. It is positive: a rise is a rise."""
+    spec = model.variables[name]
+    level = np.abs(1.0 if spec.points else steady[spec.relative_to or name])
+    return np.where(level == 0, 1.0, level)
 
 
 class LinearModel:
@@ -43,12 +61,17 @@ class LinearModel:
         self.model, self.values = model, dict(values)
         self.steady = steady_state(model, values)
         self.neutral = neutral_parameters(model, values, self.steady)
-        self._system = system = dynamic_system(model)
+        self._form = one_period(model)
+        self.instruments, short = self._form.instruments, self._form.model
+        self._system = system = dynamic_system(short)
         self._point = self._symbols(values, self.steady)
 
-        jacobian = system.jacobian(self._point) * self._column_scale(self.steady)
-        count = len(model.variables)
-        self._row_scale = 1 / np.abs(jacobian[:, count : 3 * count]).max(axis=1, keepdims=True)
+        levels = self._levels(self.steady)
+        self.scales = {name: float(reference(short, name, levels)) for name in short.variables}
+        self._column_scale = np.array([*self.scales.values()] * 3 + [1.0] * len(short.inputs))
+        jacobian, count = system.jacobian(self._point) * self._column_scale, len(self.scales)
+        largest = np.abs(jacobian[:, count : 3 * count]).max(axis=1, keepdims=True)
+        self._row_scale = 1 / np.where((largest > 0) & np.isfinite(largest), largest, 1.0)
         self._jacobian = jacobian * self._row_scale
 
         # "Live" derivatives hold a parameter that can move without a new steady state.
@@ -60,41 +83,44 @@ class LinearModel:
         ]
         self._live = (system.rows[live], system.columns[live])
         self._live_entries = Function([system.derivatives[index] for index in live])
-        self._live_scale = (self._row_scale * self._column_scale(self.steady))[self._live]
-        self._layout = layout = Layout.of(model, system, *self._live)
+        self._live_scale = (self._row_scale * self._column_scale)[self._live]
+        self._layout = layout = Layout.of(short, system, *self._live)
 
         # The reduced system is affine in the live derivatives: the kernel assembles each draw's.
         corners = np.repeat(self._jacobian[None], len(live) + 1, axis=0)
         corners[:, *self._live] = np.eye(len(live) + 1, len(live), k=-1)
-        reduced = layout.reduce(corners, layout.statics(self._jacobian[None]))
-        self._affine = [_intercept_and_slopes(part) for part in (reduced, layout.impact(corners))]
+        with np.errstate(all="ignore"):
+            reduced = layout.reduce(corners, layout.statics(self._jacobian[None]))
+            self._affine = [_intercept_and_slopes(x) for x in (reduced, layout.impact(corners))]
 
-    def scales(self, steady: Values) -> Floats:
-        """The level that each variable's deviation is relative to; the last axis is variables."""
-        levels = [
-            1.0 if spec.points else steady[spec.relative_to or name]
-            for name, spec in self.model.variables.items()
-        ]
-        stacked = np.stack(np.broadcast_arrays(*levels), axis=-1)
-        return np.where(stacked == 0, 1.0, stacked)
-
-    def _column_scale(self, steady: Values) -> Floats:
-        scales = self.scales(steady)
-        inputs = np.ones((*scales.shape[:-1], len(self.model.inputs)))
-        return np.concatenate([scales, scales, scales, inputs], axis=-1)
+    def _levels(self, steady: Values) -> Values:
+        """With the variables that carry long leads and lags, and the inputs."""
+        copies = {copy: steady.get(name, 0.0) for copy, name in self._form.copies.items()}
+        own = {name: steady[name] for name in self.model.variables}
+        return own | copies | dict.fromkeys(self._form.model.inputs, 0.0)
 
     def _symbols(self, values: Values, steady: Values) -> dict[str, Floats]:
         point = prefixed(PARAMETER, {**values, **{n: steady[n] for n in self.model.calibrated}})
-        levels = {n: steady[n] for n in self.model.variables} | dict.fromkeys(self.model.inputs, 0)
         for time in (LAG, NOW, LEAD):
-            point |= prefixed(time, levels)
+            point |= prefixed(time, self._levels(steady))
         return point
 
-    def _jacobians(self, values: Values, draws: int) -> Floats:
-        """Each draw's scaled Jacobian, at its own steady state."""
-        steady = steady_states(self.model, values, draws)
+    def _steady(self, changes: Values, draws: int) -> tuple[Values, Ints]:
+        if all(name in self.neutral for name in changes):
+            return self.steady, np.zeros(draws, dtype=np.intp)
+        values = {**self.values, **changes}
+        return steady_states(self.model, values, draws, self.values, self.steady)
+
+    def _jacobians(self, values: Values, steady: Values, draws: int) -> Floats:
         jacobians = self._system.jacobian(self._symbols(values, steady), (draws,))
-        return jacobians * self._column_scale(steady)[..., None, :] * self._row_scale
+        return jacobians * self._column_scale * self._row_scale
+
+    def why_unsolved(self, changes: Values) -> str:
+        """What is wrong at one point."""
+        values = {**self.values, **changes}
+        steady = steady_state(self.model, values)
+        with np.errstate(all="ignore"):
+            return why_unsolved(self._layout, self._jacobians(values, steady, 1)[0])
 
     def solve(
         self, changes: Values, draws: int, outputs: Sequence[str] | None = None, qz: bool = False
@@ -109,7 +135,8 @@ class LinearModel:
         wanted = np.array([names.index(name) for name in outputs or names])
         rows = np.concatenate([np.arange(layout.equation_rows), layout.equation_rows + wanted])
         with np.errstate(all="ignore"):
-            if all(name in self.neutral for name in changes):
+            steady, loss = self._steady(changes, draws)
+            if steady is self.steady:
                 point = self._point | prefixed(PARAMETER, changes)
                 live = self._live_entries(point, (draws,)) * self._live_scale
                 (base, slopes), (impact, impact_slopes) = self._affine
@@ -117,11 +144,11 @@ class LinearModel:
                     impact = impact + np.tensordot(live, impact_slopes, 1)
                 possible = np.isfinite(live).all(axis=1)
             else:
-                jacobians = self._jacobians(values, draws)
+                jacobians = self._jacobians(values, steady, draws)
                 base = layout.reduce(jacobians, layout.statics(jacobians))
                 slopes, live = base[:0], np.empty((draws, 0))
                 impact = layout.impact(jacobians)
-                possible = np.isfinite(jacobians).all(axis=(1, 2))
+                possible = np.isfinite(jacobians).all(axis=(1, 2)) & (loss == Loss.NONE)
 
         n = layout.states
         transition, loading = np.empty((draws, n, n)), np.empty((draws, len(wanted), n))
@@ -136,19 +163,26 @@ class LinearModel:
         # Without a regular static block there is no reduced system to double.
         doubtful = (status == doubling.INACCURATE) | np.isnan(base[:, -1, -1])
         if (again := np.flatnonzero(possible & doubtful)).size:
-            some = {name: np.broadcast_to(v, draws)[again] for name, v in values.items()}
-            for draw, jacobian in zip(again, self._jacobians(some, again.size), strict=True):
+            some = [
+                {name: np.broadcast_to(value, draws)[again] for name, value in each.items()}
+                for each in (values, steady)
+            ]
+            jacobians = self._jacobians(some[0], some[1], again.size)
+            for draw, jacobian in zip(again, jacobians, strict=True):
                 result = solve_by_qz(layout, jacobian)
                 solved[draw] = result is not None
                 if result is not None:
                     transition[draw], loading[draw] = result[0], result[1][wanted]
 
-        sizes = np.empty((draws, 1, layout.shocks))
+        sizes, shocks = np.ones((draws, 1, impact.shape[-1])), len(self.model.shocks)
         for index, shock in enumerate(self.model.shocks):
             sizes[:, 0, index] = values[f"sigma_{shock}"]
         impact = impact * sizes
         transition[~solved], impact[~solved], loading[~solved] = 0.0, 0.0, 0.0
-        return Solution(transition, impact, loading, solved, layout.exogenous)
+        cause = np.where(possible, Loss.NO_UNIQUE_SOLUTION, Loss.UNDEFINED)
+        loss = np.where(solved | (loss != Loss.NONE), loss, cause)
+        impact, pushes = impact[..., :shocks], impact[..., shocks:]
+        return Solution(transition, impact, pushes, loading, steady, loss, layout.exogenous)
 
 
 def _intercept_and_slopes(corners: Floats) -> tuple[Floats, Floats]:

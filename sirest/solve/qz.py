@@ -1,7 +1,7 @@
 """The general linear solver: Klein's method on the whole system, one draw at a time."""
 
 import numpy as np
-from scipy.linalg import ordqz
+from scipy.linalg import eigvals, ordqz
 
 from sirest.arrays import Floats
 from sirest.solve.reduction import Layout
@@ -9,8 +9,8 @@ from sirest.solve.reduction import Layout
 MARGIN = 1e-9  # a root this close to the unit circle is neither stable nor unstable
 
 
-def solve_by_qz(layout: Layout, jacobian: Floats) -> tuple[Floats, Floats] | None:
-    """The transition and every variable's loading, or None without a unique stable solution."""
+def _pencil(layout: Layout, jacobian: Floats) -> tuple[Floats, Floats, Floats]:
+    """left @ next unknowns = right @ unknowns, and the variables in terms of the unknowns."""
     lag, now, lead = layout.split(jacobian)
     count, n = len(layout.is_stock), layout.states
     # The unknowns are (stocks, lag terms, flows), and `variables` picks the model's own out.
@@ -23,6 +23,12 @@ def solve_by_qz(layout: Layout, jacobian: Floats) -> tuple[Floats, Floats] | Non
     current[layout.backward] += lag_terms
     left = np.vstack([lead @ variables, lag_terms])
     right = np.vstack([-current, lag[layout.backward] @ variables])
+    return left, right, variables
+
+
+def solve_by_qz(layout: Layout, jacobian: Floats) -> tuple[Floats, Floats] | None:
+    """The transition and every variable's loading, or None without a unique stable solution."""
+    (left, right, variables), n = _pencil(layout, jacobian), layout.states
     try:
         s, t, alpha, beta, _, z = ordqz(right, left, sort="iuc")
     except (ValueError, np.linalg.LinAlgError):
@@ -34,3 +40,23 @@ def solve_by_qz(layout: Layout, jacobian: Floats) -> tuple[Floats, Floats] | Non
     inverse = np.linalg.inv(z[:n, :n])
     transition = z[:n, :n] @ np.linalg.solve(t[:n, :n], s[:n, :n]) @ inverse
     return transition, variables @ z[:, :n] @ inverse
+
+
+def why_unsolved(layout: Layout, jacobian: Floats) -> str:
+    """Which of Blanchard and Kahn's conditions fails."""
+    if not np.isfinite(jacobian).all():
+        return "a derivative of its equations is not finite at the steady state"
+    left, right, _ = _pencil(layout, jacobian)
+    top, bottom = np.abs(eigvals(right, left, homogeneous_eigvals=True))
+    if (np.maximum(top, bottom) < 1e-12).any():
+        return "its equations do not determine every variable; one may follow from the others"
+    if (np.abs(top - bottom) <= MARGIN * bottom).any():
+        return "it has a unit root, so its variables have no stationary distribution"
+    forward = int((layout.split(layout.pattern)[2].any(axis=0) & ~layout.is_stock).sum())
+    unstable = forward + layout.states - int((top < bottom).sum())
+    count = f"{unstable} outside the unit circle for {forward} forward-looking variables"
+    if unstable < forward:
+        return f"it has too few unstable roots ({count}), so many paths are stable"
+    if unstable > forward:
+        return f"it has too many unstable roots ({count}), so every path explodes"
+    return f"its roots are right in number ({count}), but the rank condition fails"

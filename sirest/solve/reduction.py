@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching, shortest_path
 
 from sirest.arrays import Bools, Floats, Ints
-from sirest.models.vocabulary import Model
+from sirest.models.model import Model
 from sirest.solve.derivatives import System
 from sirest.solve.steady import solve_each
 
@@ -26,7 +26,6 @@ class Layout:
     backward: Ints  # equations with a lag or a shock; the exogenous ones come last
     exogenous: int  # how many of them are an AR(1) in a single variable
     forward: Ints  # equations with an expectation or a coefficient that differs between draws
-    shocks: int
     pattern: Bools  # which derivatives can be non-zero
 
     @classmethod
@@ -42,7 +41,7 @@ class Layout:
         alone = backward & ~forward & (involved.sum(axis=1) == 1) & ~(involved @ is_stock)
         order = np.concatenate([np.flatnonzero(backward & ~alone), np.flatnonzero(alone)])
         exogenous = int(alone.sum())
-        return cls(is_stock, order, exogenous, np.flatnonzero(forward), len(model.shocks), pattern)
+        return cls(is_stock, order, exogenous, np.flatnonzero(forward), pattern)
 
     @property
     def stocks(self) -> int:
@@ -63,10 +62,10 @@ class Layout:
         return [jacobian[..., i * count : (i + 1) * count] for i in range(3)]
 
     def impact(self, jacobians: Floats) -> Floats:
-        """How the shocks enter the state."""
-        first = 3 * len(self.is_stock)
-        impact = np.zeros((len(jacobians), self.states, self.shocks))
-        impact[:, self.stocks :] = jacobians[:, self.backward, first : first + self.shocks]
+        """How the innovations, and after them the instruments, enter the state."""
+        inputs = jacobians[:, self.backward, 3 * len(self.is_stock) :]
+        impact = np.zeros((len(jacobians), self.states, inputs.shape[-1]))
+        impact[:, self.stocks :] = inputs
         return impact
 
     def _static_system(self, jacobians: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,18 +1,30 @@
-"""The steady state and the calibrated parameters, by Newton's method on a batch of draws."""
+"""The steady state and the calibrated parameters, by Newton's method on a batch of draws.
+
+Where that fails from the model's guess, the solution is followed in small steps from a point at
+which it is known.
+"""
 
 from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
+import sympy
 
-from sirest.arrays import Bools, Floats, Values
+from sirest.arrays import Bools, Floats, Ints, Values
 from sirest.errors import InputError, SolveError
-from sirest.models.vocabulary import LAG, LEAD, NOW, PARAMETER, Model, Timed
+from sirest.models.model import Model
+from sirest.models.symbols import NOW, PARAMETER, dated, datings
 from sirest.solve.derivatives import System, prefixed
+from sirest.solve.outcomes import Loss
 
 ITERATIONS = 40
 TOLERANCE = 1e-9  # on the relative step; the error left is about its square
 ROUNDING = 1e-13  # a level this small is a zero
+STEPS, STEP_ITERATIONS, SMALLEST_STEP = 60, 8, 1e-4  # of the continuation
+
+
+def _names(model: Model) -> list[str]:
+    return [*model.variables, *model.calibrated]
 
 
 def _symbols(model: Model) -> list[str]:
@@ -21,16 +33,22 @@ def _symbols(model: Model) -> list[str]:
 
 @cache
 def _system(model: Model) -> System:
-    targets = model.residuals_of(model.targets) if model.targets else {}
+    targets = model.equations_of(model.targets) if model.targets else {}
     if len(targets) != len(model.calibrated):
         raise InputError(
             f"model {model.name} has {len(targets)} targets "
             f"for {len(model.calibrated)} parameters without a value."
         )
-    still = {Timed(t + name): Timed(NOW + name) for name in model.variables for t in (LAG, LEAD)}
-    still |= {Timed(t + name): 0 for name in model.inputs for t in (LAG, NOW, LEAD)}
-    residuals = {name: e.xreplace(still) for name, e in (model.residuals | targets).items()}
-    return System(residuals, _symbols(model))
+
+    def still(residual: sympy.Expr) -> sympy.Expr:
+        levels = {
+            dated(name, shift): dated(name) if name in model.variables else sympy.S.Zero
+            for name, shift in datings(residual)
+        }
+        return residual.xreplace(levels)
+
+    residuals = model.residuals | {name: left - right for name, (left, right) in targets.items()}
+    return System({name: still(each) for name, each in residuals.items()}, _symbols(model))
 
 
 def solve_each(matrices: Floats, right: Floats) -> Floats:
@@ -45,26 +63,33 @@ def solve_each(matrices: Floats, right: Floats) -> Floats:
 
 
 def _guess(model: Model, values: Values, draws: int) -> Floats:
-    arrays = SimpleNamespace(**prefixed("", values))
     with np.errstate(all="ignore"):
-        guess = model.guess(arrays) if model.guess else {}
-    names = [*model.variables, *model.calibrated]
-    return np.stack([np.broadcast_to(guess.get(name, 1.0), draws) for name in names], axis=1)
+        guess = model.guessed(SimpleNamespace(**prefixed("", values)))
+    columns = [np.broadcast_to(guess.get(name, 1.0), draws) for name in _names(model)]
+    return np.stack(columns, axis=1).astype(float)
 
 
-def _newton(model: Model, values: Values, draws: int) -> tuple[Floats, Bools]:
-    system, symbols = _system(model), _symbols(model)
-    known = {k: np.broadcast_to(v, draws) for k, v in prefixed(PARAMETER, values).items()}
-    x = _guess(model, values, draws).astype(float)
+def _point(model: Model, values: Values, x: Floats) -> dict[str, Floats]:
+    return prefixed(PARAMETER, values) | dict(zip(_symbols(model), x.T, strict=True))
+
+
+def _of(values: Values, chosen: Ints) -> Values:
+    return {name: value[chosen] if np.ndim(value) else value for name, value in values.items()}
+
+
+def _newton(
+    model: Model, values: Values, x: Floats, iterations: int, offset: Floats | None = None
+) -> tuple[Floats, Bools]:
+    """Solve residuals = offset from x, which is draws x unknowns."""
+    system, x = _system(model), x.copy()
     typical = np.where(x == 0, 1.0, np.abs(x))
-    converged, active = np.zeros(draws, dtype=bool), np.arange(draws)
-    for _ in range(ITERATIONS):
-        point = {k: v[active] for k, v in known.items()} | dict(
-            zip(symbols, x[active].T, strict=True)
-        )
-        jacobian = system.jacobian(point, active.shape)
-        step = solve_each(jacobian, system.residuals(point, active.shape)[..., None])[..., 0]
+    converged, active = np.zeros(len(x), dtype=bool), np.arange(len(x))
+    for _ in range(iterations):
+        point = _point(model, _of(values, active), x[active])
         with np.errstate(all="ignore"):
+            residuals = system.residuals(point, active.shape)
+            residuals -= 0.0 if offset is None else offset[active]
+            step = solve_each(system.jacobian(point, active.shape), residuals[..., None])[..., 0]
             x[active] -= step
             size = np.max(np.abs(step) / (typical[active] + np.abs(x[active])), axis=1)
         converged[active] = size < TOLERANCE
@@ -74,42 +99,120 @@ def _newton(model: Model, values: Values, draws: int) -> tuple[Floats, Bools]:
     return np.where(np.abs(x) < ROUNDING * typical, 0.0, x), converged
 
 
+def _followed(
+    model: Model, origin: Values, start: Floats, values: Values, draws: int
+) -> tuple[Floats, Bools]:
+    """Move the parameters from `origin` to `values`, and shrink to nothing whatever residuals
+    `start` leaves at the origin. Each draw takes the longest steps that it can.
+    """
+    left = _system(model).residuals(_point(model, origin, start))
+    x, done, stride = np.tile(start, (draws, 1)), np.zeros(draws), np.ones(draws)
+    for _ in range(STEPS):
+        active = np.flatnonzero((done < 1) & (stride >= SMALLEST_STEP))
+        if not active.size:
+            break
+        aim = np.minimum(done[active] + stride[active], 1.0)
+        with np.errstate(all="ignore"):
+            between = {
+                name: value + (1 - aim) * (origin[name] - value)
+                for name, value in _of(values, active).items()
+            }
+            offset = np.outer(1 - aim, left)
+        trial, arrived = _newton(model, between, x[active], STEP_ITERATIONS, offset)
+        stride[active] = np.where(arrived, 2 * stride[active], (aim - done[active]) / 3)
+        x[active[arrived]], done[active[arrived]] = trial[arrived], aim[arrived]
+    return x, done == 1
+
+
 def _in_range(model: Model, x: Floats) -> Bools:
-    specs = [*model.variables.values(), *(model.parameters[n] for n in model.calibrated)]
-    return np.stack([spec.range.holds(x[:, i]) for i, spec in enumerate(specs)], axis=1)  # type: ignore[attr-defined]
+    ranges = [spec.range for spec in model.variables.values()]
+    ranges += [model.parameters[name].range for name in model.calibrated]
+    return np.stack([each.holds(x[:, i]) for i, each in enumerate(ranges)], axis=1)
 
 
-def steady_states(model: Model, values: Values, draws: int) -> dict[str, Floats]:
-    """Variables and calibrated parameters for each draw; NaN where there is no steady state."""
-    x, converged = _newton(model, values, draws)
-    x[~(converged & _in_range(model, x).all(axis=1))] = np.nan
-    return dict(zip([*model.variables, *model.calibrated], x.T, strict=True))
+def steady_states(
+    model: Model, values: Values, draws: int, origin: Values, known: Values
+) -> tuple[dict[str, Floats], Ints]:
+    """Variables and calibrated parameters for each draw, and the `Loss` of those that are NaN.
+
+    `known` is the steady state at the parameters `origin`.
+    """
+    x, converged = _newton(model, values, _guess(model, values, draws), ITERATIONS)
+    if (again := np.flatnonzero(~(converged & _in_range(model, x).all(axis=1)))).size:
+        start = np.array([known[name] for name in _names(model)])
+        found, arrived = _followed(model, origin, start, _of(values, again), again.size)
+        x[again[arrived]], converged[again[arrived]] = found[arrived], True
+    possible = np.where(_in_range(model, x).all(axis=1), Loss.NONE, Loss.IMPOSSIBLE_STEADY_STATE)
+    loss = np.where(converged, possible, Loss.STEADY_STATE_NOT_FOUND)
+    x[loss != Loss.NONE] = np.nan
+    return dict(zip(_names(model), x.T, strict=True)), loss
+
+
+def _undetermined(model: Model, values: Values, x: Floats) -> str | None:
+    """What the steady-state equations leave open near x, if they are singular all around it."""
+    near = x * np.linspace(1.01, 1.1, len(x)) + np.linspace(0.002, 0.001, len(x)) * (x == 0)
+    scale = np.abs(near)
+    jacobian = _system(model).jacobian(_point(model, values, near)) * scale
+    if not np.isfinite(jacobian).all():
+        return None
+    rows = np.abs(jacobian).max(axis=1, keepdims=True)
+    _, sizes, directions = np.linalg.svd(jacobian / np.where(rows > 0, rows, 1.0))
+    if sizes[-1] > 1e-13:
+        return None
+    free = np.abs(directions[-1]) > 1e-6
+    return ", ".join(np.array(_names(model))[free][:6])
+
+
+def _search(model: Model, values: Values) -> tuple[Floats, Bools]:
+    """From the guess; failing that, from the model's defaults, and then by easing the guess in."""
+    guess = _guess(model, values, 1)
+    x, converged = _newton(model, values, guess, ITERATIONS)
+    if converged[0] and _in_range(model, x).all():
+        return x, converged
+    for origin in (model.defaults, values):
+        start = _guess(model, origin, 1)
+        solved, found = _newton(model, origin, start, ITERATIONS)
+        usable = found[0] and _in_range(model, solved).all()
+        other, arrived = _followed(model, origin, (solved if usable else start)[0], values, 1)
+        if arrived[0] and (not converged[0] or _in_range(model, other).all()):
+            return other, arrived
+    # A search that diverged says nothing, but an impossible starting point does.
+    return (x if converged[0] else guess), converged
 
 
 def steady_state(model: Model, values: Values) -> dict[str, float]:
     """Variables and calibrated parameters, or an error that says why they do not exist."""
-    names = [*model.variables, *model.calibrated]
-    x, converged = _newton(model, values, 1)
-    # A search that diverged says nothing, but an impossible starting point does.
-    x = x if converged[0] else _guess(model, values, 1)
-    for name, level, fine in zip(names, x[0], _in_range(model, x)[0], strict=True):
-        if not fine:
+    values = {name: values[name] for name in model.defaults}
+    x, converged = _search(model, values)
+    if not converged[0] and (free := _undetermined(model, values, x[0])):
+        raise SolveError(
+            f"model {model.name} has a unit root, or an equation that follows from the others: "
+            f"nothing pins down the steady state of {free}. Make it return to a mean, or write "
+            "the model in growth rates or ratios."
+        )
+    for name, level, fine in zip(_names(model), x[0], _in_range(model, x)[0], strict=True):
+        if not fine and (converged[0] or model.guess):
             spec = model.variables.get(name) or model.parameters[name]
             raise SolveError(
                 f"this calibration has no steady state: {name} ({spec.label.lower()}) "
                 f"would be {level:.4g}, and must be {spec.range}."
             )
     if not converged[0]:
-        raise SolveError("no steady state was found for this calibration: Newton's method failed.")
-    return dict(zip(names, x[0].tolist(), strict=True))
+        system = _system(model)
+        gaps = np.abs(system.residuals(_point(model, values, x[0])))
+        worst = system.equations[np.where(np.isnan(gaps), np.inf, gaps).argmax()]
+        raise SolveError(
+            "no steady state was found for this calibration: Newton's method failed. The guess is "
+            f'furthest from meeting the equation "{worst}"; give a better one with guess=.'
+        )
+    return dict(zip(_names(model), x[0].tolist(), strict=True))
 
 
 def neutral_parameters(model: Model, values: Values, steady: Values) -> list[str]:
     """The parameters that can move, alone or together, and leave this steady state in place."""
-    system = _system(model)
-    point = prefixed(PARAMETER, {**values, **{n: steady[n] for n in model.calibrated}})
-    point |= prefixed(NOW, {name: steady[name] for name in model.variables})
-    size = np.abs(system.jacobian(point)) @ np.abs([point[s] for s in _symbols(model)])
+    system, x = _system(model), np.array([steady[name] for name in _names(model)])
+    point = _point(model, values, x)
+    size = np.abs(system.jacobian(point)) @ np.abs(x)
     neutral = []
     for name in model.defaults:
         moved = point | {PARAMETER + name: np.asarray(0.83 * values[name] + 0.071)}

@@ -1,1 +1,1 @@
-"""From a linear solution and a calendar of observations to likelihoods and smoothed shocks."""
+"""A model joined to its observations: likelihoods, histories given the data, and replays."""

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from sirest.arrays import Floats, Ints
-from sirest.solve.lanes import (
+from sirest.kernels.lanes import (
     WIDTH,
     Matrix,
     any_greater,
@@ -26,8 +26,8 @@ from sirest.solve.lanes import (
     magnitude,
     zeros,
 )
-from sirest.solve.lyapunov import stationary
-from sirest.solve.matrices import assign
+from sirest.kernels.lyapunov import stationary
+from sirest.kernels.matrices import assign
 
 LOG_TWO_PI = math.log(2 * math.pi)
 SPARE = 3  # extra rows and columns, for the mean and for `_dots` to run into
@@ -102,6 +102,7 @@ def log_likelihood_batch(
     impacts: Floats,
     loadings: Floats,
     errors: Floats,
+    means: Floats,
     exogenous: int,
     data: Floats,
     own: Floats,
@@ -110,7 +111,10 @@ def log_likelihood_batch(
     sum_of: Ints,
     out: Floats,
 ) -> None:
-    """`errors` holds measurement variances, draws x series x 1; the rest is as in `Schedule`."""
+    """`errors` holds measurement variances, draws x series x 1. `means` is what the series would
+    be without shocks, draws x weeks x series; one draw or one week may stand for all. The rest is
+    as in `Schedule`.
+    """
     draws, n, _ = transitions.shape
     weeks, series = data.shape
     sums = np.intp(0)
@@ -119,6 +123,7 @@ def log_likelihood_batch(
     size = sums + n
     for first in range(0, draws, WIDTH):
         loading, error = gather(loadings, first), gather(errors, first)
+        mean = gather(means, first)
         T, Q, P = _start(gather(transitions, first), gather(impacts, first), sums, exogenous)
         Z, ZP, work = zeros(1, size), zeros(1, size + SPARE), _padded(size)
 
@@ -132,7 +137,8 @@ def log_likelihood_batch(
                 for j in range(n):
                     Z[0, sums + j] = own[week, s] * loading[s, j]
                 _dots(ZP, Z, 0, P, size + 1, sums if sum_of[s] < 0 else 0, size)
-                surprise, variance = data[week, s] - ZP[0, size], error[s, 0]
+                surprise = data[week, s] - mean[min(week, len(mean) - 1), s] - ZP[0, size]
+                variance = error[s, 0]
                 for j in range(size):
                     variance += Z[0, j] * ZP[0, j]
                 precision = if_greater(variance, 0.0, 1.0 / variance, math.nan)

@@ -30,7 +30,7 @@ class Schedule:
         for s, series in enumerate(observations.series):
             if series.frequency == "weekly":
                 continue
-            periods = period_weights(observations.weeks, series.frequency, series.timing)
+            periods = period_weights(observations.weeks, series.frequency, series.timing, True)
             for _, weeks, weights in periods:
                 own[weeks[-1], s] = weights[-1]
                 carry[weeks[:-1], s] = weights[:-1]

@@ -80,9 +80,9 @@ class Smoother:
         return initial, innovations, errors
 
     def mean(self, data: Floats | None = None) -> tuple[Floats, Floats]:
-        """Expected values given the data; by default the schedule's own."""
+        """Expected values given the data; by default those that were observed."""
         space = self.space
-        data = space.schedule.data if data is None else data
+        data = space.data if data is None else data
         initial, innovations, errors = self._pass(data)
         # Shock sizes span many orders of magnitude; smoothing what is left recovers lost digits.
         more = self._pass(data - space.measure(space.run(initial, innovations)) - errors)
@@ -91,5 +91,5 @@ class Smoother:
     def draw(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """One draw of each given the data: simulate a history, then correct it to fit."""
         initial, innovations, simulated = self.space.simulate(rng)
-        correction = self.mean(self.space.schedule.data - simulated)
+        correction = self.mean(self.space.data - simulated)
         return initial + correction[0], innovations + correction[1]

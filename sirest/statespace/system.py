@@ -6,20 +6,30 @@ from functools import cached_property
 import numpy as np
 
 from sirest.arrays import Floats
+from sirest.kernels.lyapunov import DOUBLINGS
 from sirest.solve.linear import Solution
-from sirest.solve.lyapunov import DOUBLINGS
 from sirest.statespace import kalman
 from sirest.statespace.schedule import Schedule
 
 
 @dataclass(frozen=True)
 class StateSpace:
-    """`observed` is draws x series x states; `errors` is draws x series, standard deviations."""
+    """`observed` is draws x series x states; `errors` is draws x series, standard deviations.
+
+    `means` is what would be observed without any shock: draws x weeks x series, where one draw or
+    one week may stand for all. The states here are what the shocks add to that.
+    """
 
     solution: Solution
     observed: Floats
     errors: Floats
+    means: Floats
     schedule: Schedule
+
+    @property
+    def data(self) -> Floats:
+        """What the shocks and errors have to explain."""
+        return self.schedule.data - self.means
 
     def log_likelihood(self) -> Floats:
         """Minus infinity where the model has no unique stable solution."""
@@ -32,6 +42,7 @@ class StateSpace:
         kalman.log_likelihood_batch(
             *(np.ascontiguousarray(part[solved]) for part in parts),
             variances,
+            np.ascontiguousarray(self.means[solved] if len(self.means) > 1 else self.means),
             self.solution.exogenous,
             plan.data,
             plan.own,
@@ -50,24 +61,23 @@ class StateSpace:
 
     def run(self, initial: Floats, innovations: Floats) -> Floats:
         """States (draws x weeks x states) from the state before week 0 and the innovations."""
-        pushes = innovations @ self.solution.impact.mT
-        states, state = np.empty(pushes.shape), initial
-        for week in range(pushes.shape[1]):
-            state = apply(self.solution.transition, state) + pushes[:, week]
-            states[:, week] = state
-        return states
+        return propagate(self.solution.transition, initial, innovations @ self.solution.impact.mT)
 
     def measure(self, states: Floats) -> Floats:
         """The observations that these states imply, before measurement error."""
         return self.schedule.measure(states @ self.observed.mT)
 
-    def simulate(self, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
-        """One history for each draw: its initial state, innovations and observations."""
+    def imagine(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """One history for each draw: its initial state and innovations."""
         draws, states, shocks = self.solution.impact.shape
         variances, axes = np.linalg.eigh(self.covariance)
         spread = np.sqrt(np.maximum(variances, 0))
         initial = apply(axes, spread * rng.standard_normal((draws, states)))
-        innovations = rng.standard_normal((draws, len(self.schedule.data), shocks))
+        return initial, rng.standard_normal((draws, len(self.schedule.data), shocks))
+
+    def simulate(self, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+        """The same, with what it would leave in the observations."""
+        initial, innovations = self.imagine(rng)
         data = self.measure(self.run(initial, innovations))
         return initial, innovations, data + self.errors[:, None] * rng.standard_normal(data.shape)
 
@@ -75,6 +85,15 @@ class StateSpace:
 def apply(matrices: Floats, vectors: Floats) -> Floats:
     """Each draw's matrix times its vector."""
     return np.einsum("dij,dj->di", matrices, vectors)
+
+
+def propagate(transition: Floats, initial: Floats, pushes: Floats) -> Floats:
+    """Each week's state is the transition times the last one, plus that week's push."""
+    states, state = np.empty(pushes.shape), initial
+    for week in range(pushes.shape[1]):
+        state = apply(transition, state) + pushes[:, week]
+        states[:, week] = state
+    return states
 
 
 def stationary_covariance(transition: Floats, impact: Floats) -> Floats:

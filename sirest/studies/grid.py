@@ -27,7 +27,7 @@ class Grid:
 
     keys: list[str]
     cells: list[tuple[dict[str, Any], dict[str, Any]]]
-    plot: str
+    plot: str | None
     warnings: list[str]
 
 
@@ -92,4 +92,4 @@ def read_grid(path: Path) -> Grid:
         for count, regions in sharing.items()
         if len(regions) > 1
     ]
-    return Grid(list(axes), cells, raw.get("plot", "xi"), warnings)
+    return Grid(list(axes), cells, raw.get("plot"), warnings)

@@ -12,16 +12,19 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, fields
+from functools import lru_cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from sirest.errors import InputError, SirestError
-from sirest.inference.sampler import available_cores
-from sirest.models.stochastic_sir import STOCHASTIC_SIR
+from sirest.kernels.threads import available_cores, using_cores
+from sirest.models.model import Model
+from sirest.presets import BUILT_IN
 from sirest.problem import Problem
 from sirest.runs.folder import write_whole
 from sirest.runs.record import as_json, describe, digest
@@ -45,18 +48,39 @@ class Task:
         return digest(json.dumps(work, sort_keys=True).encode())[:24]
 
 
-def _with_local_model(problem: Problem) -> Problem:
-    """A worker derives the standard model once, and not again for each copy that it is sent."""
-    standard = astuple(problem.model) == astuple(STOCHASTIC_SIR)
-    return replace(problem, model=STOCHASTIC_SIR) if standard else problem
+def _packed(model: Model) -> str | bytes:
+    """A built-in model by its name, and any other with its code, which a worker may not have."""
+    return model.name if model is BUILT_IN.get(model.name) else cloudpickle.dumps(model)
+
+
+@lru_cache(maxsize=8)
+def _unpacked(model: str | bytes) -> Model:
+    """Kept, so that a worker derives a model once, and not again for each task."""
+    return BUILT_IN[model] if isinstance(model, str) else cloudpickle.loads(model)
+
+
+def _parcel(task: Task) -> tuple[Callable[..., Result], list[dict[str, Any]]]:
+    return task.function, [
+        {each.name: getattr(problem, each.name) for each in fields(problem)}
+        | {"model": _packed(problem.model)}
+        for problem in task.problems
+    ]
 
 
 def _perform(task: Task) -> Result:
     threadpool_limits(1)  # for good: tasks in other threads must not undo it
     try:
-        return task.function(*map(_with_local_model, task.problems))
+        with using_cores(1):
+            return task.function(*task.problems)
     except SirestError as error:
         return {"error": str(error)}
+
+
+def _perform_parcel(parcel: tuple[Callable[..., Result], list[dict[str, Any]]]) -> Result:
+    problems = (
+        Problem(**dict[str, Any](each, model=_unpacked(each["model"]))) for each in parcel[1]
+    )
+    return _perform(Task(parcel[0], tuple(problems)))
 
 
 def _die_with_parent() -> None:
@@ -79,7 +103,9 @@ def _locally(tasks: Mapping[str, Task], cores: int) -> Iterator[tuple[str, Resul
         others = set(multiprocessing.active_children())
         pool = ProcessPoolExecutor(min(cores, len(left)), context, _die_with_parent)
         try:
-            futures = {pool.submit(_perform, task): key for key, task in left.items()}
+            futures = {
+                pool.submit(_perform_parcel, _parcel(task)): key for key, task in left.items()
+            }
             for future in as_completed(futures):
                 error = future.exception()
                 if not isinstance(error, BrokenProcessPool):
@@ -113,7 +139,8 @@ def _on_cluster(
         ) from None
     with client:
         futures = [
-            client.submit(_perform, task, key=f"sirest-{key}") for key, task in tasks.items()
+            client.submit(_perform_parcel, _parcel(task), key=f"sirest-{key}")
+            for key, task in tasks.items()
         ]
         for future in distributed.as_completed(futures, loop=client.loop):
             try:

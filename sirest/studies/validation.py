@@ -31,7 +31,8 @@ def rank_of_truth(problem: Problem) -> Result:
     if not len(possible):
         raise SolveError("no draw from the prior has a unique stable solution.")
     truth = dict(zip(problem.parameters, possible[0].tolist(), strict=True))
-    data = problem.observed.space(truth, 1).simulate(rng)[2][0]
+    batch = problem.observed.batch(truth, 1)
+    data = batch.measured(batch.imagined(rng), problem.observed.schedule, rng)[0]
     series = [replace(s, values=data[:, i]) for i, s in enumerate(problem.observations.series)]
     simulated = replace(problem.observations, series=tuple(series))
     fit = estimate(replace(problem, observations=simulated), cores=1)

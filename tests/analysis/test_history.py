@@ -21,7 +21,7 @@ def test_decomposition_matches_the_reference(us):
 
 def assert_adds_up(sample):
     observations = sample.observed.observations
-    totals = decomposition.contributions(sample, observations.variables)[1].sum(axis=-1)
+    totals = decomposition.Contributions.of(sample, observations.variables).drawn.sum(axis=-1)
     for column, series in enumerate(observations.series):
         for t in np.flatnonzero(~np.isnan(series.values)):
             weights = (
@@ -53,16 +53,14 @@ def test_smoothed_means_spreads_and_innovations_match_statsmodels():
         oracle.smoother(problem, POINT, tuple(errors.values())).smooth(),
         Sample(problem.observed, POINT, 3000),
     )
-    mean = sample.paths(sample.smoothed, list("TCN"))[0]
+    mean = sample.batch.replay(sample.batch.expected(), list("TCN"))[0]
     assert mean == pytest.approx(100 * peer.smoothed_state[:3].T, abs=1e-7)
-    assert sample.smoothed[1][0, 1:] == pytest.approx(
+    assert sample.batch.expected().innovations[0, 1:] == pytest.approx(
         peer.smoothed_state_disturbance.T[:-1], abs=1e-7
     )
     spread = 100 * np.sqrt(np.abs(np.diagonal(peer.smoothed_state_cov)[:, :3]))
-    assert sample.paths(sample.drawn, list("TCN")).std(axis=0) == pytest.approx(
-        spread, rel=0.06, abs=1e-4
-    )
-    surprises, variances = sample.smoother.surprises(sample.space.schedule.data)
+    assert sample.paths(list("TCN")).std(axis=0) == pytest.approx(spread, rel=0.06, abs=1e-4)
+    surprises, variances = sample.batch.smoother.surprises(sample.batch.space.data)
     density = -0.5 * np.nansum(np.log(2 * np.pi * variances[0]) + surprises[0] ** 2 / variances[0])
     assert density == pytest.approx(peer.llf)
 

@@ -25,8 +25,7 @@ def test_forecast_moments_match_statsmodels(us):
     assert np.abs((paths.mean(axis=0) - mean) / spread).max() < 0.04
     assert paths.std(axis=0) == pytest.approx(spread, rel=0.025)
     # Without simulation error: the expected state, run on with no shocks.
-    initial, innovations = sample.smoothed
-    exact = sample.paths((initial, np.pad(innovations, ((0, 0), (0, 8), (0, 0)))), list("TCN"))
+    exact = sample.batch.replay(sample.batch.expected().until(len(sample.weeks) + 8), list("TCN"))
     assert exact[0, -8:] == pytest.approx(mean, abs=1e-7)
 
 
@@ -62,7 +61,7 @@ def test_a_counterfactual_that_changes_nothing_returns_the_baseline(us, fit):
 
 
 def test_switching_a_shock_off_removes_its_contribution(us):
-    result = counterfactual(Sample(us.observed, POINT, 1), {}, ["V"])
+    result = counterfactual(Sample(us.observed, POINT, 1, smoothed_only=True), {}, ["V"])
     part = us.decomposition(POINT).query("variable == 'T' and source == 'V'")["value"].to_numpy()
     rows = result.table.query("variable == 'T'")
     assert (rows["baseline"] - rows["median"]).to_numpy() == pytest.approx(part, abs=1e-8)
@@ -76,7 +75,7 @@ def test_a_new_rule_replays_the_same_shocks_through_the_oracles_solution(us):
     )
     g, h = oracle.solve(POINT | {"xi": 0.3}, us.steady_state)
     state, expected = np.zeros(len(g)), []
-    for innovation in sample.smoothed[1][0]:
+    for innovation in sample.drawn.innovations[0]:
         state = g @ state + h @ innovation
         expected.append(100 * state[1])
     actual = (with_shocks["median"] - without["median"])[with_shocks["variable"] == "C"]

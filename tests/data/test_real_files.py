@@ -3,10 +3,12 @@
 import os
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import sirest
-from tests.helpers import observe, weekly
+from sirest.cli.model_file import load_model
+from tests.helpers import ROOT, observe, weekly
 
 FOLDER = Path(os.environ.get("SIREST_REAL_FILES", "real-files"))
 pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="SIREST_REAL_FILES is not set")
@@ -48,3 +50,12 @@ def test_fred_file_that_ends_early():
 def test_cases_alone_converge_from_the_default_settings(file, region, population):
     problem = sirest.Problem.from_data(FOLDER / f"{file}.csv", region=region, population=population)
     assert sirest.estimate(problem).converged
+
+
+def test_a_model_that_is_not_ours_has_dynares_likelihood_on_us_data():
+    names, point = ["dy", "inflation", "interest"], [0.15, 0.12, 0.14, 0.07, 0.75, 3.2]
+    data = pd.read_csv(FOLDER / "us_quarterly_three_series.txt", sep=r"\s+", names=names)
+    data.index = pd.date_range("2000-01-01", periods=len(data), freq="7D")
+    model = load_model(f"{ROOT}/examples/new-keynesian/model.py:MODEL")
+    problem = sirest.Problem.from_series(model, data, errors={"dy": 0.2})
+    assert problem.log_likelihood(point) == pytest.approx(-369.273413762884, abs=1e-6)

@@ -79,9 +79,11 @@ def test_a_steady_state_for_each_draw_equals_a_new_calibration(us):
     assert list(batch.solved) == [True, True, False]  # the last leaves pi3 negative
     for draw in (0, 1):
         values = STOCHASTIC_SIR.defaults | {name: each[draw] for name, each in changes.items()}
-        alone = LinearModel(STOCHASTIC_SIR, values).solve({}, 1)
+        linear = LinearModel(STOCHASTIC_SIR, values)
+        alone = linear.solve({}, 1)
         expected = alone.loading[0] @ alone.transition[0] @ alone.impact[0]
         actual = batch.loading[draw] @ batch.transition[draw] @ batch.impact[draw]
+        actual *= [[us.observed.linear.scales[n] / size] for n, size in linear.scales.items()]
         assert actual == pytest.approx(expected, abs=1e-12)
 
 
@@ -126,7 +128,7 @@ def test_a_model_whose_static_block_is_singular_falls_back_to_qz():
     ("equation", "message"),
     [
         (lambda x, p: Eq(x.q, p.rh * x.d), 'Did you mean "rho"'),
-        (lambda x, p: Eq(x.q, x.d(-2)), "one period"),
+        (lambda x, p: Eq(x.q, x.d(-1)(-1)), r"Write x.d\(-2\)"),
     ],
 )
 def test_mistakes_in_a_declaration_are_named(equation, message):

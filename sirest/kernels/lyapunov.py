@@ -4,8 +4,8 @@ With the exogenous AR(1) states last, the transition is T = [A B; 0 diag(rho)], 
 P = T P T' + Q can be solved block by block. Only the small endogenous block needs iterating.
 """
 
-from sirest.solve.lanes import Matrix, any_greater, fill, helper, zeros
-from sirest.solve.matrices import add_product, assign, eliminate, multiply, norm
+from sirest.kernels.lanes import Matrix, any_greater, fill, helper, zeros
+from sirest.kernels.matrices import add_product, assign, eliminate, multiply, norm
 
 DOUBLINGS = 60
 

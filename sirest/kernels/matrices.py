@@ -1,6 +1,6 @@
 """Small dense linear algebra on matrices of lanes."""
 
-from sirest.solve.lanes import (
+from sirest.kernels.lanes import (
     Lanes,
     Matrix,
     any_greater,

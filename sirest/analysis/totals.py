@@ -1,0 +1,72 @@
+"""Histories summed up: the headline quantities, and the totals that counterfactuals change."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from sirest.analysis.sample import Sample, bands
+from sirest.arrays import Floats
+from sirest.models.reporting import Total
+from sirest.statespace.engine import Batch
+
+
+def _can_be_told(sample: Sample, total: Total) -> bool:
+    """A sum of deviations means something only in the units of a series."""
+    observations, spec = sample.observations, sample.model.variables.get(total.variable)
+    if total.while_high:
+        high = observations.of(total.while_high)
+        if not (high and high.is_relative and (high.values > 0).any()):
+            return False
+    if spec is None or total.over not in (None, *sample.model.variables):
+        return False
+    return total.how == "mean" or spec.has_own_unit or bool(observations.of(total.variable))
+
+
+def available(sample: Sample, totals: Mapping[str, Total]) -> dict[str, Total]:
+    return {name: total for name, total in totals.items() if _can_be_told(sample, total)}
+
+
+def effects_of(sample: Sample) -> dict[str, Total]:
+    """The model's own; for one that names none, the fall in each headline variable's mean."""
+    variables, units = sample.model.variables, sample.observed.units
+    return available(sample, sample.model.reports.effects) or {
+        f"{name}_fall": Total(
+            f"{variables[name].label}: mean fall",
+            name,
+            "mean",
+            units[name].removesuffix(" from steady state"),
+        )
+        for name in sample.headline
+    }
+
+
+def value(sample: Sample, total: Total, batch: Batch, states: Floats) -> Floats:
+    """One for each draw."""
+    high = sample.observations.of(total.while_high or "")
+    weeks = high.values > 0 if high else slice(None)
+
+    def summed(name: str) -> Floats:
+        path, series = batch.shown(states, [name])[..., 0], sample.observations.of(name)
+        if total.how == "mean":
+            return path[:, weeks].mean(axis=1)
+        if series and not sample.model.variables[name].has_own_unit:
+            path = series.source(batch.as_seen(series, path))
+        return path[:, weeks].sum(axis=1)
+
+    return (
+        100 * summed(total.variable) / summed(total.over) if total.over else summed(total.variable)
+    )
+
+
+def table(values: Mapping[str, Floats], key: str) -> pd.DataFrame:
+    rows = [{key: name, **bands(draws)} for name, draws in values.items()]
+    return pd.DataFrame(rows, columns=[key, *bands(np.zeros(1))])
+
+
+def quantities(sample: Sample) -> pd.DataFrame:
+    totals = available(sample, sample.model.reports.quantities)
+    values = {
+        name: value(sample, each, sample.batch, sample.states) for name, each in totals.items()
+    }
+    return table(values, "quantity").assign(unit=[total.unit for total in totals.values()])

@@ -1,0 +1,206 @@
+"""Prior distributions, stated by their 5% and 95% quantiles or by mean and standard deviation."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special
+
+from sirest.arrays import Floats
+from sirest.errors import InputError, require_known
+
+LEVELS = np.array([0.05, 0.95])
+# Each family's support; the uniform's is its own two parameters.
+SUPPORT = {
+    "inverse-gamma": (0.0, math.inf),
+    "inverse-gamma-1": (0.0, math.inf),
+    "gamma": (0.0, math.inf),
+    "lognormal": (0.0, math.inf),
+    "beta": (0.0, 1.0),
+    "normal": (-math.inf, math.inf),
+    "uniform": (-math.inf, math.inf),
+}
+
+
+def _freedom(mean: float, sd: float) -> float:
+    """The ν of an `inverse-gamma-1`, from E[x]² / E[x²] = (ν/2 - 1) (Γ((ν-1)/2) / Γ(ν/2))²."""
+    if sd == math.inf:
+        return 2.0
+
+    def gap(log_excess: float) -> float:
+        half = math.exp(log_excess)  # ν/2 - 1
+        return half / special.poch(half + 0.5, 0.5) ** 2 - 1 / (1 + (sd / mean) ** 2)
+
+    try:
+        return 2 + 2 * math.exp(optimize.brentq(gap, -40, 20, xtol=1e-14))
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"no inverse-gamma-1 distribution has mean {mean:g} and standard deviation {sd:g}."
+        ) from None
+
+
+@dataclass(frozen=True)
+class Prior:
+    """`a` and `b` are shape and scale (gamma, inverse gamma), the two shapes (beta), mean and
+    standard deviation (normal; of the log for the lognormal), or the bounds (uniform).
+
+    `inverse-gamma-1` is Dynare's prior for a standard deviation, with `a` and `b` its s and ν:
+    the parameter's square is inverse gamma with shape ν / 2 and scale s / 2.
+    """
+
+    distribution: str
+    a: float
+    b: float
+
+    def __post_init__(self) -> None:
+        require_known("distribution", [self.distribution], SUPPORT)
+        floor = self.a if self.distribution == "uniform" else 0
+        free = self.distribution in ("uniform", "normal", "lognormal")
+        if not (math.isfinite(self.a + self.b) and self.b > floor and (free or self.a > 0)):
+            raise InputError(f"no {self.distribution} distribution has these values.")
+
+    @classmethod
+    def from_quantiles(cls, distribution: str, q05: float, q95: float) -> Prior:
+        """The member of the family with these 5% and 95% points."""
+        require_known("distribution", [distribution], SUPPORT)
+        low, high = SUPPORT[distribution]
+        if not low < q05 < q95 < high:
+            raise InputError(
+                f"the quantiles of a {distribution} prior must rise and lie strictly between "
+                f"{low:g} and {high:g}; they are {q05:g} and {q95:g}."
+            )
+        if distribution == "uniform":
+            margin = (q95 - q05) / 18
+            return cls(distribution, q05 - margin, q95 + margin)
+        if distribution in ("normal", "lognormal"):
+            x, y = (q05, q95) if distribution == "normal" else (math.log(q05), math.log(q95))
+            return cls(distribution, (x + y) / 2, (y - x) / 2 / float(special.ndtri(0.95)))
+        if distribution == "inverse-gamma-1":
+            square = cls.from_quantiles("inverse-gamma", q05**2, q95**2)
+            return cls(distribution, 2 * square.b, 2 * square.a)
+
+        def with_shape(log_a: float) -> Prior:
+            """The member with this first parameter and the right 5% point."""
+            a = math.exp(log_a)
+            if distribution == "beta":
+                return cls(distribution, a, float(special.btdtrib(a, 0.05, q05)))
+            return cls(distribution, a, q05 / float(cls(distribution, a, 1.0).quantile(0.05)))
+
+        try:
+            return with_shape(
+                optimize.brentq(
+                    lambda log_a: with_shape(log_a).cdf(q95) - 0.95,
+                    math.log(0.03),
+                    math.log(1e7),
+                    xtol=1e-14,
+                )
+            )
+        except ValueError:
+            raise InputError(
+                f"no {distribution} distribution has the quantiles {q05:g} and {q95:g}."
+            ) from None
+
+    @classmethod
+    def from_moments(cls, distribution: str, mean: float, sd: float) -> Prior:
+        """The member of the family with this mean and standard deviation."""
+        require_known("distribution", [distribution], SUPPORT)
+        low, high = SUPPORT[distribution]
+        if not (low < mean < high and sd > 0) or (
+            distribution == "beta" and sd**2 >= mean * (1 - mean)
+        ):
+            raise InputError(
+                f"no {distribution} distribution has mean {mean:g} and standard deviation {sd:g}."
+            )
+        if distribution == "inverse-gamma-1":
+            freedom = _freedom(mean, sd)
+            root = mean * float(special.poch((freedom - 1) / 2, 0.5))
+            return cls(distribution, 2 * root**2, freedom)
+        if distribution == "normal":
+            return cls(distribution, mean, sd)
+        if distribution == "uniform":
+            return cls(distribution, mean - math.sqrt(3) * sd, mean + math.sqrt(3) * sd)
+        if distribution == "beta":
+            total = mean * (1 - mean) / sd**2 - 1
+            return cls(distribution, mean * total, (1 - mean) * total)
+        ratio = (mean / sd) ** 2
+        if distribution == "gamma":
+            return cls(distribution, ratio, mean / ratio)
+        if distribution == "inverse-gamma":
+            return cls(distribution, ratio + 2, mean * (ratio + 1))
+        variance = math.log1p(1 / ratio)
+        return cls(distribution, math.log(mean) - variance / 2, math.sqrt(variance))
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return (self.a, self.b) if self.distribution == "uniform" else SUPPORT[self.distribution]
+
+    @property
+    def _square(self) -> Prior:
+        return Prior("inverse-gamma", self.b / 2, self.a / 2)
+
+    def quantile(self, level: Any) -> Any:
+        a, b = self.a, self.b
+        match self.distribution:
+            case "inverse-gamma-1":
+                return np.sqrt(self._square.quantile(level))
+            case "inverse-gamma":
+                return b / special.gammainccinv(a, level)
+            case "gamma":
+                return b * special.gammaincinv(a, level)
+            case "beta":
+                return special.betaincinv(a, b, level)
+            case "normal":
+                return a + b * special.ndtri(level)
+            case "lognormal":
+                return np.exp(a + b * special.ndtri(level))
+        return a + (b - a) * level
+
+    def sample(self, rng: np.random.Generator, draws: int) -> Floats:
+        if self.distribution == "inverse-gamma-1":
+            return np.sqrt(self._square.sample(rng, draws))
+        if self.distribution == "inverse-gamma":
+            return self.b / np.maximum(rng.gamma(self.a, size=draws), 1e-100)
+        return getattr(rng, self.distribution)(self.a, self.b, draws)
+
+    def cdf(self, x: Any) -> Any:
+        a, b = self.a, self.b
+        match self.distribution:
+            case "inverse-gamma-1":
+                return self._square.cdf(np.square(x))
+            case "inverse-gamma":
+                return special.gammaincc(a, b / x)
+            case "gamma":
+                return special.gammainc(a, x / b)
+            case "beta":
+                return special.betainc(a, b, x)
+            case "normal":
+                return special.ndtr((x - a) / b)
+            case "lognormal":
+                return special.ndtr((np.log(x) - a) / b)
+        return (x - a) / (b - a)
+
+    def log_density(self, x: Floats) -> Floats:
+        """Inside the support. Written out because scipy.stats costs more than the likelihood."""
+        a, b = self.a, self.b
+        match self.distribution:
+            case "inverse-gamma-1":
+                return self._square.log_density(x * x) + np.log(2 * x)
+            case "inverse-gamma":
+                return a * math.log(b) - math.lgamma(a) - (a + 1) * np.log(x) - b / x
+            case "gamma":
+                return -a * math.log(b) - math.lgamma(a) + (a - 1) * np.log(x) - x / b
+            case "beta":
+                return (a - 1) * np.log(x) + (b - 1) * np.log1p(-x) - special.betaln(a, b)
+            case "normal":
+                return -0.5 * ((x - a) / b) ** 2 - math.log(b * math.sqrt(2 * math.pi))
+            case "lognormal":
+                return Prior("normal", a, b).log_density(np.log(x)) - np.log(x)
+        return np.full(x.shape, -math.log(b - a))
+
+    def __str__(self) -> str:
+        """The family with its 5% and 95% points, or a uniform's bounds."""
+        low, high = self.support if self.distribution == "uniform" else self.quantile(LEVELS)
+        return f"{self.distribution.replace('-', ' ')} [{low:.4g}, {high:.4g}]"

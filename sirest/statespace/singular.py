@@ -1,0 +1,88 @@
+"""Whether a linear model can have a likelihood: a solution, and shocks enough for its series."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sirest.arrays import Floats
+from sirest.errors import InputError, SolveError
+from sirest.models.vocabulary import ERROR
+from sirest.statespace.smoother import Smoother
+from sirest.statespace.system import StateSpace
+
+if TYPE_CHECKING:
+    from sirest.statespace.linear import LinearEngine
+
+ADVICE = "Free another shock, add measurement error, or observe fewer series."
+FORESEEN = 1e-11  # a surprise with this share of its series' variance is rounding
+POINTS = 3  # of the prior, at which a problem must be singular to be refused
+
+
+def _foreseen(space: StateSpace, among: list[int]) -> bool:
+    """Whether, of these series alone, some value follows exactly from those before it."""
+    data = np.where(np.isin(np.arange(space.errors.shape[1]), among), space.schedule.data, np.nan)
+    space = replace(space, schedule=replace(space.schedule, data=data), errors=0 * space.errors)
+    with np.errstate(all="ignore"):
+        variances = Smoother(space).surprises(data)[1][0]
+    whole = np.vecdot(space.observed @ space.covariance, space.observed)[0]
+    return not (variances > FORESEEN * whole)[~np.isnan(data)].all()
+
+
+def _tied(space: StateSpace, exact: list[int], kinds: Sequence[tuple[str, str]]) -> list[int]:
+    """The fewest series that cannot move apart, if there are any."""
+    solution = space.solution
+    states = np.eye(solution.transition.shape[1])
+    effects = (
+        space.observed @ np.linalg.solve(states - 0.7 * solution.transition, solution.impact)
+    )[0]
+    sizes = np.abs(effects).max(axis=1, keepdims=True)
+    effects /= np.where(sizes > 1e-13, sizes, np.inf)
+    for kind in dict.fromkeys(kinds[s] for s in exact):
+        alike = [s for s in exact if kinds[s] == kind]
+        if np.linalg.matrix_rank(effects[alike], rtol=1e-9) < len(alike):
+            return alike
+    if not _foreseen(space, exact):
+        return []
+    for s in list(exact):
+        if _foreseen(space, rest := [other for other in exact if other != s]):
+            exact = rest
+    return exact
+
+
+def require_separate_series(engine: LinearEngine, candidates: Floats) -> None:
+    series, model = engine.observations.series, engine.model
+    shocks = [shock for shock in model.shocks if engine.active(f"sigma_{shock}")]
+    exact = [s for s, each in enumerate(series) if not engine.active(ERROR + each.variable)]
+    if len(shocks) < max(len(exact), 1):
+        raise InputError(
+            f"fewer active shocks ({len(shocks)}: {', '.join(shocks) or 'none'}) than series "
+            f"observed without error ({len(exact)}), so the likelihood is singular. {ADVICE}"
+        )
+    sizes = {f"sigma_{shock}": float(shock in shocks) for shock in model.shocks}
+    kinds = [(each.frequency, each.timing if each.frequency != "weekly" else "") for each in series]
+    space, tied = engine.space(sizes, 1), list[int]()
+    if space.solution.solved[0] and not (tied := _tied(space, exact, kinds)):
+        return
+
+    # The defaults may be a special case, so the prior has the last word.
+    points = dict(zip(engine.estimated, candidates.T, strict=True))
+    with np.errstate(all="ignore"):
+        solved = np.flatnonzero(engine.space(points | sizes, len(candidates)).solution.solved)
+    if not solved.size and not space.solution.solved[0]:
+        raise SolveError(
+            f"only 0 of {len(candidates)} draws from the prior have a unique stable solution, and "
+            f"at its default values {engine.linear.why_unsolved({})}."
+        )
+    for draw in solved[:POINTS]:
+        point = {name: values[draw] for name, values in points.items()}
+        if not (tied := _tied(engine.space(point | sizes, 1), exact, kinds)):
+            return
+    names = " and ".join(series[s].variable for s in tied)
+    raise InputError(
+        f"the active shocks ({', '.join(shocks)}) cannot move {names} freely, "
+        f"so the likelihood is singular. {ADVICE}"
+    )
