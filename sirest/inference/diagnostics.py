@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sirest.arrays import Floats
+from sirest.kernels.threads import in_threads
 
 MOVED = 0.8  # of the walkers of every ensemble must have moved
 
@@ -22,14 +23,16 @@ def arviz() -> Any:
     return arviz
 
 
-def diagnose(draws: Floats, names: list[str]) -> pd.DataFrame:
+def diagnose(draws: Floats, names: list[str], cores: int | None = None) -> pd.DataFrame:
     """Bulk and tail ESS and rank-normalised R-hat of chains x draws x parameters."""
     az = arviz()
-    with np.errstate(all="ignore"):
-        rows = [
-            (az.ess(chains, method="bulk"), az.ess(chains, method="tail"), az.rhat(chains))
-            for chains in np.moveaxis(draws, 2, 0).copy()
-        ]
+
+    def of(chains: Floats) -> tuple[float, float, float]:
+        with np.errstate(all="ignore"):
+            tail = az.ess(chains, method="tail", prob=(0.05, 0.95))
+            return az.ess(chains, method="bulk"), tail, az.rhat(chains)
+
+    rows = in_threads(of, list(np.moveaxis(draws, 2, 0).copy()), cores)
     return pd.DataFrame(rows, index=names, columns=["ess_bulk", "ess_tail", "r_hat"], dtype=float)
 
 

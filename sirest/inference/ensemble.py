@@ -6,6 +6,7 @@ importance sample of the posterior, so the evidence costs no further likelihood 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -13,22 +14,31 @@ import emcee
 import numpy as np
 from scipy.special import logsumexp
 
-from sirest.arrays import Floats, Ints
+from sirest.arrays import Bools, Floats, Ints
 from sirest.inference.mixture import Mixture
 from sirest.inference.target import Target
+from sirest.inference.warmup import Search
 from sirest.solve.outcomes import Loss
 
-BURN_IN = 16
+BURN_IN = 6  # the walkers start as a weighted sample of the posterior, so a few steps do
+BATCH = 8192
 
 
-class BatchSampler(emcee.EnsembleSampler):
-    """emcee unpacks log densities walker by walker in Python; ours come as one checked array.
+class IndependenceMove(emcee.moves.Move):
+    """Metropolis-Hastings on proposals that come with the log densities of proposal and target.
 
-    Its wrapper is passed by too, since it prints a traceback when a run is stopped.
+    `density` is the proposal's at the walkers' first positions.
     """
 
-    def compute_log_prob(self, coords: Floats) -> tuple[Floats, None]:
-        return self.log_prob_fn.f(coords), None
+    def __init__(self, proposals: Iterator[tuple[Floats, Floats, Floats]], density: Floats) -> None:
+        self._proposals, self._density = proposals, density
+
+    def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Bools]:
+        z, density, height = next(self._proposals)
+        ratio = (height - density) - (state.log_prob - self._density)
+        accepted = np.log(model.random.rand(len(z))) < ratio
+        self._density = np.where(accepted, density, self._density)
+        return self.update(state, emcee.State(z, log_prob=height), accepted), accepted
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,49 +61,38 @@ class Ensemble:
     unsettled: Floats = field(default_factory=lambda: np.full(2, -np.inf))
 
     @classmethod
-    def started(
-        cls,
-        target: Target,
-        mixture: Mixture,
-        walkers: Floats,
-        reused: bool,
-        rng: np.random.Generator,
-    ) -> Ensemble:
+    def started(cls, target: Target, search: Search, walkers: int, rng: np.random.Generator) -> Ensemble:
         """Burnt in, with only the walkers' present positions kept."""
-        fresh = cls(mixture, walkers[None], target(walkers)[None], np.full(3, -np.inf), 0, reused)
-        return replace(
-            fresh.advanced(target, 1, BURN_IN, rng), calls=target.calls, lost=target.lost
-        )
+        rows = np.arange(walkers)[None] % len(search.draws)
+        fresh = cls(search.mixture, search.draws[rows], search.heights[rows], np.full(3, -np.inf), 0, search.reused)
+        burnt = fresh.advanced(target, 1, BURN_IN, rng)
+        return replace(burnt, calls=target.calls, lost=target.lost)
 
     def advanced(self, target: Target, steps: int, thin: int, rng: np.random.Generator) -> Ensemble:
         """The next `steps * thin` steps, of which every `thin`th is kept."""
         walkers, size = self.draws.shape[1:]
-        log_proposal, log_target, log_unsettled = [], [], []
-        calls, lost = target.calls, target.lost
+        calls, lost, log_weights, log_missed = target.calls, target.lost, [], []
 
-        def propose(current: Floats, _: Any) -> tuple[Floats, Floats]:
-            proposed = self.mixture.sample(rng, walkers)
-            density = self.mixture.log_density(np.vstack([current, proposed]))
-            log_proposal.append(density[walkers:])
-            return proposed, density[:walkers] - density[walkers:]
+        def proposals() -> Iterator[tuple[Floats, Floats, Floats]]:
+            """They do not depend on the walkers, so many steps' are evaluated in one batch."""
+            most = max(BATCH // walkers, 1)
+            for first in range(0, steps * thin, most):
+                z = self.mixture.sample(rng, min(most, steps * thin - first) * walkers)
+                density, height = self.mixture.log_density(z), target(z)
+                log_weights.append(height - density)
+                log_missed.append(target.unsettled - density)
+                yield from zip(*(np.split(x, len(z) // walkers) for x in (z, density, height)), strict=True)
 
-        def evaluate(z: Floats) -> Floats:
-            log_target.append(target(z))
-            log_unsettled.append(target.unsettled)
-            return log_target[-1]
-
-        move = emcee.moves.MHMove(propose)
-        sampler = BatchSampler(walkers, size, evaluate, moves=move, vectorize=True)
+        move = IndependenceMove(proposals(), self.mixture.log_density(self.draws[-1]))
+        sampler = emcee.EnsembleSampler(walkers, size, target, moves=move, vectorize=True)
         seeded = np.random.RandomState(rng.integers(2**32)).get_state()
         state = emcee.State(self.draws[-1], self.log_posterior[-1], random_state=seeded, copy=True)
         sampler.run_mcmc(state, steps, thin_by=thin, skip_initial_state_check=True)
 
-        weights = np.concatenate(log_target) - np.concatenate(log_proposal)
+        weights = np.concatenate(log_weights)
         sums = [np.log(len(weights)), logsumexp(weights), logsumexp(2 * weights)]
         # An unsettled pass can give anything, so it counts for no more than the best settled one.
-        missed = np.minimum(
-            np.concatenate(log_unsettled) - np.concatenate(log_proposal), weights.max()
-        )
+        missed = np.minimum(np.concatenate(log_missed), weights.max())
         unsettled = [np.log(max(np.isfinite(missed).sum(), 1e-300)), logsumexp(missed)]
         return replace(
             self,

@@ -16,7 +16,8 @@ import numpy as np
 from sirest.arrays import Floats, Ints
 
 FREEDOM = 6.0
-ITERATIONS = 6
+ITERATIONS = 4
+CHUNK = 512  # draws whose densities are found at once, which keeps the work in the cache
 # How many draws of its own a component needs before they count for half of its estimate.
 CORRELATION_DRAWS, VARIANCE_DRAWS = 100, 10
 
@@ -45,13 +46,11 @@ def _shrunk(scales: Floats, mass: Floats, effective: float, overall: Floats) -> 
     return correlations * spread[:, None] * spread[..., None]
 
 
-def _softmax(logs: Floats) -> tuple[Floats, Floats]:
-    """Shares down each column, in place, and the log of each column's sum."""
-    top = logs.max(axis=0)
-    logs -= top
-    total = np.exp(logs, out=logs).sum(axis=0)
-    logs /= total
-    return logs, top + np.log(total)
+def _softmax(logs: Floats) -> Floats:
+    """Shares down each column, in place."""
+    logs -= logs.max(axis=0)
+    logs /= np.exp(np.maximum(logs, -200, out=logs), out=logs).sum(axis=0)
+    return logs
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +62,9 @@ class Mixture:
     roots: Floats
 
     @classmethod
-    def fit(cls, z: Floats, weights: Floats, components: int, rng: np.random.Generator) -> Mixture:
-        """Weighted expectation-maximisation, from components centred on random draws.
+    def fit(cls, z: Floats, weights: Floats, components: int, rng: np.random.Generator, earlier: Mixture | None = None) -> Mixture:
+        """Weighted expectation-maximisation, from the largest components of an `earlier` mixture
+        and, for the rest, from components centred on random draws.
 
         It fits elliptical components, whose updates have a closed form and serve as well.
         """
@@ -76,11 +76,13 @@ class Mixture:
             z[rng.choice(len(z), components, p=weights)],
             np.repeat(np.diag(np.sqrt(overall / 2))[None], components, axis=0),
         )
+        if earlier is not None:
+            mixture._adopt(earlier, origin)
         products, (i, j) = _products(z), np.triu_indices(size + 1)
         for _ in range(ITERATIONS):
             forms = (mixture._whiten.mT @ mixture._whiten)[:, i, j] * (2 - (i == j)) + (j == 0)
             spread = np.maximum(forms @ products, 1)  # 1 + distance² / ν
-            shares = _softmax(mixture._log_heights - (FREEDOM + size) / 2 * np.log(spread))[0]
+            shares = _softmax(mixture._log_heights - (FREEDOM + size) / 2 * np.log(spread))
             shares *= weights
             mass = shares.sum(axis=1)
             moments = np.empty((components, size + 1, size + 1))
@@ -91,6 +93,13 @@ class Mixture:
             roots = np.linalg.cholesky(_shrunk(scales, mass, 1 / float(weights @ weights), overall))
             mixture = cls(mass, centres, roots).evened(0.03)
         return replace(mixture, centres=mixture.centres + origin)
+
+    def _adopt(self, earlier: Mixture, origin: Floats) -> None:
+        """Each component beyond the earlier ones takes the shape of the one that it lies in."""
+        kept = np.argsort(-earlier.weights)[: len(self.weights)]
+        self.roots[:] = earlier.roots[earlier.component(self.centres + origin)]
+        self.centres[: len(kept)] = earlier.centres[kept] - origin
+        self.roots[: len(kept)] = earlier.roots[kept]
 
     def evened(self, share: float = 0.3) -> Mixture:
         """With some of the weight spread equally, so that small components are explored."""
@@ -110,24 +119,30 @@ class Mixture:
         axes = peak - np.log(np.diagonal(self.roots, axis1=1, axis2=2))
         return (np.log(self.weights) + axes.sum(axis=1))[:, None]
 
-    def _log_parts(self, z: Floats) -> Floats:
-        columns, spread = np.vstack([np.ones(len(z)), z.T]), np.ones((len(self.weights), len(z)))
+    def _parts(self, z: Floats) -> Floats:
+        """Each component's weighted density over the largest at any centre, components x draws."""
+        whiten = self._whiten.swapaxes(0, 1).reshape(-1, z.shape[1] + 1)
+        columns, spread = np.vstack([np.ones(len(z)), z.T]), np.empty((len(self.weights), len(z)))
         with np.errstate(over="ignore"):
-            for axis in self._whiten.swapaxes(0, 1):
-                t = axis @ columns
+            for first in range(0, len(z), CHUNK):
+                t = whiten @ columns[:, first : first + CHUNK]
                 t *= t
                 t += 1
-                spread *= t
-        return self._log_heights - (FREEDOM + 1) / 2 * np.log(np.minimum(spread, 1e300))
+                t.reshape(-1, len(spread), t.shape[1]).prod(axis=0, out=spread[:, first : first + CHUNK])
+        spread = np.minimum(spread, 1e80, out=spread)
+        heights = np.exp(self._log_heights - self._log_heights.max())
+        return heights / (spread * spread * spread * np.sqrt(spread))  # the power (FREEDOM + 1) / 2
 
     def log_density(self, z: Floats) -> Floats:
-        return _softmax(self._log_parts(z))[1]
+        return np.log(self._parts(z).sum(axis=0)) + self._log_heights.max()
 
     def component(self, z: Floats) -> Ints:
         """The component that most likely produced each draw."""
-        return self._log_parts(z).argmax(axis=0)
+        return self._parts(z).argmax(axis=0)
 
     def sample(self, rng: np.random.Generator, draws: int) -> Floats:
-        chosen = np.searchsorted(np.cumsum(self.weights)[:-1], rng.random(draws))
-        t = rng.standard_t(FREEDOM, (draws, self.centres.shape[1]))
-        return self.centres[chosen] + np.einsum("dij,dj->di", self.roots[chosen], t)
+        z = rng.standard_t(FREEDOM, (draws, self.centres.shape[1]))
+        ends = np.cumsum(rng.multinomial(draws, self.weights / self.weights.sum()))
+        for rows, centre, root in zip(np.split(z, ends[:-1]), self.centres, self.roots, strict=True):
+            rows[:] = centre + rows @ root.T
+        return z[rng.permutation(draws)]

@@ -5,8 +5,8 @@ neither on the number of cores nor on whether the run was interrupted between ro
 """
 
 import math
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from threading import Event
 from typing import Protocol
@@ -23,7 +23,7 @@ from sirest.inference.mode import find_mode
 from sirest.inference.priors import JointPrior
 from sirest.inference.settings import SamplerSettings
 from sirest.inference.target import Likelihood, Target
-from sirest.inference.warmup import warm_up
+from sirest.inference.warmup import Search, agreeing, sharpened, warm_up
 from sirest.kernels.threads import available_cores
 
 FIRST_THIN = 3
@@ -58,6 +58,69 @@ def _chains(prior: JointPrior, ensembles: list[Ensemble]) -> Floats:
     return prior.bound(by_walker.reshape(len(ensembles), -1, by_walker.shape[-1]))[0]
 
 
+@dataclass(frozen=True)
+class Rounds:
+    """A round is a warm-up and a first stretch of draws, or as many again as the last one made."""
+
+    prior: JointPrior
+    log_likelihood: Likelihood
+    settings: SamplerSettings
+    earlier: Floats | None
+    checkpoints: Checkpoints | None
+    progress: Callable[[str], None]
+    pool: Executor
+    stop: Event
+
+    def _searches(
+        self, attempt: int, targets: list[Target], streams: list[np.random.Generator]
+    ) -> list[Search]:
+        settings, count = self.settings, len(targets)
+        sizes = settings.particles * 2**attempt, settings.components * min(attempt + 1, 4)
+
+        def search(index: int) -> Search:
+            start = None
+            if self.earlier is not None and not attempt:
+                chain = self.earlier[index % len(self.earlier)]
+                start = self.prior.unbound(chain[self.prior.contains(chain)])
+            found = warm_up(targets[index], *sizes, streams[index], start)
+            self.progress(f"Ensemble {index + 1} of {count} is warmed up")
+            return found
+
+        def sharpen(index: int) -> Search:
+            return sharpened(searches[index], agreed, sizes[1], streams[index])
+
+        searches = list(self.pool.map(search, range(count)))
+        agreed = agreeing(searches)
+        return list(self.pool.map(sharpen, range(count)))
+
+    def run(self, round_: int, before: list[Ensemble]) -> list[Ensemble]:
+        settings, indices = self.settings, range(self.settings.ensembles)
+        saved = [self.checkpoints.load(round_, i) if self.checkpoints else None for i in indices]
+        attempt, doublings = divmod(round_, DOUBLINGS + 1)
+        streams = [np.random.default_rng([settings.seed, index, round_]) for index in indices]
+        targets = [Target(self.prior, self.log_likelihood, self.stop) for _ in indices]
+        for target, ensemble in zip(targets, before, strict=False):
+            target.calls, target.lost = ensemble.calls, ensemble.lost
+        searches = [] if doublings or all(saved) else self._searches(attempt, targets, streams)
+        kept = DRAWS_PER_EFFECTIVE * settings.min_ess / (len(indices) * settings.walkers)
+        steps, thin = 2 * max(math.ceil(kept / 2), 4), FIRST_THIN * 2 ** (attempt + doublings)
+
+        def advance(index: int) -> Ensemble:
+            target, rng = targets[index], streams[index]
+            if ensemble := saved[index]:
+                return ensemble
+            if doublings:
+                ensemble = before[index].doubled(target, thin, rng)
+            else:
+                ensemble = Ensemble.started(target, searches[index], settings.walkers, rng)
+                ensemble = ensemble.advanced(target, steps, thin, rng)
+            if self.checkpoints:
+                self.checkpoints.save(round_, index, ensemble)
+            return ensemble
+
+        return list(self.pool.map(advance, indices))
+
+
 def sample(
     prior: JointPrior,
     log_likelihood: Likelihood,
@@ -72,51 +135,17 @@ def sample(
 
     `precise` is the likelihood again, if the first is too rough for the mode's finite differences.
     """
-    stop, count = Event(), settings.ensembles
-    kept = DRAWS_PER_EFFECTIVE * settings.min_ess / (count * settings.walkers)
-    steps = 2 * max(math.ceil(kept / 2), 4)
-
-    def run_round(round_: int, index: int, before: Ensemble | None) -> Ensemble:
-        if checkpoints and (saved := checkpoints.load(round_, index)):
-            return saved
-        attempt, doublings = divmod(round_, DOUBLINGS + 1)
-        rng = np.random.default_rng([settings.seed, index, round_])
-        target = Target(prior, log_likelihood, stop)
-        thin = FIRST_THIN * 2 ** (attempt + doublings)
-        if before and doublings:
-            ensemble = before.doubled(target, thin, rng)
-        else:
-            if before:
-                target.calls, target.lost = before.calls, before.lost
-            start = None if earlier is None or attempt else earlier[index % len(earlier)]
-            particles = settings.particles * 2**attempt
-            components = settings.components * min(attempt + 1, 4)
-            found = warm_up(
-                target,
-                particles,
-                components,
-                settings.walkers,
-                rng,
-                None if start is None else prior.unbound(start[prior.contains(start)]),
-            )
-            progress(f"Ensemble {index + 1} of {count} is warmed up")
-            ensemble = Ensemble.started(target, *found, rng).advanced(target, steps, thin, rng)
-        if checkpoints:
-            checkpoints.save(round_, index, ensemble)
-        return ensemble
-
-    ensembles: list[Ensemble] = []
-    round_ = 0
+    stop, ensembles, round_ = Event(), list[Ensemble](), 0
     # Threads suffice because the kernels release the GIL, and none outlives a killed run.
     with threadpool_limits(1), ThreadPoolExecutor(cores or available_cores()) as pool:
+        rounds = Rounds(prior, log_likelihood, settings, earlier, checkpoints, progress, pool, stop)
         try:
             while True:
-                before: Sequence[Ensemble | None] = [*ensembles] or [None] * count
-                ensembles = list(pool.map(run_round, [round_] * count, range(count), before))
+                ensembles = rounds.run(round_, ensembles)
                 smooth = Target(prior, precise or log_likelihood, stop)
                 mode = pool.submit(find_mode, smooth, ensembles[0])
                 draws = _chains(prior, ensembles)
-                table = diagnose(draws, list(prior.priors))
+                table = diagnose(draws, list(prior.priors), cores)
                 r_hat, ess = table["r_hat"].max(skipna=False), table.iloc[:, :2].min(axis=None)
                 calls = sum(ensemble.calls for ensemble in ensembles)
                 progress(f"{calls:,} likelihoods: R-hat {r_hat:.4f}, effective draws {ess:,.0f}")

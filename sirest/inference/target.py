@@ -21,7 +21,8 @@ class Target:
     """Evaluates unbounded points, and can be stopped from outside.
 
     `lost` counts the likelihood calls by their `Loss`. `unsettled` is the log density that the last
-    batch's points would have had, where their linearisation did not settle.
+    batch's points would have had, where their linearisation did not settle, and `last_prior`
+    their log prior.
     """
 
     def __init__(
@@ -32,7 +33,7 @@ class Target:
     ) -> None:
         self.prior, self._log_likelihood, self._stop = prior, log_likelihood, stop or Event()
         self.calls, self.lost = 0, np.zeros(len(Loss), dtype=np.intp)
-        self.unsettled = np.empty(0)
+        self.unsettled = self.last_prior = np.empty(0)
 
     def log_prior(self, z: Floats) -> Floats:
         x, jacobian = self.prior.bound(z)
@@ -49,7 +50,8 @@ class Target:
             loss = np.where(np.isinf(result), Loss.UNDEFINED, Loss.NONE)
             result = Evaluation(result, loss, np.full(len(z), -np.inf))
         self.lost = self.lost + np.bincount(result.loss, minlength=len(Loss))
-        self.unsettled = prior + result.unsettled + stretch
+        self.last_prior = prior + stretch
+        self.unsettled = self.last_prior + result.unsettled
         return prior + result.values + (stretch if jacobian else 0)
 
 

@@ -1,15 +1,22 @@
 """Finds every mode from a cold start, and fits the proposal to them.
 
 Tempered adaptive importance sampling: the target moves from an easy density to the posterior
-along start^(1-t) posterior^t. At each stage a mixture is fitted afresh to the latest weighted
-draws, and supplies the next ones. Importance weights restore a mode that the mixture
-underrates, where resampled particles would lose it for good.
+along start^(1-t) posterior^t. At each stage a mixture is fitted to the latest weighted draws, and
+supplies the next ones. Importance weights restore a mode that the mixture underrates, where
+resampled particles would lose it for good.
+
+The latest batches are weighted as one sample from all of their proposals (Cornuet, Marin, Mira and
+Robert 2012). A draw that was lucky under one then no longer outweighs the rest.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
+from scipy.special import logsumexp
 
 from sirest.arrays import Floats, Ints
 from sirest.errors import SolveError
@@ -18,21 +25,98 @@ from sirest.inference.target import Target, effective_share, normalised
 from sirest.solve.outcomes import REASONS, Loss
 
 STAGES = 150
-MEMORY = 4  # batches that a fit draws on
-BOLD, CAUTIOUS = 0.5, 0.8  # share of the effective sample that a step in temperature keeps
-COMFORTABLE = 0.2  # effective draws for each particle, above which steps are bold
+MEMORY = 5  # batches that a fit draws on
+BOLD, CAUTIOUS = 0.35, 0.8  # share of the effective sample that a step in temperature keeps
+COMFORTABLE = 0.2  # effective draws for each one of a batch, above which steps are bold
+SMALLEST_BATCH = 1000  # while tempering, unless there are fewer particles still
 FINAL_STAGES = 10
-GOOD_FIT = 0.2  # effective share of fresh draws at which the proposal is good enough
+ENOUGH = 0.65  # effective draws for each particle, at which the proposal is good enough
+DRAWS_A_DIMENSION = 8  # effective ones, that a component needs
+FEW = 4  # components; more, fitted to few draws, are each too narrow to find a mode again
+KEPT = 4000  # draws that a search hands on
+UNDERRATED, MISSED = 50.0, 0.04  # a proposal misses a region if it is that far below so much of it
 CLOSE_ENOUGH = 0.01  # effective share at which an earlier posterior is a useful start
+Density: TypeAlias = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Draws, with the logs of start / proposal and of posterior / start."""
+    """Those of `size` draws from `proposal` that are possible. The rest are logs: of the start's
+    density, of posterior / start, and of size times density for each proposal in the pool.
+    """
 
+    proposal: Density
+    size: int
     z: Floats
-    base: Floats
+    start: Floats
     gap: Floats
+    proposed: tuple[Floats, ...] = ()
+
+    @classmethod
+    def of(cls, target: Target, log_start: Density | None, proposal: Density, z: Floats) -> Batch:
+        """Without `log_start`, the start is the prior."""
+        posterior = target(z)
+        possible = np.isfinite(posterior)
+        start = log_start(z[possible]) if log_start else target.last_prior[possible]
+        return cls(proposal, len(z), z[possible], start, posterior[possible] - start)
+
+    def under(self, other: Batch) -> Floats:
+        return other.proposal(self.z) + np.log(other.size)
+
+
+@dataclass(frozen=True)
+class Search:
+    """What a warm-up found: a proposal, rough draws of the posterior with their log densities, and
+    the evidence. `reused` says whether it could start from earlier draws.
+    """
+
+    mixture: Mixture
+    draws: Floats
+    heights: Floats
+    log_evidence: float
+    reused: bool
+
+
+class Pool:
+    """The latest batches, as one weighted sample."""
+
+    def __init__(self, batches: list[Batch], new: Batch) -> None:
+        kept = batches[1 - MEMORY :]
+        kept = [replace(b, proposed=(*b.proposed[1 - MEMORY :], b.under(new))) for b in kept]
+        self.batches = [*kept, replace(new, proposed=tuple(map(new.under, [*kept, new])))]
+        self.z = np.vstack([batch.z for batch in self.batches])
+        self.gap = np.concatenate([batch.gap for batch in self.batches])
+        proposed = np.hstack([batch.proposed for batch in self.batches])
+        top = proposed.max(axis=0)
+        start = np.concatenate([batch.start for batch in self.batches])
+        self.height = start + self.gap
+        self._base = start - top - np.log(np.exp(proposed - top).sum(axis=0))
+
+    def log_evidence(self) -> float:
+        return float(logsumexp(self._base + self.gap))
+
+    def weights(self, temperature: float) -> Floats:
+        """A cap keeps lucky draws from taking over."""
+        weights = normalised(self._base + temperature * self.gap)
+        weights = np.minimum(weights, 0.5 / np.sqrt(len(weights)))
+        return weights / weights.sum()
+
+    def next_temperature(self, temperature: float, draws: int) -> float:
+        weights = self.weights(temperature)
+        wanted = BOLD if 1 / (weights @ weights) > COMFORTABLE * draws else CAUTIOUS
+        weights, gap = weights[weights > 0], self.gap[weights > 0] - self.gap[weights > 0].max()
+
+        def small_enough(step: float) -> bool:
+            tilt = np.exp(np.maximum(step * gap, -300))  # subnormal numbers are slow
+            return bool((weights @ tilt) ** 2 >= wanted * (weights @ tilt**2))
+
+        if small_enough(1 - temperature):
+            return 1.0
+        low, high = -80.0, float(np.log(1 - temperature))
+        for _ in range(10):
+            middle = (low + high) / 2
+            low, high = (middle, high) if small_enough(np.exp(middle)) else (low, middle)
+        return temperature + float(np.exp(low))
 
 
 def resample(rng: np.random.Generator, weights: Floats, draws: int) -> Ints:
@@ -42,93 +126,89 @@ def resample(rng: np.random.Generator, weights: Floats, draws: int) -> Ints:
     return np.minimum(np.searchsorted(edges, points), len(weights) - 1)
 
 
-def _weights(batches: list[Batch], temperature: float) -> Floats:
-    """Each batch counts by its effective size. A cap keeps lucky draws from taking over."""
-    each = [normalised(batch.base + temperature * batch.gap) for batch in batches]
-    weights = np.concatenate([w / (w @ w) for w in each])
-    weights = np.minimum(weights / weights.sum(), 0.5 / np.sqrt(len(weights)))
-    return weights / weights.sum()
-
-
-def _next_temperature(batches: list[Batch], temperature: float, particles: int) -> float:
-    weights = _weights(batches, temperature)
-    wanted = BOLD if 1 / (weights @ weights) > COMFORTABLE * particles else CAUTIOUS
-    gap = np.concatenate([batch.gap for batch in batches])[weights > 0]
-    weights, gap = weights[weights > 0], gap - gap.max()
-
-    def small_enough(step: float) -> bool:
-        tilt = np.exp(step * gap)
-        return bool((weights @ tilt) ** 2 >= wanted * (weights @ tilt**2))
-
-    if small_enough(1 - temperature):
-        return 1.0
-    low, high = -80.0, float(np.log(1 - temperature))
-    for _ in range(12):
-        middle = (low + high) / 2
-        low, high = (middle, high) if small_enough(np.exp(middle)) else (low, middle)
-    return temperature + float(np.exp(low))
-
-
-def _fit(
-    z: Floats, weights: Floats, draws: int, components: int, rng: np.random.Generator
+def fitted(
+    z: Floats, weights: Floats, most: int, rng: np.random.Generator, earlier: Mixture | None = None
 ) -> Mixture:
+    """With as many components, up to `most`, as the effective draws can support."""
+    effective = 1 / float(weights @ weights)
+    components = int(np.clip(effective / (DRAWS_A_DIMENSION * z.shape[1]), min(most, FEW), most))
+    draws = int(np.clip(3 * effective, 1000, 9000))
     chosen, copies = np.unique(resample(rng, weights, draws), return_counts=True)
-    return Mixture.fit(z[chosen], copies / draws, components, rng)
+    return Mixture.fit(z[chosen], copies / draws, components, rng, earlier)
 
 
-def _batch(
-    target: Target, log_start: Callable[[Floats], Floats], z: Floats, log_proposal: Floats
-) -> Batch:
-    start, posterior = log_start(z), target(z)
-    possible = np.isfinite(posterior)
-    start, posterior = start[possible], posterior[possible]
-    return Batch(z[possible], start - log_proposal[possible], posterior - start)
-
-
-def warm_up(
-    target: Target,
-    particles: int,
-    components: int,
-    walkers: int,
-    rng: np.random.Generator,
-    earlier: Floats | None = None,
-) -> tuple[Mixture, Floats, bool]:
-    """The proposal, starting points for the walkers, and whether `earlier` draws were used."""
-    reused = False
+def _first_batch(
+    target: Target, draws: int, components: int, rng: np.random.Generator, earlier: Floats | None
+) -> tuple[Batch, Density | None]:
+    """From an earlier posterior if it is close enough, with its density; or else from the prior."""
     if earlier is not None:
-        start = _fit(earlier, np.ones(len(earlier)), 3 * particles, components, rng)
-        z, log_start = start.sample(rng, 2 * particles), start.log_density
-        first = _batch(target, log_start, z, log_start(z))
-        reused = effective_share(first.gap) * len(first.z) > 1 + CLOSE_ENOUGH * len(z)
-    if not reused:
-        z, log_start = target.prior.unbound(target.prior.sample(rng, particles)), target.log_prior
-        first = _batch(target, log_start, z, log_start(z))
+        start = fitted(earlier, np.full(len(earlier), 1 / len(earlier)), components, rng)
+        first = Batch.of(target, start.log_density, start.log_density, start.sample(rng, 2 * draws))
+        if effective_share(first.gap) * len(first.z) > 1 + CLOSE_ENOUGH * first.size:
+            return first, start.log_density
+    z = target.prior.unbound(target.prior.sample(rng, draws))
+    first = Batch.of(target, None, target.log_prior, z)
     if len(first.z) < 2 * z.shape[1]:
         raise SolveError(
             f"only {len(first.z)} of {len(z)} draws from the prior have a likelihood. Most of the "
             f"others have {REASONS[Loss(1 + int(target.lost[1:].argmax()))]}. "
             "Check the priors and fixed values."
         )
+    return first, None
 
-    batches, temperature, final, good = [first], 0.0, 0, int(reused)
+
+def warm_up(
+    target: Target,
+    particles: int,
+    components: int,
+    rng: np.random.Generator,
+    earlier: Floats | None = None,
+) -> Search:
+    """From the prior or, if they are close enough, from `earlier` draws."""
+    small = max(particles // 3, min(particles, SMALLEST_BATCH))
+    try:
+        first, log_start = _first_batch(target, small, components, rng, earlier)
+    except SolveError:  # a narrow region may yet show in a larger sample
+        first, log_start = _first_batch(target, particles, components, rng, None)
+    pool, temperature, final, mixture = Pool([], first), 0.0, 0, None
     for stage in range(STAGES + FINAL_STAGES):
         if temperature < 1:
-            last_chance = stage >= STAGES - 1
-            temperature = 1.0 if last_chance else _next_temperature(batches, temperature, particles)
-        z, weights = np.vstack([batch.z for batch in batches]), _weights(batches, temperature)
-        done = good == 2 or final == FINAL_STAGES
-        draws, size = (
-            (2 * particles, components) if temperature == 1 else (particles, components // 2)
-        )
-        mixture = _fit(z, weights, 2 * draws if done else draws, size, rng)
-        if done:
+            temperature = 1.0 if stage >= STAGES - 1 else pool.next_temperature(temperature, small)
+        weights, arrived = pool.weights(temperature), temperature == 1
+        mixture = fitted(pool.z, weights, components if arrived else max(components // 6, min(components, FEW)), rng, mixture)
+        if final == FINAL_STAGES or (final > 1 and 1 / (weights @ weights) > ENOUGH * particles):
             break
-        explorer = mixture.evened()
-        fresh = explorer.sample(rng, draws)
-        batch = _batch(target, log_start, fresh, explorer.log_density(fresh))
-        if len(batch.z):
-            batches = [*batches, batch][-MEMORY:]
-        if temperature == 1:
-            share = effective_share(batch.base + batch.gap) * len(batch.z) / draws
-            final, good = final + 1, good + 1 if share > GOOD_FIT else 0
-    return mixture, z[resample(rng, weights, walkers)], reused
+        explorer = mixture.evened(0.3 if arrived else 0.7)  # a small mode may yet grow
+        fresh = explorer.sample(rng, particles if arrived else small)
+        pool = Pool(pool.batches, Batch.of(target, log_start, explorer.log_density, fresh))
+        final += arrived
+    assert mixture is not None
+    kept = rng.permutation(resample(rng, weights, KEPT))
+    return Search(mixture, pool.z[kept], pool.height[kept], pool.log_evidence(), log_start is not None)
+
+
+def agreeing(searches: list[Search]) -> list[Search]:
+    """Those that missed no region which others found; none, if more than half of them did.
+
+    There may then be further regions that no search found, and the chains are left to show it.
+    """
+    evidence, whole = np.median([each.log_evidence for each in searches]), []
+    for search in searches:
+        others = [each for each in searches if each is not search]
+        gaps = [
+            each.heights[::4] - evidence - search.mixture.log_density(each.draws[::4]) for each in others
+        ]
+        if np.mean(np.concatenate(gaps) > np.log(UNDERRATED)) <= MISSED:
+            whole.append(search)
+    return whole if 2 * len(whole) >= len(searches) else []
+
+
+def sharpened(own: Search, agreed: list[Search], components: int, rng: np.random.Generator) -> Search:
+    """With its proposal fitted again to the draws of all the searches that agree."""
+    if not agreed:
+        return own
+    z, heights = np.vstack([each.draws for each in agreed]), np.hstack([each.heights for each in agreed])
+    _, distinct, copies = np.unique(heights, return_index=True, return_counts=True)
+    mixture = fitted(z[distinct], copies / len(z), components, rng, own.mixture).evened(0.1)
+    order = rng.permutation(len(z))
+    return replace(own, mixture=mixture, draws=z[order], heights=heights[order])

@@ -19,7 +19,7 @@ Formula: TypeAlias = Callable[[Values], Any]
 
 
 def _applied(name: str) -> Callable[[Any], Any]:
-    return lambda x: getattr(x, name)() if hasattr(x, name) else getattr(np, name)(x)
+    return lambda x: getattr(x, name)() if hasattr(x, name) else getattr(np, name)(1.0 * x)
 
 
 exp, log, sqrt, reciprocal = map(_applied, ("exp", "log", "sqrt", "reciprocal"))

@@ -56,11 +56,11 @@ class System:
     def __init__(self, residuals: Mapping[str, sympy.Expr], columns: Sequence[str]) -> None:
         self.equations = list(residuals)
         self.shape = (len(residuals), len(columns))
-        self._expressions = list(residuals.values())
+        self.expressions = list(residuals.values())
         position = {name: index for index, name in enumerate(columns)}
         entries = [
             (row, position[symbol.name], expression.diff(symbol))
-            for row, expression in enumerate(self._expressions)
+            for row, expression in enumerate(self.expressions)
             for symbol in sorted(expression.free_symbols, key=str)
             if symbol.name in position
         ]
@@ -70,7 +70,7 @@ class System:
 
     @cached_property
     def residuals(self) -> Function:
-        return Function(self._expressions)
+        return Function(self.expressions)
 
     @cached_property
     def entries(self) -> Function:

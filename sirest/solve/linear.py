@@ -10,11 +10,15 @@ Innovations are standard normal.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from threading import Lock
+from typing import Any
 
 import numpy as np
 
 from sirest.arrays import Bools, Floats, Ints, Values
+from sirest.errors import InputError
 from sirest.models.model import Model
 from sirest.models.symbols import LAG, LEAD, NOW, PARAMETER
 from sirest.solve import doubling
@@ -23,7 +27,11 @@ from sirest.solve.outcomes import Loss
 from sirest.solve.periods import one_period
 from sirest.solve.qz import solve_by_qz, why_unsolved
 from sirest.solve.reduction import Layout
-from sirest.solve.steady import neutral_parameters, steady_state, steady_states
+from sirest.solve.shortcut import Calibration, Shortcut
+from sirest.solve.steady import neutral_parameters, of_draws, steady_state, steady_states
+
+_COMPILING = Lock()
+SHORTCUT_VARIABLES = 120  # beyond this, writing the code would take longer than it saves
 
 
 @dataclass(frozen=True)
@@ -64,7 +72,8 @@ class LinearModel:
         self._form = one_period(model)
         self.instruments, short = self._form.instruments, self._form.model
         self._system = system = dynamic_system(short)
-        self._point = self._symbols(values, self.steady)
+        self._point = prefixed("", self._symbols(values, self.steady))
+        self._shortcuts: dict[Any, Shortcut | None] = {}
 
         levels = self._levels(self.steady)
         self.scales = {name: float(reference(short, name, levels)) for name in short.variables}
@@ -99,21 +108,49 @@ class LinearModel:
         own = {name: steady[name] for name in self.model.variables}
         return own | copies | dict.fromkeys(self._form.model.inputs, 0.0)
 
-    def _symbols(self, values: Values, steady: Values) -> dict[str, Floats]:
-        point = prefixed(PARAMETER, {**values, **{n: steady[n] for n in self.model.calibrated}})
-        for time in (LAG, NOW, LEAD):
-            point |= prefixed(time, self._levels(steady))
-        return point
-
-    def _steady(self, changes: Values, draws: int) -> tuple[Values, Ints]:
-        if all(name in self.neutral for name in changes):
-            return self.steady, np.zeros(draws, dtype=np.intp)
-        values = {**self.values, **changes}
-        return steady_states(self.model, values, draws, self.values, self.steady)
+    def _symbols(self, values: Values, steady: Values) -> dict[str, Any]:
+        parameters = {**values, **{name: steady[name] for name in self.model.calibrated}}
+        levels = self._levels(steady)
+        point = {time + name: x for time in (LAG, NOW, LEAD) for name, x in levels.items()}
+        return point | {PARAMETER + name: value for name, value in parameters.items()}
 
     def _jacobians(self, values: Values, steady: Values, draws: int) -> Floats:
-        jacobians = self._system.jacobian(self._symbols(values, steady), (draws,))
+        jacobians = self._system.jacobian(prefixed("", self._symbols(values, steady)), (draws,))
         return jacobians * self._column_scale * self._row_scale
+
+    def _shortcut(self, names: tuple[str, ...], rows: Ints) -> Shortcut | None:
+        """None for a model that generated code cannot serve."""
+        with _COMPILING:
+            if (key := (names, *rows)) not in self._shortcuts:
+                self._shortcuts[key], scale = None, self._row_scale * self._column_scale
+                at = (self.model, self.values, self.steady, self._system, self._symbols)
+                with suppress(InputError, np.linalg.LinAlgError):
+                    if len(self.scales) <= SHORTCUT_VARIABLES:
+                        calibration = Calibration(*at, self._layout, self._jacobian, scale)
+                        self._shortcuts[key] = Shortcut(calibration, names, rows)
+            return self._shortcuts[key]
+
+    def _moved(self, changes: Values, draws: int, rows: Ints) -> tuple[Values, Floats, Floats, Ints]:
+        """Each draw's steady state, these rows of its reduced system, its impact and its loss."""
+        layout, values = self._layout, {**self.values, **changes}
+        steady, loss = steady_states(self.model, values, draws, self.values, self.steady)
+        jacobians = self._jacobians(values, steady, draws)
+        loss[(loss == Loss.NONE) & ~np.isfinite(jacobians).all(axis=(1, 2))] = Loss.UNDEFINED
+        base = layout.reduce(jacobians, layout.statics(jacobians)).take(rows, axis=1)
+        return steady, base, layout.impact(jacobians), loss
+
+    def _moved_quickly(
+        self, changes: Values, draws: int, rows: Ints
+    ) -> tuple[Values, Floats, Floats, Ints]:
+        if not (shortcut := self._shortcut(tuple(changes), rows)):
+            return self._moved(changes, draws, rows)
+        steady, base, impact, usable = shortcut.solve(changes, draws)
+        loss = np.zeros(draws, dtype=np.intp)
+        if (rest := np.flatnonzero(~usable)).size:
+            others, base[rest], impact[rest], loss[rest] = self._moved(of_draws(changes, rest), rest.size, rows)
+            for name, levels in others.items():
+                steady[name][rest] = levels
+        return steady, np.ascontiguousarray(base), impact, loss
 
     def why_unsolved(self, changes: Values) -> str:
         """What is wrong at one point."""
@@ -127,7 +164,8 @@ class LinearModel:
     ) -> Solution:
         """Solve with `changes` (a number, or one for each draw) in place of the calibration.
 
-        `outputs` are the variables to give loadings for; all by default. `qz` takes the
+        `outputs` are the variables to give loadings for; all by default. A likelihood names them,
+        and is worth generating code for. `qz` takes the
         general solver throughout, which otherwise serves only where doubling is inaccurate.
         """
         layout, names = self._layout, list(self.model.variables)
@@ -135,25 +173,24 @@ class LinearModel:
         wanted = np.array([names.index(name) for name in outputs or names])
         rows = np.concatenate([np.arange(layout.equation_rows), layout.equation_rows + wanted])
         with np.errstate(all="ignore"):
-            steady, loss = self._steady(changes, draws)
-            if steady is self.steady:
+            if all(name in self.neutral for name in changes):
+                steady: Values = self.steady
                 point = self._point | prefixed(PARAMETER, changes)
                 live = self._live_entries(point, (draws,)) * self._live_scale
                 (base, slopes), (impact, impact_slopes) = self._affine
+                base, slopes = base.take(rows, axis=1), slopes.take(rows, axis=1)
                 if impact_slopes.any():
                     impact = impact + np.tensordot(live, impact_slopes, 1)
-                possible = np.isfinite(live).all(axis=1)
+                loss = np.where(np.isfinite(live).all(axis=1), Loss.NONE, Loss.UNDEFINED)
             else:
-                jacobians = self._jacobians(values, steady, draws)
-                base = layout.reduce(jacobians, layout.statics(jacobians))
+                method = self._moved_quickly if outputs else self._moved
+                steady, base, impact, loss = method(changes, draws, rows)
                 slopes, live = base[:0], np.empty((draws, 0))
-                impact = layout.impact(jacobians)
-                possible = np.isfinite(jacobians).all(axis=(1, 2)) & (loss == Loss.NONE)
+        possible = loss == Loss.NONE
 
         n = layout.states
         transition, loading = np.empty((draws, n, n)), np.empty((draws, len(wanted), n))
         status = np.full(draws, doubling.INACCURATE)
-        base, slopes = base.take(rows, axis=1), slopes.take(rows, axis=1)
         weights = live.reshape(draws, 1, live.shape[1])
         if not qz:
             doubling.solve_batch(
@@ -163,11 +200,7 @@ class LinearModel:
         # Without a regular static block there is no reduced system to double.
         doubtful = (status == doubling.INACCURATE) | np.isnan(base[:, -1, -1])
         if (again := np.flatnonzero(possible & doubtful)).size:
-            some = [
-                {name: np.broadcast_to(value, draws)[again] for name, value in each.items()}
-                for each in (values, steady)
-            ]
-            jacobians = self._jacobians(some[0], some[1], again.size)
+            jacobians = self._jacobians(of_draws(values, again), of_draws(steady, again), again.size)
             for draw, jacobian in zip(again, jacobians, strict=True):
                 result = solve_by_qz(layout, jacobian)
                 solved[draw] = result is not None
@@ -179,8 +212,7 @@ class LinearModel:
             sizes[:, 0, index] = values[f"sigma_{shock}"]
         impact = impact * sizes
         transition[~solved], impact[~solved], loading[~solved] = 0.0, 0.0, 0.0
-        cause = np.where(possible, Loss.NO_UNIQUE_SOLUTION, Loss.UNDEFINED)
-        loss = np.where(solved | (loss != Loss.NONE), loss, cause)
+        loss[possible & ~solved] = Loss.NO_UNIQUE_SOLUTION
         impact, pushes = impact[..., :shocks], impact[..., shocks:]
         return Solution(transition, impact, pushes, loading, steady, loss, layout.exogenous)
 

@@ -64,11 +64,12 @@ class Layout:
     def impact(self, jacobians: Floats) -> Floats:
         """How the innovations, and after them the instruments, enter the state."""
         inputs = jacobians[:, self.backward, 3 * len(self.is_stock) :]
-        impact = np.zeros((len(jacobians), self.states, inputs.shape[-1]))
+        impact = np.zeros((len(jacobians), self.states, inputs.shape[-1]), inputs.dtype)
         impact[:, self.stocks :] = inputs
         return impact
 
-    def _static_system(self, jacobians: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def static_system(self, jacobians: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The matrix of this period's flows and next period's stocks, and that of v."""
         _, now, lead = self.split(jacobians)
         terms = np.eye(len(self.is_stock))[:, np.concatenate([self.backward, self.forward])]
         given = [now[..., self.is_stock], np.broadcast_to(terms, (len(now), *terms.shape))]
@@ -76,8 +77,8 @@ class Layout:
 
     def statics(self, jacobians: Floats) -> Floats:
         """This period's flows and next period's stocks as functions of v; NaN if singular."""
-        matrix, given = self._static_system(jacobians)
-        pattern, given_pattern = self._static_system(self.pattern[None])
+        matrix, given = self.static_system(jacobians)
+        pattern, given_pattern = self.static_system(self.pattern[None])
         # Restore the exact zeros that rounding blurs, because the kernels skip them.
         reached = _inverse_pattern(pattern[0]) @ given_pattern[0] > 0
         return -solve_each(matrix, given) * reached

@@ -23,7 +23,7 @@ ROUNDING = 1e-13  # a level this small is a zero
 STEPS, STEP_ITERATIONS, SMALLEST_STEP = 60, 8, 1e-4  # of the continuation
 
 
-def _names(model: Model) -> list[str]:
+def unknowns(model: Model) -> list[str]:
     return [*model.variables, *model.calibrated]
 
 
@@ -32,7 +32,7 @@ def _symbols(model: Model) -> list[str]:
 
 
 @cache
-def _system(model: Model) -> System:
+def system_of(model: Model) -> System:
     targets = model.equations_of(model.targets) if model.targets else {}
     if len(targets) != len(model.calibrated):
         raise InputError(
@@ -62,10 +62,10 @@ def solve_each(matrices: Floats, right: Floats) -> Floats:
         return np.where(regular, np.linalg.solve(safe, right), np.nan)
 
 
-def _guess(model: Model, values: Values, draws: int) -> Floats:
+def guess(model: Model, values: Values, draws: int) -> Floats:
     with np.errstate(all="ignore"):
-        guess = model.guessed(SimpleNamespace(**prefixed("", values)))
-    columns = [np.broadcast_to(guess.get(name, 1.0), draws) for name in _names(model)]
+        guessed = model.guessed(SimpleNamespace(**prefixed("", values)))
+    columns = [np.broadcast_to(guessed.get(name, 1.0), draws) for name in unknowns(model)]
     return np.stack(columns, axis=1).astype(float)
 
 
@@ -73,7 +73,7 @@ def _point(model: Model, values: Values, x: Floats) -> dict[str, Floats]:
     return prefixed(PARAMETER, values) | dict(zip(_symbols(model), x.T, strict=True))
 
 
-def _of(values: Values, chosen: Ints) -> Values:
+def of_draws(values: Values, chosen: Ints) -> Values:
     return {name: value[chosen] if np.ndim(value) else value for name, value in values.items()}
 
 
@@ -81,11 +81,11 @@ def _newton(
     model: Model, values: Values, x: Floats, iterations: int, offset: Floats | None = None
 ) -> tuple[Floats, Bools]:
     """Solve residuals = offset from x, which is draws x unknowns."""
-    system, x = _system(model), x.copy()
+    system, x = system_of(model), x.copy()
     typical = np.where(x == 0, 1.0, np.abs(x))
     converged, active = np.zeros(len(x), dtype=bool), np.arange(len(x))
     for _ in range(iterations):
-        point = _point(model, _of(values, active), x[active])
+        point = _point(model, of_draws(values, active), x[active])
         with np.errstate(all="ignore"):
             residuals = system.residuals(point, active.shape)
             residuals -= 0.0 if offset is None else offset[active]
@@ -105,7 +105,7 @@ def _followed(
     """Move the parameters from `origin` to `values`, and shrink to nothing whatever residuals
     `start` leaves at the origin. Each draw takes the longest steps that it can.
     """
-    left = _system(model).residuals(_point(model, origin, start))
+    left = system_of(model).residuals(_point(model, origin, start))
     x, done, stride = np.tile(start, (draws, 1)), np.zeros(draws), np.ones(draws)
     for _ in range(STEPS):
         active = np.flatnonzero((done < 1) & (stride >= SMALLEST_STEP))
@@ -115,7 +115,7 @@ def _followed(
         with np.errstate(all="ignore"):
             between = {
                 name: value + (1 - aim) * (origin[name] - value)
-                for name, value in _of(values, active).items()
+                for name, value in of_draws(values, active).items()
             }
             offset = np.outer(1 - aim, left)
         trial, arrived = _newton(model, between, x[active], STEP_ITERATIONS, offset)
@@ -124,7 +124,7 @@ def _followed(
     return x, done == 1
 
 
-def _in_range(model: Model, x: Floats) -> Bools:
+def in_range(model: Model, x: Floats) -> Bools:
     ranges = [spec.range for spec in model.variables.values()]
     ranges += [model.parameters[name].range for name in model.calibrated]
     return np.stack([each.holds(x[:, i]) for i, each in enumerate(ranges)], axis=1)
@@ -137,22 +137,22 @@ def steady_states(
 
     `known` is the steady state at the parameters `origin`.
     """
-    x, converged = _newton(model, values, _guess(model, values, draws), ITERATIONS)
-    if (again := np.flatnonzero(~(converged & _in_range(model, x).all(axis=1)))).size:
-        start = np.array([known[name] for name in _names(model)])
-        found, arrived = _followed(model, origin, start, _of(values, again), again.size)
+    x, converged = _newton(model, values, guess(model, values, draws), ITERATIONS)
+    if (again := np.flatnonzero(~(converged & in_range(model, x).all(axis=1)))).size:
+        start = np.array([known[name] for name in unknowns(model)])
+        found, arrived = _followed(model, origin, start, of_draws(values, again), again.size)
         x[again[arrived]], converged[again[arrived]] = found[arrived], True
-    possible = np.where(_in_range(model, x).all(axis=1), Loss.NONE, Loss.IMPOSSIBLE_STEADY_STATE)
+    possible = np.where(in_range(model, x).all(axis=1), Loss.NONE, Loss.IMPOSSIBLE_STEADY_STATE)
     loss = np.where(converged, possible, Loss.STEADY_STATE_NOT_FOUND)
     x[loss != Loss.NONE] = np.nan
-    return dict(zip(_names(model), x.T, strict=True)), loss
+    return dict(zip(unknowns(model), x.T, strict=True)), loss
 
 
 def _undetermined(model: Model, values: Values, x: Floats) -> str | None:
     """What the steady-state equations leave open near x, if they are singular all around it."""
     near = x * np.linspace(1.01, 1.1, len(x)) + np.linspace(0.002, 0.001, len(x)) * (x == 0)
     scale = np.abs(near)
-    jacobian = _system(model).jacobian(_point(model, values, near)) * scale
+    jacobian = system_of(model).jacobian(_point(model, values, near)) * scale
     if not np.isfinite(jacobian).all():
         return None
     rows = np.abs(jacobian).max(axis=1, keepdims=True)
@@ -160,24 +160,24 @@ def _undetermined(model: Model, values: Values, x: Floats) -> str | None:
     if sizes[-1] > 1e-13:
         return None
     free = np.abs(directions[-1]) > 1e-6
-    return ", ".join(np.array(_names(model))[free][:6])
+    return ", ".join(np.array(unknowns(model))[free][:6])
 
 
 def _search(model: Model, values: Values) -> tuple[Floats, Bools]:
     """From the guess; failing that, from the model's defaults, and then by easing the guess in."""
-    guess = _guess(model, values, 1)
-    x, converged = _newton(model, values, guess, ITERATIONS)
-    if converged[0] and _in_range(model, x).all():
+    first = guess(model, values, 1)
+    x, converged = _newton(model, values, first, ITERATIONS)
+    if converged[0] and in_range(model, x).all():
         return x, converged
     for origin in (model.defaults, values):
-        start = _guess(model, origin, 1)
+        start = guess(model, origin, 1)
         solved, found = _newton(model, origin, start, ITERATIONS)
-        usable = found[0] and _in_range(model, solved).all()
+        usable = found[0] and in_range(model, solved).all()
         other, arrived = _followed(model, origin, (solved if usable else start)[0], values, 1)
-        if arrived[0] and (not converged[0] or _in_range(model, other).all()):
+        if arrived[0] and (not converged[0] or in_range(model, other).all()):
             return other, arrived
     # A search that diverged says nothing, but an impossible starting point does.
-    return (x if converged[0] else guess), converged
+    return (x if converged[0] else first), converged
 
 
 def steady_state(model: Model, values: Values) -> dict[str, float]:
@@ -190,7 +190,7 @@ def steady_state(model: Model, values: Values) -> dict[str, float]:
             f"nothing pins down the steady state of {free}. Make it return to a mean, or write "
             "the model in growth rates or ratios."
         )
-    for name, level, fine in zip(_names(model), x[0], _in_range(model, x)[0], strict=True):
+    for name, level, fine in zip(unknowns(model), x[0], in_range(model, x)[0], strict=True):
         if not fine and (converged[0] or model.guess):
             spec = model.variables.get(name) or model.parameters[name]
             raise SolveError(
@@ -198,19 +198,19 @@ def steady_state(model: Model, values: Values) -> dict[str, float]:
                 f"would be {level:.4g}, and must be {spec.range}."
             )
     if not converged[0]:
-        system = _system(model)
+        system = system_of(model)
         gaps = np.abs(system.residuals(_point(model, values, x[0])))
         worst = system.equations[np.where(np.isnan(gaps), np.inf, gaps).argmax()]
         raise SolveError(
             "no steady state was found for this calibration: Newton's method failed. The guess is "
             f'furthest from meeting the equation "{worst}"; give a better one with guess=.'
         )
-    return dict(zip(_names(model), x[0].tolist(), strict=True))
+    return dict(zip(unknowns(model), x[0].tolist(), strict=True))
 
 
 def neutral_parameters(model: Model, values: Values, steady: Values) -> list[str]:
     """The parameters that can move, alone or together, and leave this steady state in place."""
-    system, x = _system(model), np.array([steady[name] for name in _names(model)])
+    system, x = system_of(model), np.array([steady[name] for name in unknowns(model)])
     point = _point(model, values, x)
     size = np.abs(system.jacobian(point)) @ np.abs(x)
     neutral = []

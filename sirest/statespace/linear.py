@@ -67,7 +67,7 @@ class LinearEngine(Engine):
     def space(self, changes: Values, draws: int, every_variable: bool = True) -> StateSpace:
         """`changes` hold a number, or one for each draw. The likelihood needs few loadings."""
         observed = self.observations.variables
-        structural = {name: v for name, v in changes.items() if name in self.model.parameters}
+        structural = {name: v for name, v in changes.items() if name in self.linear.values}
         solution = self.linear.solve(structural, draws, None if every_variable else observed)
         rows = [list(self.model.variables).index(name) for name in observed]
         loading = solution.loading[:, rows] if every_variable else solution.loading

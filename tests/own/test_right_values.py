@@ -1,11 +1,13 @@
 """Cases that are easy to get silently wrong."""
 
+import emcee
 import numpy as np
 import pandas as pd
 import pytest
 
 import sirest
 from sirest import STOCHASTIC_SIR, Eq, Parameter, Prior, Problem, Variable
+from sirest.inference.ensemble import IndependenceMove
 from sirest.inference.priors import JointPrior
 from sirest.inference.sampler import sample
 from sirest.inference.settings import SamplerSettings
@@ -161,12 +163,12 @@ def test_lost_draws_are_counted_by_their_cause():
 
 
 def test_walkers_that_never_move_have_not_converged(monkeypatch):
-    from sirest.inference import ensemble
+    proposed = IndependenceMove.propose
 
-    monkeypatch.setattr(ensemble.emcee.moves.MHMove, "propose", lambda self, model, state: (
-        model.compute_log_prob_fn(self.get_proposal(state.coords, None)[0]) and state,
-        np.zeros(len(state.coords), dtype=bool),
-    ))  # fmt: skip
+    def refuse(move, model, state):
+        return state, proposed(move, model, emcee.State(state, copy=True))[1] & False
+
+    monkeypatch.setattr(IndependenceMove, "propose", refuse)
     settings = SamplerSettings(**QUICK["sampler"] | {"walkers": 256, "max_calls": 1})
     posterior = sample(
         JointPrior({"a": Prior("normal", 0, 1)}), lambda x: -(x[:, 0] ** 2), settings

@@ -85,3 +85,14 @@ def test_a_wrong_or_missing_name_is_an_error(us):
         us.log_likelihood(POINT | {"sigma_v": 1})
     with pytest.raises(sirest.InputError, match="no value for xi"):
         us.log_prior({name: value for name, value in POINT.items() if name != "xi"})
+
+
+def test_generated_code_for_moving_steady_states_agrees_with_the_general_solvers():
+    wide = {"phi": (0.05, 1), "work_share": (0, 0.45), "removal": (0.02, 1), "S_bar": (0.3, 0.99)}
+    priors = {name: sirest.Prior("uniform", *bounds) for name, bounds in wide.items()}
+    problem, rng = sirest.Problem.preset("us", priors=priors), np.random.default_rng(5)
+    moved = {name: prior.sample(rng, 300) for name, prior in priors.items()}
+    general = problem.observed.space(POINT | moved, 300).log_likelihood()
+    assert 100 < np.isfinite(general).sum() < 280
+    assert problem.log_likelihood(pd.DataFrame(POINT | moved)) == pytest.approx(general, rel=1e-8)
+    assert all(problem.observed.linear._shortcuts.values())

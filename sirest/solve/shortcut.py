@@ -1,0 +1,139 @@
+"""Each draw's steady state and reduced system by generated code, with no matrix ever formed.
+
+This serves parameters that move the steady state. Newton's method starts near the calibration, and
+every elimination keeps the order that suits the calibration. A draw for which either goes wrong is
+left to the general solvers.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from sirest.arrays import Bools, Floats, Ints, Values
+from sirest.kernels.elimination import solved
+from sirest.kernels.formulas import formula
+from sirest.kernels.lanes import kernel
+from sirest.kernels.tracing import LANES, Compiled, Slots, Traced, address, aligned, call
+from sirest.models.model import Model
+from sirest.solve import steady
+from sirest.solve.derivatives import System
+from sirest.solve.reduction import Layout
+
+ITERATIONS = 12
+SHRINKAGE = 1e4  # of the pivots, beyond which too many digits may be lost
+Symbols: TypeAlias = Callable[[Values, Values], dict[str, Any]]
+
+
+@kernel
+def _run(routines: Ints, inputs: Floats, x: Floats, tolerance: float, outputs: Floats) -> None:
+    """Step x until it stands still in every lane, then fill the outputs. Their first is the last
+    step's relative size.
+    """
+    arrays = aligned(1, inputs.shape[1]), aligned(1, x.shape[1]), aligned(1, outputs.shape[1])
+    given, unknown, out = arrays
+    places = (0, address(given, 0), address(unknown, 0), address(out, 0), 0)
+    for first in range(0, len(x), LANES):
+        for lane in range(LANES):
+            draw = min(first + lane, len(x) - 1)
+            for i in range(inputs.shape[1]):
+                given[0, i, lane] = inputs[draw, i]
+            for i in range(x.shape[1]):
+                unknown[0, i, lane] = x[draw, i]
+        for _ in range(ITERATIONS):
+            call(routines[0], places)
+            moving = False
+            for lane in range(LANES):
+                moving |= out[0, 0, lane] >= tolerance
+            if not moving:
+                break
+        call(routines[1], places)
+        for lane in range(min(LANES, len(x) - first)):
+            for i in range(x.shape[1]):
+                x[first + lane, i] = unknown[0, i, lane]
+            for i in range(outputs.shape[1]):
+                outputs[first + lane, i] = out[0, i, lane]
+
+
+def _entries(system: System, point: Values) -> Any:
+    jacobian = np.zeros(system.shape).astype(object)
+    for row, column, entry in zip(system.rows, system.columns, system.derivatives, strict=True):
+        jacobian[row, column] = formula(entry)(point)
+    return jacobian
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """What a `LinearModel` knows at its own values. `jacobian` is scaled by `scale`."""
+
+    model: Model
+    values: Values
+    steady: Values
+    system: System
+    symbols: Symbols
+    layout: Layout
+    jacobian: Floats
+    scale: Floats
+
+
+class Shortcut:
+    """For draws of the parameters in `names`, and these `rows` of the reduced system."""
+
+    def __init__(self, at: Calibration, names: Sequence[str], rows: Ints) -> None:
+        self._at, self._names, self._rows = at, list(names), rows
+        self._unknowns = steady.unknowns(at.model)
+        self._known = np.array([at.steady[name] for name in self._unknowns])
+        self._typical = np.where(self._known == 0, 1.0, np.abs(self._known))
+        self._guess = steady.guess(at.model, at.values, 1)
+        self._compiled = Compiled([self._step, self._reduce])
+
+    def _point(self, inputs: Slots, x: Slots) -> tuple[list[Any], dict[str, Any]]:
+        levels = [x[i] for i in range(len(self._unknowns))]
+        values = {name: float(value) for name, value in self._at.values.items()}
+        values |= {name: inputs[i] for i, name in enumerate(self._names)}  # type: ignore[misc]
+        return levels, self._at.symbols(values, dict(zip(self._unknowns, levels, strict=True)))
+
+    def _step(self, _: Slots, inputs: Slots, x: Slots, out: Slots, __: Slots) -> None:
+        at, (levels, point) = self._at, self._point(inputs, x)
+        system = steady.system_of(at.model)
+        usual = system.jacobian({k: np.float64(v) for k, v in at.symbols(at.values, at.steady).items()})
+        residuals = np.array([[formula(each)(point)] for each in system.expressions], dtype=object)
+        steps, _shrinkage = solved(_entries(system, point) * self._typical, residuals, usual * self._typical)
+        for i, step in enumerate(steps[:, 0]):
+            x[i] = levels[i] - step * self._typical[i]
+        out[0] = sum(abs(step) for step in steps[:, 0])
+
+    def _reduce(self, _: Slots, inputs: Slots, x: Slots, out: Slots, __: Slots) -> None:
+        at, layout = self._at, self._at.layout
+        jacobian = (_entries(at.system, self._point(inputs, x)[1]) * at.scale)[None]
+        matrix, given = layout.static_system(jacobian)
+        statics, out[1] = solved(matrix[0], given[0] * -1.0, layout.static_system(at.jacobian[None])[0][0])
+        parts = layout.reduce(jacobian, statics[None])[0, self._rows], layout.impact(jacobian)[0]
+        entries = np.concatenate([part.ravel() for part in parts])
+        self._shapes = [part.shape for part in parts]
+        self._varying = np.array([isinstance(entry, Traced) for entry in entries], dtype=bool)
+        self._fixed = np.where(self._varying, 0.0, entries).astype(float)
+        for index, entry in enumerate(entries[self._varying], start=2):
+            out[index] = entry
+
+    def solve(self, changes: Values, draws: int) -> tuple[Values, Floats, Floats, Bools]:
+        """Steady states, reduced systems and impacts, and the draws for which they can be used."""
+        at, inputs = self._at, np.empty((draws, len(self._names)))
+        for column, name in enumerate(self._names):
+            inputs[:, column] = changes[name]
+        x = self._known + (steady.guess(at.model, {**at.values, **changes}, draws) - self._guess)
+        outputs = np.empty((draws, 2 + int(self._varying.sum())))
+        _run(self._compiled.addresses, inputs, x, steady.TOLERANCE, outputs)
+        x[np.abs(x) < steady.ROUNDING * self._typical] = 0.0
+        usable = (outputs[:, 0] < steady.TOLERANCE) & (outputs[:, 1] < SHRINKAGE)
+        usable &= np.isfinite(outputs.sum(axis=1)) & steady.in_range(at.model, x).all(axis=1)
+        entries = np.tile(self._fixed, (draws, 1))
+        entries[:, self._varying] = outputs[:, 2:]
+        base, impact = np.split(entries, [np.prod(self._shapes[0])], axis=1)
+        return (
+            dict(zip(self._unknowns, x.T, strict=True)),
+            base.reshape(draws, *self._shapes[0]),
+            impact.reshape(draws, *self._shapes[1]),
+            usable,
+        )
