@@ -5,23 +5,33 @@ import shutil
 import sys
 import tempfile
 import warnings
-from functools import cache
+from contextlib import contextmanager
+from functools import cache, partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from reproduce_models import model_files
 
 import sirest
-from sirest.report import study_figures, style
+from sirest.report import rendering, study_figures, style
 from sirest.report.outputs import counterfactual_outputs, forecast_outputs
 from sirest.report.text import csv
+from sirest.studies.backtest import backtest
 from sirest.studies.validation import rolling_forecasts, simulation_based_calibration
 
 ROOT = Path(__file__).parents[1]
+EXAMPLES = ROOT / "examples"
+QUICK = ["us", "paper", "pandemic", "answers", "models", "scores", "robustness"]
 TABLES = {"summary", "decomposition", "moments", "modes", "irf"}
 US_TABLES = {"variance", "predictive", "prior_shift", "innovations"}
 US_FIGURES = {"decomposition_grouped", "smoothed", "shocks", "innovations", "variance"}
-WITH_PDF = {"us", "paper"}  # the rest are PNG only, to stay under 5 MB
+# The rest are PNG only, to keep results/ small.
+WITH_PDF = {
+    "us": ("decomposition", "prior_posterior"),
+    "paper": ("decomposition", "prior_posterior"),
+    "pandemic": ("channels", "infections", "without_containment"),
+}
 ORIGINS = ["2021-04-03", "2021-05-01", "2021-06-05", "2021-07-03", "2021-08-07", "2021-09-04"]
 
 
@@ -48,6 +58,36 @@ def estimates(preset):
         return (us or path.stem not in US_FIGURES) if path.parent.name else path.stem in tables
 
     return {name: content for name, content in files.items() if wanted(Path(name))}
+
+
+def pandemic(_):
+    fit = fit_of("pandemic")
+    found, shown = fit.findings, ["cases", "deaths", "C", "N", "infections", "S", "found", "growth"]
+    files = fit.files() | forecast_outputs(fit.forecast(26), found)
+    files |= counterfactual_outputs(fit.counterfactual(shift={"wedge": -1}), fit.trade_off(), found)
+    files |= {
+        "irf.csv": csv(found.irf[found.irf["variable"].isin(shown[:4])], 5),
+        "smoothed.csv": csv(found.smoothed[found.smoothed["variable"].isin(shown)], 5),
+        "decomposition.csv": csv(found.decomposition, 5),
+        "channels.csv": csv(found.channels, 5),
+    }
+    questions = {
+        "--set xi=0.1": {"changes": {"xi": 0.1}},
+        "--set fear=0": {"changes": {"fear": 0}},
+        "--off mu": {"off": ["mu"]},
+        **{f"--shift wedge={weeks}": {"shift": {"wedge": weeks}} for weeks in (-2, -1, 1, 2)},
+    }
+    effects = {label[2:]: fit.counterfactual(**each).effects for label, each in questions.items()}
+    files["scenarios.csv"] = csv(pd.concat(effects, names=["scenario"]).reset_index("scenario"), 4)
+    left_out = {
+        "posterior",
+        "decomposition_grouped",
+        "modes",
+        "traces",
+        "forecast",
+        "counterfactual_effects",
+    }
+    return {name: content for name, content in files.items() if Path(name).stem not in left_out}
 
 
 def answers(_):
@@ -83,67 +123,151 @@ def scores(where):
     return {"scores.csv": csv(summary.reset_index(), 4)}
 
 
-def calibration(where):
-    problem = sirest.Problem.from_config(ROOT / "examples" / "calibration.toml")
-    table = simulation_based_calibration(problem, 200, **where)
-    coverage = table.assign(covered=table["rank"].between(0.05, 0.95)).groupby(
+def coverage(problem, data_sets, where):
+    table = simulation_based_calibration(problem, data_sets, **where)
+    groups = table.assign(covered=table["rank"].between(0.05, 0.95)).groupby(
         "parameter", sort=False
     )
-    summary = coverage.agg(
-        data_sets=("rank", "size"), converged=("converged", "sum"), coverage_90=("covered", "mean")
-    )
+    counts = {name: (name, "sum") for name in ("converged", "approximate", "corrected")}
+    summary = groups.agg(data_sets=("rank", "size"), **counts, coverage_90=("covered", "mean"))
     with style.styled():
         figure = study_figures.ranks(
             table, {name: spec.label for name, spec in problem.specs.items()}
         )
-    return {"coverage.csv": csv(summary.reset_index(), 4)} | style.rendered([("ranks", figure)])
+    return {"coverage.csv": csv(summary.reset_index(), 4)} | rendering.rendered([("ranks", figure)])
+
+
+def calibration(name, data_sets, where):
+    return coverage(sirest.Problem.from_config(EXAMPLES / f"{name}.toml"), data_sets, where)
+
+
+def small_epidemics(where):
+    """Half a year in a place of Vermont's size. Of these counts only the first week's are used."""
+    weeks = pd.date_range("2020-03-21", periods=26, freq="7D")
+    counts = {
+        name: pd.Series(first + np.arange(26) % 2, weeks, name=f"new_{name}")
+        for name, first in (("cases", 30), ("deaths", 1))
+    }
+    sampler = {"min_ess": 200, "max_r_hat": 1.03, "walkers": 32, "max_evidence_error": 0.1}
+    sampler |= {"exact_below": 1, "max_calls": 2_000_000}
+    problem = sirest.Problem.preset("pandemic", **counts, population=640_000, sampler=sampler)
+    return coverage(problem, 30, where)
+
+
+@contextmanager
+def study_folder(where, name):
+    """A folder that keeps its finished tasks if --store is given, and the other options."""
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = (where["store"] or Path(temporary)) / name
+        yield folder, {key: value for key, value in where.items() if key != "store"}
+
+
+def published(folder, *patterns):
+    return {
+        path.relative_to(folder).as_posix(): path.read_bytes()
+        for pattern in patterns
+        for path in folder.glob(pattern)
+    }
 
 
 def robustness(where):
-    with tempfile.TemporaryDirectory() as folder:
-        options = {key: value for key, value in where.items() if key != "store"}
-        table = sirest.sweep(ROOT / "examples" / "robustness.toml", folder, **options)
-        figures = {
-            f"figures/{path.name}": path.read_bytes() for path in Path(folder).glob("figures/*")
+    with study_folder(where, "robustness") as (folder, options):
+        table = sirest.sweep(EXAMPLES / "robustness.toml", folder, **options)
+        return published(folder, "figures/*") | {
+            "sweep.csv": csv(table.drop(columns="warnings"), 4)
         }
-    return figures | {"sweep.csv": csv(table.drop(columns="warnings"), 4)}
 
 
-PARTS = {
-    "us": lambda _: estimates("us"),
-    "paper": lambda _: estimates("paper"),
-    "answers": answers,
-    "models": lambda _: model_files(),
-    "scores": scores,
-    "robustness": robustness,
-    "calibration": calibration,
-}
+def states(where, file):
+    with (
+        study_folder(where, "states") as (folder, options),
+        tempfile.TemporaryDirectory() as beside,
+    ):
+        shutil.copy(file, Path(beside, "us-states.csv"))
+        table = sirest.sweep(
+            shutil.copy(EXAMPLES / "states-pandemic.toml", beside), folder, **options
+        )
+        table["status"] = table["status"].str.replace(f"{beside}/", "")
+        files = {
+            name: x.replace(f"{beside}/".encode(), b"")
+            for name, x in published(folder, "quantities.csv").items()
+        }
+        return (
+            files
+            | published(folder, "figures/*")
+            | {"sweep.csv": csv(table.drop(columns=["prior", "warnings"]), 4)}
+        )
+
+
+def race(where, raw, name, vintages, rivals):
+    """Scores only: the rivals' forecasts and the vintages are not ours to publish."""
+    with study_folder(where, name) as (folder, options):
+        backtest(raw, folder, vintages=vintages, rivals=rivals, **options)
+        files = published(folder, "scores.csv", "origins.csv", "figures/scores.png")
+        return files | {
+            "forecasts.csv": csv(
+                pd.read_csv(folder / "forecasts.csv").query(
+                    "output_type_id in (0.025, 0.25, 0.5, 0.75, 0.975)"
+                ),
+                6,
+            )
+        }
+
+
+def parts_of(arguments):
+    hub = {"vintages": arguments.vintages, "rivals": arguments.rivals}
+    linear = {"preset": "us", "data": {"consumption": {"file": "none"}, "hours": {"file": "none"}}}
+    return {
+        "us": lambda _: estimates("us"),
+        "paper": lambda _: estimates("paper"),
+        "pandemic": pandemic,
+        "answers": answers,
+        "models": lambda _: model_files(),
+        "scores": scores,
+        "robustness": robustness,
+        "calibration": partial(calibration, "calibration", 200),
+        "calibration-pandemic": partial(calibration, "calibration-pandemic", 50),
+        "calibration-small": small_epidemics,
+        "backtest": partial(race, raw={"preset": "pandemic"}, name="backtest", **hub),
+        "backtest-linear": partial(race, raw=linear, name="backtest-linear", **hub),
+        "states": partial(states, file=arguments.states),
+    }
 
 
 def main():
     parser = argparse.ArgumentParser("scripts/reproduce", description=__doc__)
-    usual = [part for part in PARTS if part != "calibration"]
     parser.add_argument(
-        "parts", nargs="*", help=f"of {', '.join(PARTS)}; all but the last by default"
+        "parts", nargs="*", help=f"folders of results/; by default {', '.join(QUICK)}"
     )
-    parser.add_argument("--scheduler", help="run the last three parts on this Dask scheduler")
+    parser.add_argument("--scheduler", help="run the studies on this Dask scheduler")
     parser.add_argument("--store", type=Path, help="keep finished tasks here, for a restart")
+    parser.add_argument("--cores", type=int, help="for the studies; all by default")
+    parser.add_argument("--vintages", type=Path, help="for the backtests: the data of each day")
+    parser.add_argument(
+        "--rivals", type=Path, action="append", default=[], help="and the Hub's forecasts"
+    )
+    parser.add_argument("--states", type=Path, help="the New York Times' us-states.csv")
     arguments = parser.parse_args()
-    if unknown := [part for part in arguments.parts if part not in PARTS]:
-        parser.error(f"unknown part {unknown[0]}; choose from {', '.join(PARTS)}")
-    warnings.simplefilter("ignore", sirest.DataWarning)
-    for part in arguments.parts or usual:
-        say(f"results/{part}")
-        files = PARTS[part](
-            {"scheduler": arguments.scheduler, "store": arguments.store, "progress": say}
+    parts = parts_of(arguments)
+    for part in arguments.parts:
+        needed = (
+            "vintages" if part.startswith("backtest") else "states" if part == "states" else None
         )
+        if part not in parts:
+            parser.error(f"unknown part {part}; choose from {', '.join(parts)}")
+        if needed and not getattr(arguments, needed):
+            parser.error(f"{part} needs --{needed}")
+    warnings.simplefilter("ignore", sirest.DataWarning)
+    for part in arguments.parts or QUICK:
+        say(f"results/{part}")
+        where = {key: getattr(arguments, key) for key in ("scheduler", "store", "cores")}
+        files = parts[part](where | {"progress": say})
         shutil.rmtree(ROOT / "results" / part, ignore_errors=True)
         for name, content in files.items():
             path = ROOT / "results" / part / name
-            if path.suffix == ".pdf" and (part not in WITH_PDF or path.stem in US_FIGURES):
-                continue
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(content)
+            if path.suffix != ".pdf" or path.stem in WITH_PDF.get(part, ()):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(content)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import pandas as pd
 
 import sirest
 from sirest.models.experiment import Panel
-from sirest.report import style
+from sirest.report import rendering, style
 from sirest.report.path_figures import common_panels, lines
 from sirest.report.text import csv
 
@@ -150,4 +150,4 @@ def model_files():
         figures = {name: paper_figure(*spec) for name, spec in FIGURES.items()}
         figures |= {"linearity": linearity(), "comparison": comparison()}
     tables = {"comparison.csv": csv(table, 7), "six_countries.csv": csv(six_countries(), 4)}
-    return style.rendered(figures.items()) | tables
+    return rendering.rendered(figures.items()) | tables

@@ -9,12 +9,12 @@ from sirest.data.endemic import around_means
 from sirest.data.observations import Observations
 from sirest.data.outbreak import from_outbreak
 from sirest.data.roles import ROLES
-from sirest.data.sources import Files
 from sirest.errors import InputError, require_known
 from sirest.models.model import Model
 from sirest.models.prior import Prior
 from sirest.models.vocabulary import ERROR, Parameter, check_values
 from sirest.presets import OWN, PRESETS, chosen
+from sirest.reading.files import Files
 from sirest.settings import PriorSettings, Settings, validate
 from sirest.statespace.engine import Engine, with_errors
 from sirest.statespace.linear import LinearEngine

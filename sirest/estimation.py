@@ -14,9 +14,11 @@ from scipy.special import softmax
 from sirest.arrays import Floats
 from sirest.errors import InputError, SolveError
 from sirest.fit import Fit, load
+from sirest.inference.correction import corrected
 from sirest.inference.sampler import sample
 from sirest.kernels.threads import available_cores, using_cores
 from sirest.problem import Problem
+from sirest.report.progress import shown
 from sirest.runs.checkpoints import FolderCheckpoints, require_unchanged
 from sirest.runs.folder import RECORD, locked, require_vacant
 from sirest.runs.record import describe, differences, digest, read_record
@@ -37,6 +39,66 @@ def _earlier_draws(problem: Problem, start: Fit) -> Floats | None:
     return start.posterior.draws[:, :, columns] if start.converged else None
 
 
+def _made_exact(fit: Fit, folder: Path | None, spare: int, progress: Callable[[str], None]) -> Fit:
+    """Sampled again on the exact likelihood, if the check asks for that and it succeeds."""
+    problem, check = fit.problem, fit.exact_check
+    if not check:
+        return fit
+    progress(f"Exact check: {check.effective_share:.0%} of the draws stay effective")
+    if check.effective_share >= problem.sampler.exact_below or not fit.converged:
+        return fit
+    progress("Sampling again, on the particle filter's likelihood; this takes some minutes")
+    exact = partial(problem.evaluate_exactly, cores=spare)
+    checkpoints = FolderCheckpoints(folder, "exact-") if folder else None
+    posterior = corrected(
+        problem.prior,
+        exact,
+        fit.posterior,
+        problem.sampler,
+        available_cores(),
+        progress,
+        checkpoints,
+    )
+    if not posterior.converged:
+        progress("That did not converge, so the linearised posterior stands")
+        return fit
+    evidence = {key: getattr(posterior, key) for key in ("log_evidence", "log_evidence_error")}
+    return Fit(problem, posterior, replace(check, approximate=False, **evidence))
+
+
+def sampled(
+    problem: Problem,
+    earlier: Floats | None = None,
+    updating: bool = False,
+    folder: Path | None = None,
+    progress: Callable[[str], None] = lambda _: None,
+    with_mode: bool = True,
+) -> Fit:
+    """With checkpoints in `folder`. Studies that use the draws alone need not wait for the mode."""
+    progress("Compiling the likelihood (slow only the first time)")
+    problem.log_likelihood([prior.quantile(0.5) for prior in problem.priors.values()])
+    progress("Warming up")
+    spare = max(available_cores() // problem.sampler.ensembles, 1)
+    posterior = sample(
+        problem.prior,
+        partial(problem.evaluate, cores=spare),
+        problem.sampler,
+        available_cores(),
+        progress,
+        FolderCheckpoints(folder) if folder else None,
+        earlier,
+        partial(problem.evaluate, precise=True, cores=available_cores()),
+        mode=None if with_mode else np.full(len(problem.priors), np.nan),
+    )
+    if updating:
+        progress(
+            "Started from the earlier posterior"
+            if posterior.updated
+            else "The earlier posterior was too far away: fell back to a full warm-up"
+        )
+    return _made_exact(Fit(problem, posterior), folder, spare, progress)
+
+
 def estimate(
     problem: Problem,
     seed: int | None = None,
@@ -47,13 +109,14 @@ def estimate(
     resume: bool = False,
     overwrite: bool = False,
     figures: bool = True,
-    progress: Callable[[str], None] = lambda _: None,
+    progress: Callable[[str], None] | None = None,
 ) -> Fit:
     """Sample the posterior. Check `converged` on the result: a spent budget is no error.
 
     `start` is an earlier fit to begin from. With `out` the run is checkpointed and saved there;
     `resume` finishes an interrupted one, with the same draws as if it had not been.
-    `figures=False` saves it without figures, which take longer than the estimation.
+    `figures=False` saves it without figures. `progress` is told of each step; in a notebook the
+    default is a bar.
     """
     if cores is not None and cores < 1:
         raise InputError(f"cores must be at least 1, not {cores}.")
@@ -66,39 +129,13 @@ def estimate(
         problem = replace(problem, sampler=sampler, settings=settings)
     earlier = _earlier_draws(problem, start) if start else None
 
-    def run(checkpoints: FolderCheckpoints | None) -> Fit:
-        progress("Compiling the likelihood (slow only the first time)")
-        problem.log_likelihood([prior.quantile(0.5) for prior in problem.priors.values()])
-        progress("Warming up")
-        spare = max(available_cores() // problem.sampler.ensembles, 1)
-        posterior = sample(
-            problem.prior,
-            partial(problem.evaluate, cores=spare),
-            problem.sampler,
-            cores,
-            progress,
-            checkpoints,
-            earlier,
-            partial(problem.evaluate, precise=True, cores=spare),
-        )
-        if start:
-            progress(
-                "Started from the earlier posterior"
-                if posterior.updated
-                else "The earlier posterior was too far away: fell back to a full warm-up"
-            )
-        fit = Fit(problem, posterior)
-        if check := fit.exact_check:
-            progress(f"Exact check: {check.effective_share:.0%} of the draws stay effective")
-        return fit
-
     if out is None:
-        with using_cores(cores):
-            return run(None)
+        with using_cores(cores), shown(progress) as progress:
+            return sampled(problem, earlier, bool(start), None, progress)
     folder = Path(out)
     description = describe(problem) | {"sirest": version("sirest")}
     description["start"] = None if earlier is None else {"sha256": digest(earlier.tobytes())}
-    with locked(folder), using_cores(cores):
+    with locked(folder), using_cores(cores), shown(progress) as progress:
         checkpoints = FolderCheckpoints(folder)
         if resume and checkpoints.exist:
             checkpoints.resume(description)
@@ -112,7 +149,7 @@ def estimate(
                 require_vacant(folder)
             checkpoints.begin(description)
         try:
-            fit = run(checkpoints)
+            fit = sampled(problem, earlier, bool(start), folder, progress)
         except SolveError:
             checkpoints.clear()  # nothing here could ever be resumed
             raise

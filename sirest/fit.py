@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sirest.analysis import channels, checks, decomposition, responses, totals
+from sirest.analysis import channels, checks, decomposition, hub, responses, totals
 from sirest.analysis.counterfactual import Counterfactual, counterfactual, trade_off
 from sirest.analysis.decomposition import Groups
 from sirest.analysis.exact import ExactCheck, exact_check
@@ -24,7 +24,7 @@ from sirest.inference.sampler import Posterior
 from sirest.models.model import Model
 from sirest.problem import Problem
 from sirest.report.findings import Findings
-from sirest.runs import record
+from sirest.runs import netcdf, record
 from sirest.runs.folder import commit, locked, require_vacant
 
 if TYPE_CHECKING:
@@ -48,6 +48,11 @@ class Fit:
         state = "converged" if self.converged else "NOT converged"
         state += ", only approximate" if self.approximate else ""
         return f"<Fit {self.problem.title!r}: {state}, log evidence {self.log_evidence:.2f}>"
+
+    def _repr_html_(self) -> str:
+        from sirest.report import notebook
+
+        return notebook.of_fit(self.findings)
 
     @property
     def converged(self) -> bool:
@@ -79,7 +84,7 @@ class Fit:
     @cached_property
     def inference_data(self) -> Any:
         """ArviZ data. A chain is a whole ensemble, its walkers' paths laid end to end."""
-        return record.inference_data(self.problem, self.posterior)
+        return netcdf.inference_data(netcdf.groups(self.problem, self.posterior))
 
     @cached_property
     def sample(self) -> Sample:
@@ -160,6 +165,10 @@ class Fit:
         """Standardised one-step forecast errors."""
         return checks.innovations(self.sample)
 
+    def innovation_tests(self) -> pd.DataFrame:
+        """Tests of those errors for autocorrelation and normality."""
+        return self.findings.innovation_tests.copy()
+
     def range_warnings(self) -> list[str]:
         """Where the smoothed paths imply impossible levels, such as negative infections."""
         return checks.range_warnings(self.sample)
@@ -167,6 +176,10 @@ class Fit:
     def forecast(self, weeks: int = 26, given: Given | None = None) -> Forecast:
         """`given` imposes paths on variables that a shock steers; NaN leaves a week free."""
         return forecast(self.sample, weeks, given)
+
+    def hub_forecast(self, weeks: int = 4) -> pd.DataFrame:
+        """Quantiles of the weekly series as they will be reported, in the hubverse's layout."""
+        return hub.forecast(self.sample, weeks)
 
     def score(self, later: Problem) -> pd.DataFrame:
         """CRPS and 90% coverage on the later weeks of a problem that extends this one's data."""
@@ -235,8 +248,8 @@ class Fit:
         from sirest.report.outputs import makers, run_outputs
 
         entries = {**self.findings.record, "figures": list(makers(self.problem.model))}
-        core = record.core_files(self.problem, self.posterior, entries)
-        return run_outputs(self.findings, figures) | core
+        core = partial(record.core_files, self.problem, self.posterior, entries)
+        return run_outputs(self.findings, figures, core)
 
     def write(self, folder: Path, figures: bool) -> None:
         """Into a folder that is locked, in place of any earlier run there."""

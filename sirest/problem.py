@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from os import PathLike
@@ -19,15 +19,15 @@ from sirest.arrays import Floats
 from sirest.building import Study, engine_of, with_series
 from sirest.data import own
 from sirest.data.observations import Observations
-from sirest.data.sources import Files
 from sirest.errors import DataWarning, InputError, SolveError, require_known
 from sirest.inference.priors import JointPrior
 from sirest.inference.settings import SamplerSettings
-from sirest.kernels.threads import available_cores
+from sirest.kernels.threads import available_cores, using_cores
 from sirest.models.model import Model
 from sirest.models.prior import Prior
 from sirest.models.vocabulary import ERROR, Parameter, Timing, check_values
 from sirest.presets import OWN, PRESETS
+from sirest.reading.files import Files
 from sirest.settings import overlay, read_settings, recorded
 from sirest.solve.outcomes import Evaluation, Loss
 from sirest.statespace.engine import Engine, with_errors
@@ -167,6 +167,13 @@ class Problem:
             f"<Problem {self.title!r}: {series} over {weeks} weeks, {len(self.priors)} parameters>"
         )
 
+    def _repr_html_(self) -> str:
+        from sirest.report import notebook
+
+        return notebook.of_problem(
+            self.title, self.observations, self.model, self.priors, self.specs
+        )
+
     @property
     def parameters(self) -> list[str]:
         """The estimated parameters, in the order of an array's columns."""
@@ -228,19 +235,23 @@ class Problem:
             possible &= self.specs[self.parameters[column]].range.holds(draws[:, column])
         return possible
 
-    def evaluate(self, draws: Floats, precise: bool = False, cores: int = 1) -> Evaluation:
-        """Log likelihoods, with the reason for each that is minus infinity."""
+    def _inside(self, draws: Floats, evaluate: Callable[[Floats], Evaluation]) -> Evaluation:
         possible, (values, unsettled) = self._possible(draws), np.full((2, len(draws)), -np.inf)
-        loss, inside = (
-            np.full(len(draws), Loss.OUT_OF_RANGE),
-            self.observed.evaluate(draws[possible], precise, cores),
-        )
+        loss, found = np.full(len(draws), Loss.OUT_OF_RANGE), evaluate(draws[possible])
         values[possible], loss[possible], unsettled[possible] = (
-            inside.values,
-            inside.loss,
-            inside.unsettled,
+            found.values,
+            found.loss,
+            found.unsettled,
         )
         return Evaluation(values, loss, unsettled)
+
+    def evaluate(self, draws: Floats, precise: bool = False, cores: int = 1) -> Evaluation:
+        """Log likelihoods, with the reason for each that is minus infinity."""
+        return self._inside(draws, lambda inside: self.observed.evaluate(inside, precise, cores))
+
+    def evaluate_exactly(self, draws: Floats, cores: int = 1) -> Evaluation:
+        with using_cores(cores):
+            return self._inside(draws, self.observed.evaluate_exactly)
 
     @cached_property
     def _wider_than_range(self) -> list[int]:

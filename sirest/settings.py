@@ -17,13 +17,14 @@ from pydantic import (
     model_validator,
 )
 
-from sirest.data.grid import decode
 from sirest.data.roles import ROLES, WORDS
-from sirest.data.source import DataSettings, Reading, SeriesSettings, Source, Strict
+from sirest.data.settings import DataSettings, SeriesSettings
 from sirest.errors import InputError, unknown
 from sirest.inference.settings import SamplerSettings
 from sirest.models.prior import SUPPORT, Prior
 from sirest.models.vocabulary import Timing
+from sirest.reading.formats.encodings import as_utf8
+from sirest.reading.options import Request, Source, Strict
 
 MAX_BYTES = 10**6
 
@@ -125,7 +126,7 @@ def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
             raw = stream.read(MAX_BYTES + 1)
         if len(raw) > MAX_BYTES:
             raise InputError(f"{path}: this is too large for a settings file.")
-        return tomllib.loads(decode(raw, Reading(str(path), Source(file=path)))[0])
+        return tomllib.loads(as_utf8(raw, Request(str(path), Source(file=path)))[0].decode())
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:

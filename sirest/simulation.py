@@ -64,7 +64,7 @@ class Simulation:
             return path_figures.simulation(self.model, self.policy, self.outcome)
 
     def save(self, folder: str | PathLike[str], overwrite: bool = False) -> Path:
-        from sirest.report.style import rendered
+        from sirest.report.rendering import rendered
         from sirest.report.text import csv
 
         about: dict[str, Any] = {"model": self.model.name, "policy": self.policy}

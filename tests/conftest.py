@@ -40,7 +40,7 @@ def pandemic_fit(pandemic):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Drawing takes far longer than anything that these tests are about."""
-    monkeypatch.setattr(outputs, "figures", lambda findings: [])
+    monkeypatch.setattr(outputs, "figures", lambda *_: [])
 
 
 @dataclass

@@ -9,7 +9,17 @@ import pytest
 import sirest
 from tests.helpers import ROOT
 
-LAYERS = ["models", "data", "kernels", "solve", "statespace", "inference", "analysis", "report"]
+LAYERS = [
+    "reading",
+    "models",
+    "data",
+    "kernels",
+    "solve",
+    "statespace",
+    "inference",
+    "analysis",
+    "report",
+]
 
 
 def test_every_public_name_exists():
@@ -18,7 +28,7 @@ def test_every_public_name_exists():
 
 def test_a_folder_imports_only_from_those_above_it():
     for rank, layer in enumerate(LAYERS):
-        for path in (ROOT / "sirest" / layer).glob("*.py"):
+        for path in (ROOT / "sirest" / layer).rglob("*.py"):
             modules = [
                 n.module
                 for n in ast.walk(ast.parse(path.read_text()))

@@ -16,6 +16,7 @@ from sirest.models.vocabulary import Range
 
 BARELY_MOVED = 0.15  # largest gap between the prior's and the posterior's distribution functions
 SURPRISE = 2.0  # standard deviations
+FEWEST_TESTED = 10  # values of a series
 NOTABLE_SHARE = 0.05
 
 
@@ -112,8 +113,28 @@ def moments(sample: Sample) -> pd.DataFrame:
 def innovations(sample: Sample) -> pd.DataFrame:
     """One-step forecast errors over their standard deviations, which should be normal."""
     axes = {"week_ending": sample.weeks, "variable": sample.observations.variables}
-    table = tidy(axes, bands(sample.batch.surprises())).dropna(ignore_index=True)
+    errors, variances = sample.batch.surprises()
+    table = tidy(axes, bands(errors / np.sqrt(variances))).dropna(ignore_index=True)
     return sample.with_units(table, "standard deviations")
+
+
+def innovation_tests(innovations: pd.DataFrame) -> pd.DataFrame:
+    """Of each series' median forecast errors, in order: Ljung and Box's test of autocorrelation,
+    and Jarque and Bera's of normality. Neither allows for the parameters having been estimated.
+    """
+    from statsmodels.stats.diagnostic import acorr_ljungbox
+    from statsmodels.stats.stattools import jarque_bera
+
+    rows = []
+    for variable, errors in innovations.groupby("variable", sort=False)["median"]:
+        if len(errors) >= FEWEST_TESTED and np.ptp(errors) > 0:
+            lags = min(len(errors) // 5, 10)
+            box = acorr_ljungbox(errors.to_numpy(), [lags]).iloc[0]
+            rows.append((variable, "autocorrelation", len(errors), lags, *box))
+            rows.append((variable, "normality", len(errors), 0, *jarque_bera(errors)[:2]))
+    return pd.DataFrame(
+        rows, columns=["variable", "test", "values", "lags", "statistic", "p_value"]
+    )
 
 
 def out_of_range(

@@ -21,7 +21,8 @@ class ExactCheck:
     """`difference` is the exact log likelihood less the approximate one, over `draws` draws.
 
     Reweighting them to the exact posterior would leave `effective_share` of them effective. The
-    evidence is corrected by their mean weight.
+    evidence is corrected by their mean weight. Where the run went on to sample the exact
+    posterior, this is of the first one, but no longer `approximate`.
     """
 
     draws: int

@@ -1,77 +1,112 @@
-"""Scores a forecast against what then happened, beside a random walk and an AR(1)."""
+"""Forecasts of what will be reported, beside two simple rivals', and their scores."""
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from sirest.analysis.forecast import future_observations
-from sirest.analysis.sample import Sample, bands
-from sirest.arrays import Floats
-from sirest.data.observations import Observations
+from sirest.analysis.sample import Sample, tidy
+from sirest.arrays import Floats, Ints
+from sirest.data.observations import Observations, Series
+
+MODEL, WALK, AUTOREGRESSION = "model", "random walk", "AR(1)"
+OURS = "sirest"  # what the model is called among others' forecasts
+FINE_LEVELS = (np.arange(1000) + 0.5) / 1000  # on these, the interval score is the CRPS
+FEWEST_PAIRS = 4  # of values a period apart, for an autoregression; with fewer it is a random walk
 
 
-def crps(draws: Floats, outcome: float) -> float:
-    """The continuous ranked probability score, E|X - y| - E|X - X'| / 2. Lower is better."""
-    ordered, count = np.sort(draws), len(draws)
-    spread = (2 * np.arange(1, count + 1) - count - 1) @ ordered / count**2
-    return float(np.abs(ordered - outcome).mean() - spread)
+def interval_score(levels: Floats, quantiles: Floats, outcomes: Floats) -> Floats:
+    """The weighted interval score of Bracher, Ray, Gneiting and Reich (2021): twice the mean
+    pinball loss over the quantiles, which are on the last axis. Lower is better.
+    """
+    misses = np.asarray(outcomes)[..., None] - quantiles
+    return 2 * np.mean(misses * (levels - (misses < 0)), axis=-1)
 
 
-def _autoregression(
-    past: Floats, steps: int, walk: bool, draws: int, rng: np.random.Generator
-) -> Floats:
-    """Draws x steps from a driftless random walk, or from an AR(1) fitted by least squares."""
-    slope, intercept = (1.0, 0.0) if walk else np.polyfit(past[:-1], past[1:], 1)
-    residuals = past[1:] - intercept - slope * past[:-1]
-    spread = np.sqrt(residuals @ residuals / (len(residuals) - (0 if walk else 2)))
-    paths = [np.full(draws, past[-1])]
-    for _ in range(steps):
-        paths.append(intercept + slope * paths[-1] + spread * rng.standard_normal(draws))
-    return np.column_stack(paths[1:])
+def rivals(past: Floats, steps: Ints) -> dict[str, tuple[Floats, Floats]]:
+    """Means and standard deviations so many periods after the last value.
+
+    `past` has an entry for every period, NaN where there is a gap, and ends with a value. The
+    random walk has no drift, and the AR(1) is fitted by least squares. Errors are normal.
+    """
+    from statsmodels.regression.linear_model import OLS
+    from statsmodels.tsa.tsatools import lagmat
+
+    seen = np.flatnonzero(~np.isnan(past))
+    weekly = np.diff(past[seen]) ** 2 / np.diff(seen)
+    walk = np.full(len(steps), past[-1]), np.sqrt(steps * weekly.sum() / max(len(weekly), 1))
+    if np.sum(np.diff(seen) == 1) < FEWEST_PAIRS:
+        return {WALK: walk, AUTOREGRESSION: walk}
+    before, after = lagmat(past, 1, trim="both", original="sep")
+    centre, size = past[seen].mean(), past[seen].std() or 1.0
+    design = np.column_stack([np.ones(len(before)), (before - centre) / size])
+    if np.ptp(design[~np.isnan(before + after)[:, 0], 1]) == 0:
+        return {WALK: walk, AUTOREGRESSION: walk}
+    fit = OLS((after - centre) / size, design, missing="drop").fit()
+    (intercept, slope), last = fit.params, (past[-1] - centre) / size
+    powers = slope ** np.arange(steps.max())
+    means = intercept * np.cumsum(powers) + slope * powers * last
+    spreads = np.sqrt(fit.scale * np.cumsum(powers**2))
+    return {
+        WALK: walk,
+        AUTOREGRESSION: (centre + size * means[steps - 1], size * spreads[steps - 1]),
+    }
+
+
+def predictions(
+    sample: Sample, weeks: int, levels: Floats, with_rivals: bool = True
+) -> pd.DataFrame:
+    """Quantiles of every value that is due after the last one known and within so many weeks of
+    the sample's end, in the source's units and with its measurement error.
+
+    `horizon` counts the series' own periods since that last one.
+    """
+    longer, draws = sample.observations.extended(weeks), future_observations(sample, weeks)
+    frames = []
+    for column, series in enumerate(longer.series):
+        due = longer.due(series)
+        last = np.flatnonzero(~np.isnan(series.values[due]))[-1]
+        past, ahead = due[: last + 1], due[last + 1 :]
+        if not ahead.size:
+            continue
+        steps, paths = np.arange(1, len(ahead) + 1), longer.sources(series, draws[..., column])
+        quantiles = {MODEL: np.nanquantile(paths[:, ahead], levels, axis=0).T}
+        if with_rivals:
+            for name, (mean, spread) in rivals(longer.sources(series)[past], steps).items():
+                quantiles[name] = mean[:, None] + spread[:, None] * ndtri(levels)
+        axes = {"method": list(quantiles), "horizon": steps, "level": levels}
+        table = tidy(axes, {"value": np.stack(list(quantiles.values()))})
+        ends = longer.weeks[ahead][table["horizon"] - 1]
+        frames.append(table.assign(variable=series.variable, week_ending=ends))
+    columns = ["variable", "week_ending", "horizon", "method", "level", "value"]
+    return (
+        pd.concat(frames, ignore_index=True)[columns] if frames else pd.DataFrame(columns=columns)
+    )
+
+
+def _unit(series: Series) -> float:
+    return series.level / 100 if series.is_relative else 1.0
 
 
 def score(sample: Sample, later: Observations) -> pd.DataFrame:
     """One row for each method and each observation in `later` that the sample did not hold.
 
-    `later` has the same series from the same first week. `horizon` counts the series' own
-    periods, and `crps` is in percent of the sample's steady state.
+    `later` has the same series from the same first week. `crps` is in percent of the sample's
+    steady state or trend where the series is measured so, and otherwise in its own units.
     """
-    known, rng = sample.observed.observations, sample.rng("rivals")
-    count, ahead = len(known.weeks), len(later.weeks) - len(known.weeks)
-    index = np.arange(len(later.weeks))
-    outcomes = np.column_stack([
-        100 * old.seen(new.source(new.values, index) / np.exp(old.growth * index))
-        for old, new in zip(known.series, later.series, strict=True)
-    ])  # fmt: skip
-    weekly = predicted = 100 * future_observations(sample, ahead)
-
-    rows = []
-    for column, series in enumerate(known.series):
-        seen = ~np.isnan(series.values)
-        targets = np.flatnonzero(~np.isnan(outcomes[:, column]))
-        targets = targets[targets > np.flatnonzero(seen)[-1]]
-        if not targets.size:
-            continue
-        past = 100 * series.values[seen]
-        methods = {
-            "model": predicted[:, targets, column],
-            "random walk": _autoregression(past, len(targets), True, len(weekly), rng),
-            "AR(1)": _autoregression(past, len(targets), False, len(weekly), rng),
-        }
-        for method, draws in methods.items():
-            band = bands(draws)
-            for step, week in enumerate(targets):
-                outcome = outcomes[week, column]
-                covered = band["q05"][step] <= outcome <= band["q95"][step]
-                rows.append(
-                    (
-                        known.weeks[count - 1],
-                        later.weeks[week],
-                        series.variable,
-                        step + 1,
-                        method,
-                        crps(draws[:, step], outcome),
-                        covered,
-                    )
-                )
+    known, rows = sample.observations, []
+    table = predictions(sample, len(later.weeks) - len(known.weeks), FINE_LEVELS)
+    outcomes = {each.variable: pd.Series(later.sources(each), later.weeks) for each in later.series}
+    units = {each.variable: _unit(each) for each in known.series}
+    for (variable, method, week, horizon), each in table.groupby(
+        ["variable", "method", "week_ending", "horizon"], sort=False
+    ):
+        if not np.isnan(outcome := outcomes[variable][week]):
+            quantiles = each["value"].to_numpy()
+            low, high = np.interp([0.05, 0.95], FINE_LEVELS, quantiles)
+            crps = float(interval_score(FINE_LEVELS, quantiles, outcome)) / units[variable]
+            rows.append(
+                (known.weeks[-1], week, variable, horizon, method, crps, low <= outcome <= high)
+            )
     names = ["origin", "week_ending", "variable", "horizon", "method", "crps", "covered"]
     return pd.DataFrame(rows, columns=names)

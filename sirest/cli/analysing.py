@@ -73,10 +73,7 @@ def report(
 
 
 def _given(texts: list[str]) -> dict[str, Any]:
-    from sirest.data.grid import read_grid
-    from sirest.data.selection import dated_columns
-    from sirest.data.source import Reading, Source
-    from sirest.data.table import find_table
+    from sirest.reading.columns import read_paths
 
     inline = [text for text in texts if "=" in text and not Path(text[:200]).exists()]
     paths: dict[str, Any] = {
@@ -86,10 +83,9 @@ def _given(texts: list[str]) -> dict[str, Any]:
         for name, values in assignments(inline, "--given").items()
     }
     for file in (text for text in texts if text not in inline):
-        reading = Reading(file, Source(file=file))
-        columns = dict(dated_columns(find_table(read_grid(reading), reading), reading))
+        columns = dict(read_paths(file))
         if not columns or columns.keys() & paths.keys():
-            raise reading.error("expected dates and, once each, a column for each path to impose.")
+            raise InputError(f"{file}: expected dates and, once each, a column for each path.")
         paths |= columns
     return paths
 
@@ -104,16 +100,24 @@ def forecast(
             help="Impose a weekly path on T, mu or new_cases (pandemic model: T or wedge).",
         ),
     ] = None,
+    hub: Annotated[
+        bool, typer.Option("--hub", help="Also write forecast_hub.csv, for a forecast hub.")
+    ] = False,
     model: ModelFile = None,
 ) -> None:
     """Forecast from the end of a run's sample."""
     from sirest.report.outputs import forecast_outputs
-    from sirest.report.text import number
+    from sirest.report.text import csv, number
     from sirest.runs.folder import commit
 
+    if hub and given:
+        raise InputError("a hub takes unconditional forecasts: pass --hub or --given, not both.")
     with _opened(folder, model) as fit:
         result, problem = fit.forecast(weeks, _given(given or [])), fit.problem
-        commit(folder, forecast_outputs(result, fit.findings))
+        files = forecast_outputs(result, fit.findings)
+        if hub:
+            files["forecast_hub.csv"] = csv(fit.hub_forecast(weeks), 9)
+        commit(folder, files)
     last = result.levels[result.levels["week_ending"] == result.levels["week_ending"].max()]
     rows = [
         (
@@ -124,7 +128,8 @@ def forecast(
     ]
     console.show([f"Week ending {last['week_ending'].iloc[0].date()}", "5%", "Median", "95%"], rows)
     console.warn(result.warnings)
-    console.say(f"Wrote forecast.csv, forecast_levels.csv and their figures in {folder}")
+    tables = ", ".join(name for name in files if name.endswith(".csv"))
+    console.say(f"Wrote {tables} and figures in {folder}")
 
 
 def counterfactual(

@@ -1,5 +1,6 @@
 """The `sirest` command, and the one place where errors become messages and exit statuses."""
 
+import gc
 import os
 import sys
 import warnings
@@ -7,8 +8,9 @@ from typing import Annotated
 
 import typer
 
-from sirest.cli import analysing, console, estimating, simulating, sweeping
+from sirest.cli import analysing, backtesting, console, estimating, simulating, sweeping
 from sirest.errors import DataWarning, ModelWarning, SirestError
+from sirest.report import forking
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
 for command in (
@@ -21,6 +23,7 @@ for command in (
     analysing.compare,
     simulating.simulate,
     sweeping.sweep,
+    backtesting.backtest,
 ):
     app.command()(command)
 
@@ -69,4 +72,8 @@ def run(arguments: list[str]) -> int:
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]  # not every terminal has ξ
-    sys.exit(run(sys.argv[1:]))
+    forking.allow()
+    gc.set_threshold(200_000, 10, 10)  # imports and figures make many objects, and little garbage
+    status = run(sys.argv[1:])
+    gc.freeze()  # or Python would search them all once more before it exits
+    sys.exit(status)

@@ -32,17 +32,22 @@ READING = {
     "decimal": "point or comma.",
     "delimiter": "comma, semicolon, tab or pipe.",
     "encoding": "Such as cp1250.",
-    "sheet": "The sheet of a workbook.",
+    "sheet": "The sheet of a workbook, or the file in a zip archive.",
     "layout": "dates-down or dates-across.",
     "date_column": "The column of dates.",
     "region_column": "The column of regions.",
     "frequency": "daily or weekly for cases; monthly or quarterly for the others.",
     "duplicates": "last or sum, for dates that repeat with different values.",
-    "counts": "new or cumulative.",
+    "where": "COLUMN=VALUE: only these rows, such as age=00+. May be repeated.",
+    "regions": "sum, to add up all regions.",
+    "total": "The label of the rows that total the others, or none to add them all.",
+    "counts": "new, cumulative, or rows if each row is one person.",
+    "absent": "zero or missing: what a day without a row had.",
+    "day_numbers": "1900 or 1904: the year that a spreadsheet's day numbers count from.",
     "dated": "start or end: which end of its week a weekly date marks.",
     "unit": "count, share, percent, per-100k or per-million.",
 }
-COUNTS_ONLY = {"counts", "dated", "unit", "daily", "weekly"}
+COUNTS_ONLY = {"counts", "dated", "unit", "regions", "total", "absent", "daily", "weekly"}
 
 Study = Annotated[
     Path | None, typer.Argument(metavar="[STUDY.TOML]", help="A settings file; see sirest init.")
@@ -51,6 +56,9 @@ RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A finished run."
 ModelFile = Annotated[
     str | None,
     typer.Option("--model", metavar="FILE.py:NAME", help="Your own model. This runs the file."),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 ]
 Cores = Annotated[int | None, typer.Option(min=1, help="How many cores to use; all by default.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in --out.")]
@@ -90,14 +98,30 @@ def parse_number(text: str, what: str) -> float:
         raise InputError(f'{what}: "{text}" is not a number such as 0.1, 8.3e7 or 1/52.') from None
 
 
-def assignments(texts: Iterable[str] | None, option: str = "--set") -> dict[str, str]:
+def assignments(
+    texts: Iterable[str] | None, option: str = "--set", blank: bool = False
+) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for text in texts or ():
         name, equals, value = (part.strip() for part in text.partition("="))
-        if not (name and equals and value) or name in pairs:
+        if not (name and equals and (value or blank)) or name in pairs:
             raise InputError(f'{option} "{text}": expected NAME=VALUE, once for each name.')
         pairs[name] = value
     return pairs
+
+
+def _files_meant(name: str, text: str, series: list[str], own: list[str]) -> tuple[list[str], str]:
+    """The series that a reading option is for, among those with a file, and its value."""
+    which, _, value = text.partition("=")
+    if which in series and value and (name != "where" or "=" in value):
+        shared = which == "deaths" and "cases" in own  # one file may serve for both
+        return [which] if which in own or shared else [], value
+    counts, others = ([each for each in own if (each in COUNTS) == kind] for kind in (True, False))
+    if name == "where":
+        return counts or others, text
+    if COUNTS_ONLY & {name, text}:
+        return counts or (others if name == "frequency" else []), text
+    return others if name == "frequency" else own, text
 
 
 def raw_settings(study: Path | None, options: dict[str, Any]) -> dict[str, Any]:
@@ -121,21 +145,11 @@ def raw_settings(study: Path | None, options: dict[str, Any]) -> dict[str, Any]:
     own = [name for name, (_, table) in tables.items() if table.get("file") not in (None, *WORDS)]
     for name in READING:
         for text in options.get(name) or ():
-            which, _, value = text.partition("=")
-            if which in tables and value:
-                shared = which == "deaths" and "cases" in own  # one file may serve for both
-                chosen = [which] if which in own or shared else []
-            else:
-                counts_only = bool(COUNTS_ONLY & {name, text})
-                chosen = [
-                    each
-                    for each in own
-                    if (each in COUNTS) == counts_only or not (counts_only or name == "frequency")
-                ]
-                value = text
+            chosen, value = _files_meant(name, text, list(tables), own)
             if not chosen:
                 raise InputError(
                     f"--{name.replace('_', '-')} {text}: no such file of your own is given."
                 )
-            raw = overlay(raw, {f"{tables[each][0]}.{name}": value for each in chosen})
+            setting = assignments([value], "--where", blank=True) if name == "where" else value
+            raw = overlay(raw, {f"{tables[each][0]}.{name}": setting for each in chosen})
     return raw

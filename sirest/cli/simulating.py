@@ -59,7 +59,7 @@ def simulate(
     if tax is not None and set(tax) <= set("0123456789.,/- "):
         rates = [parse_number(text, "--tax") for text in tax.split(",")]
     elif tax is not None:
-        from sirest.data.rates import read_rates
+        from sirest.reading.columns import read_rates
 
         rates = read_rates(tax).tolist()
     result = simulation.simulate(model, values, policy=policy, scenario=scenario or (), tax=rates)

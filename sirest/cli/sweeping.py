@@ -7,15 +7,13 @@ import typer
 
 from sirest.cli import console
 from sirest.cli.model_file import load_model
-from sirest.cli.options import Cores, ModelFile
+from sirest.cli.options import Cores, ModelFile, Scheduler
 
 
 def sweep(
     file: Annotated[Path, typer.Argument(metavar="SWEEP.TOML", help="The grid to run.")],
     out: Annotated[Path, typer.Option(help="The sweep's folder; finished tasks in it are kept.")],
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-    ] = None,
+    scheduler: Scheduler = None,
     cores: Cores = None,
     model: ModelFile = None,
 ) -> None:
@@ -37,6 +35,6 @@ def sweep(
         f"{len(cells) - len(troubled)} of {len(cells)} converged. "
         f"Wrote {out / 'sweep.csv'} and {out / 'figures' / 'forest.png'}"
     )
-    if len(troubled):
+    if (troubled["status"] != "approximate").any():
         nothing_ran = table["parameter"].isna().all()
         raise typer.Exit(console.BAD_INPUT if nothing_ran else console.NOT_CONVERGED)

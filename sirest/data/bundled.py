@@ -6,10 +6,15 @@ from pathlib import Path
 import pandas as pd
 
 from sirest.errors import require_known
+from sirest.reading.text import fold
 
 POPULATION = 331_443_000.0
 START, END = date(2020, 2, 1), date(2021, 4, 3)
 NAMES = {"us", "usa", "u.s.", "united states", "united states of america"}
+
+
+def is_us(region: str) -> bool:
+    return fold(region) in NAMES
 
 
 def _folder() -> Path:

@@ -6,12 +6,37 @@ import numpy as np
 import pandas as pd
 
 from sirest.data import bundled, sources
-from sirest.data.cases import WEEKDAYS, week_end
-from sirest.data.macro import frequency_of, in_window
 from sirest.data.observations import SIX_DAYS, Observations, Series, on_calendar
-from sirest.data.source import DataSettings
+from sirest.data.settings import DataSettings
 from sirest.errors import InputError
 from sirest.models.vocabulary import Observed, Timing
+from sirest.reading.counts import WEEKDAYS, week_end
+from sirest.reading.files import Files
+from sirest.reading.levels import require_levels
+from sirest.reading.notes import Notes, fact, warning
+from sirest.reading.options import Request
+
+
+def _in_window(
+    levels: pd.Series, first_day: pd.Timestamp, end: pd.Timestamp, request: Request
+) -> tuple[pd.Series, Notes]:
+    """The periods from the one that holds `first_day` to the last that has ended by `end`."""
+    touched = pd.period_range(first_day, end, freq=levels.index.freq)
+    periods = touched[touched.end_time.normalize() <= end]
+    inside = levels.reindex(periods)
+    if inside.count() < 2:
+        raise request.error(
+            f"it runs from {levels.index[0]} to {levels.index[-1]}, and has fewer than two "
+            f"complete periods between {first_day.date()} and {end.date()}."
+        )
+    require_levels(inside, request)
+    early = periods[:1] if periods[0].start_time < first_day else []
+    unfinished = touched.difference(periods).intersection(levels.index)
+    return inside, (
+        warning("a period that starts before the window is used whole", early)
+        + warning("a period that the window covers only in part is left out", unfinished)
+        + warning("periods with no value are unobserved", periods[inside.isna()])
+    )
 
 
 def _calendar(weeks: pd.DatetimeIndex, levels: Mapping[str, pd.Series]) -> pd.DatetimeIndex:
@@ -31,7 +56,7 @@ def around_means(
     steady_share: float | None,
     bundled_share: float,
     infection_scale: float,
-    files: sources.Files,
+    files: Files,
 ) -> tuple[Observations, float]:
     """The observations, and the steady-state weekly share of new infections that they use.
 
@@ -40,28 +65,28 @@ def around_means(
     """
     if settings.onset or settings.trend_months:
         raise InputError("onset and trend_months belong to the pandemic model: --preset pandemic.")
-    readings = sources.readings_of(settings, list(observes))
-    cases = readings.get("cases")
-    own_cases = cases is not None and not cases.source.is_word("bundled")
-    counts, population, region = pd.Series(dtype=float), bundled.POPULATION, settings.region or ""
+    requests, read = sources.requests_of(settings, list(observes)), dict[str, Notes]()
+    cases = requests.get("cases")
+    own_cases = cases is not None and cases.source.is_own
+    found = sources.Counts(pd.Series(dtype=float), bundled.POPULATION, settings.region or "")
     if cases:
-        counts, population, region = sources.weekly_counts("cases", settings, files, cases)
+        found, read["cases"] = sources.counts(settings, files, cases)
+    counts, population, region = found.weekly, found.population, found.region
     start, end = sources.window(settings, counts if own_cases else None)
     weeks = pd.DatetimeIndex([week_end(start, settings.week_ending)])
     if cases:
-        last, counts = counts.index[-1], sources.in_sample(counts, start, end, cases)
-        sources.check_population(counts, population, cases)
-        sources.describe_weeks("cases", counts, last, end, cases)
+        counts = sources.in_sample(counts, start, end, cases)
+        read["cases"] += sources.check_population(counts, population, cases)
+        read["cases"] += sources.weeks_used("cases", counts, found.weekly, end)
         weeks = pd.DatetimeIndex(counts.index)
 
     levels = {}
-    for role in (role for role in readings if role != "cases"):
-        reading = readings[role]
-        whole = sources.levels(role, settings, files, reading)
-        levels[role] = in_window(whole, weeks[0] - SIX_DAYS, end, reading)
-        if reading.source.is_word("bundled") and not (own_cases or settings.start or settings.end):
-            reading.warnings.clear()  # the paper's own window needs no remark
-    sources.warn_of_mixed_places(readings, region)
+    for role in (role for role in requests if role != "cases"):
+        whole, read[role] = sources.levels(files, requests[role])
+        levels[role], of_window = _in_window(whole, weeks[0] - SIX_DAYS, end, requests[role])
+        # The paper's own window needs no remark.
+        if requests[role].source.is_own or own_cases or settings.start or settings.end:
+            read[role] += of_window
 
     calendar, series = _calendar(weeks, levels), []
     share = steady_share or (float(counts.mean()) / population if own_cases else bundled_share)
@@ -72,16 +97,16 @@ def around_means(
         variable = observes["cases"].variable
         series.append(Series(variable, new_cases / level - 1, level, "cases a week"))
     for role, values in levels.items():
-        frequency, mean = frequency_of(values), float(values.mean())
+        frequency, mean = sources.frequency_of(values), float(values.mean())
         timing = timings.get(role) or (
             observes[role].timing if frequency == "monthly" else "average"
         )
         gaps = on_calendar(values / mean - 1, frequency, timing, calendar)
         series.append(Series(observes[role].variable, gaps, mean, "index level", frequency, timing))
         span = f"{values.first_valid_index()} to {values.last_valid_index()}"
-        readings[role].facts += [span, f"timing {timing}"]
+        read[role] += fact(span, f"timing {timing}")
 
-    notes, warnings = sources.remarks(observes, readings)
+    notes, warnings = sources.remarks(observes, requests, read, settings, region)
     if len(series) == 1:
         warnings.append(
             "one series alone cannot tell the shocks apart: their shares in the decomposition "

@@ -11,9 +11,9 @@ import pandas as pd
 
 from sirest.arrays import Floats, Ints
 from sirest.models.vocabulary import Frequency, Timing
+from sirest.reading.levels import PERIOD_CODES
 
 Transform: TypeAlias = Literal["level", "log", "count"]
-PERIOD_CODES = {"monthly": "M", "quarterly": "Q"}
 WEEK = pd.Timedelta(days=7)
 SIX_DAYS = pd.Timedelta(days=6)
 
@@ -158,13 +158,27 @@ class Observations:
         nearest = np.clip(weeks, 0, len(self.weeks) - 1)
         return self.inputs[name][nearest] + (weeks - nearest if name == self.clock else 0)
 
+    def _periods(self, series: Series) -> Ints:
+        """The first and last week of each period that the calendar completes."""
+        if series.frequency == "weekly":
+            return np.repeat(np.arange(len(self.weeks)), 2).reshape(-1, 2)
+        periods = period_weights(self.weeks, series.frequency, series.timing, True)
+        return np.array([weeks[[0, -1]] for _, weeks, _ in periods]).reshape(-1, 2)
+
+    def due(self, series: Series) -> Ints:
+        """The weeks in which a series has a value or a gap."""
+        return self._periods(series)[:, 1]
+
     def spans(self, series: Series) -> Ints:
         """The first and last week that each of a series' observed values measures."""
-        spans = np.repeat(np.arange(len(self.weeks)), 2).reshape(-1, 2)
-        if series.frequency != "weekly":
-            for _, weeks, _ in period_weights(self.weeks, series.frequency, series.timing, True):
-                spans[weeks[-1], 0] = weeks[0]
-        return spans[~np.isnan(series.values)]
+        periods = self._periods(series)
+        return periods[~np.isnan(series.values[periods[:, 1]])]
+
+    def sources(self, series: Series, seen: Floats | None = None) -> Floats:
+        """A series' values by week, or others like them, in its source's units."""
+        middles, periods = np.arange(len(self.weeks), dtype=float), self._periods(series)
+        middles[periods[:, 1]] = periods.mean(axis=1)
+        return series.source(series.values if seen is None else seen, middles)
 
     def frame(self) -> pd.DataFrame:
         """One row a week."""

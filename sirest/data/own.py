@@ -8,11 +8,13 @@ import pandas as pd
 
 from sirest.arrays import Floats
 from sirest.data import sources
-from sirest.data.cases import WEEKDAYS, week_end
 from sirest.data.observations import PERIOD_CODES, Observations, Series, on_calendar
-from sirest.data.source import DataSettings, Reading, SeriesSettings
+from sirest.data.settings import DataSettings, SeriesSettings
 from sirest.errors import InputError
 from sirest.models.vocabulary import Frequency, Timing
+from sirest.reading.counts import WEEKDAYS, week_end
+from sirest.reading.files import Files
+from sirest.reading.options import Request
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,25 +137,24 @@ def dated(
 
 
 def read(
-    name: str, source: SeriesSettings, settings: DataSettings, files: sources.Files
+    name: str, source: SeriesSettings, settings: DataSettings, files: Files
 ) -> tuple[Dated, list[str]]:
     """A series that the settings name, and the warnings from reading it."""
     if isinstance(source.file, pd.Series):
         return dated(name, source.file, source.timing, source.frequency), []
     if source.file is None or source.counts or source.unit:
         raise InputError(f"[series] {name}: give a file of levels; it takes no counts or unit.")
-    in_memory = isinstance(source.file, pd.DataFrame)
-    reading = Reading(f"the data for {name}" if in_memory else str(source.file), source)
-    selection = files.select(f"series.{name}", settings.region, reading)
+    request = Request.of(source, f"series.{name}", settings.region)
+    selection, notes = files.select(request)
     values = selection.parts.sum(axis=1, skipna=False)
     try:
         result = dated(name, values, source.timing, source.frequency or selection.span)
     except InputError as error:
-        raise reading.error(str(error)) from None
+        raise request.error(str(error)) from None
     if result.frequency == "weekly" and selection.dated_at_start:
         result = replace(result, values=result.values.shift(6, freq="D"))
-    origin = f"{reading.short_name}: {', '.join(reading.facts)}"
-    return replace(result, origin=origin), reading.warnings
+    origin = f"{request.short_name}: {', '.join(notes.facts)}"
+    return replace(result, origin=origin), notes.said(request.short_name)
 
 
 def _within(each: Dated, settings: DataSettings) -> Dated:

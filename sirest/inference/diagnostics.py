@@ -1,9 +1,5 @@
 """Convergence across ensembles, as ArviZ measures it."""
 
-import warnings
-from functools import cache
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -13,24 +9,14 @@ from sirest.kernels.threads import in_threads
 MOVED = 0.8  # of the walkers of every ensemble must have moved
 
 
-@cache
-def arviz() -> Any:
-    """ArviZ, imported late because it is slow, and without its notice about version 1."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)
-        import arviz
-
-    return arviz
-
-
 def diagnose(draws: Floats, names: list[str], cores: int | None = None) -> pd.DataFrame:
     """Bulk and tail ESS and rank-normalised R-hat of chains x draws x parameters."""
-    az = arviz()
+    from arviz_stats.base import array_stats as az  # ArviZ without its plots
 
     def of(chains: Floats) -> tuple[float, float, float]:
         with np.errstate(all="ignore"):
             tail = az.ess(chains, method="tail", prob=(0.05, 0.95))
-            return az.ess(chains, method="bulk"), tail, az.rhat(chains)
+            return az.ess(chains, method="bulk"), tail, az.rhat(chains, method="rank")
 
     rows = in_threads(of, list(np.moveaxis(draws, 2, 0).copy()), cores)
     return pd.DataFrame(rows, index=names, columns=["ess_bulk", "ess_tail", "r_hat"], dtype=float)

@@ -61,10 +61,19 @@ class Ensemble:
     unsettled: Floats = field(default_factory=lambda: np.full(2, -np.inf))
 
     @classmethod
-    def started(cls, target: Target, search: Search, walkers: int, rng: np.random.Generator) -> Ensemble:
+    def started(
+        cls, target: Target, search: Search, walkers: int, rng: np.random.Generator
+    ) -> Ensemble:
         """Burnt in, with only the walkers' present positions kept."""
         rows = np.arange(walkers)[None] % len(search.draws)
-        fresh = cls(search.mixture, search.draws[rows], search.heights[rows], np.full(3, -np.inf), 0, search.reused)
+        fresh = cls(
+            search.mixture,
+            search.draws[rows],
+            search.heights[rows],
+            np.full(3, -np.inf),
+            0,
+            search.reused,
+        )
         burnt = fresh.advanced(target, 1, BURN_IN, rng)
         return replace(burnt, calls=target.calls, lost=target.lost)
 
@@ -81,7 +90,9 @@ class Ensemble:
                 density, height = self.mixture.log_density(z), target(z)
                 log_weights.append(height - density)
                 log_missed.append(target.unsettled - density)
-                yield from zip(*(np.split(x, len(z) // walkers) for x in (z, density, height)), strict=True)
+                yield from zip(
+                    *(np.split(x, len(z) // walkers) for x in (z, density, height)), strict=True
+                )
 
         move = IndependenceMove(proposals(), self.mixture.log_density(self.draws[-1]))
         sampler = emcee.EnsembleSampler(walkers, size, target, moves=move, vectorize=True)

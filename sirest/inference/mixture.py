@@ -62,7 +62,14 @@ class Mixture:
     roots: Floats
 
     @classmethod
-    def fit(cls, z: Floats, weights: Floats, components: int, rng: np.random.Generator, earlier: Mixture | None = None) -> Mixture:
+    def fit(
+        cls,
+        z: Floats,
+        weights: Floats,
+        components: int,
+        rng: np.random.Generator,
+        earlier: Mixture | None = None,
+    ) -> Mixture:
         """Weighted expectation-maximisation, from the largest components of an `earlier` mixture
         and, for the rest, from components centred on random draws.
 
@@ -128,7 +135,9 @@ class Mixture:
                 t = whiten @ columns[:, first : first + CHUNK]
                 t *= t
                 t += 1
-                t.reshape(-1, len(spread), t.shape[1]).prod(axis=0, out=spread[:, first : first + CHUNK])
+                t.reshape(-1, len(spread), t.shape[1]).prod(
+                    axis=0, out=spread[:, first : first + CHUNK]
+                )
         spread = np.minimum(spread, 1e80, out=spread)
         heights = np.exp(self._log_heights - self._log_heights.max())
         return heights / (spread * spread * spread * np.sqrt(spread))  # the power (FREEDOM + 1) / 2
@@ -143,6 +152,8 @@ class Mixture:
     def sample(self, rng: np.random.Generator, draws: int) -> Floats:
         z = rng.standard_t(FREEDOM, (draws, self.centres.shape[1]))
         ends = np.cumsum(rng.multinomial(draws, self.weights / self.weights.sum()))
-        for rows, centre, root in zip(np.split(z, ends[:-1]), self.centres, self.roots, strict=True):
+        for rows, centre, root in zip(
+            np.split(z, ends[:-1]), self.centres, self.roots, strict=True
+        ):
             rows[:] = centre + rows @ root.T
         return z[rng.permutation(draws)]

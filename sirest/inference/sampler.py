@@ -40,7 +40,10 @@ class Checkpoints(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """`draws` is chains x draws x parameters; a chain is one ensemble, walker after walker."""
+    """`draws` is chains x draws x parameters; a chain is one ensemble, walker after walker.
+
+    If it is `corrected`, it was sampled on an exact likelihood in place of an approximate one.
+    """
 
     draws: Floats
     mode: Floats
@@ -51,6 +54,7 @@ class Posterior:
     likelihood_calls: int
     updated: bool
     losses: Losses = field(default_factory=Losses)
+    corrected: bool = False
 
 
 def _chains(prior: JointPrior, ensembles: list[Ensemble]) -> Floats:
@@ -70,6 +74,7 @@ class Rounds:
     progress: Callable[[str], None]
     pool: Executor
     stop: Event
+    thin: int
 
     def _searches(
         self, attempt: int, targets: list[Target], streams: list[np.random.Generator]
@@ -103,7 +108,7 @@ class Rounds:
             target.calls, target.lost = ensemble.calls, ensemble.lost
         searches = [] if doublings or all(saved) else self._searches(attempt, targets, streams)
         kept = DRAWS_PER_EFFECTIVE * settings.min_ess / (len(indices) * settings.walkers)
-        steps, thin = 2 * max(math.ceil(kept / 2), 4), FIRST_THIN * 2 ** (attempt + doublings)
+        steps, thin = 2 * max(math.ceil(kept / 2), 4), self.thin * 2 ** (attempt + doublings)
 
         def advance(index: int) -> Ensemble:
             target, rng = targets[index], streams[index]
@@ -130,20 +135,23 @@ def sample(
     checkpoints: Checkpoints | None = None,
     earlier: Floats | None = None,
     precise: Likelihood | None = None,
+    thin: int = FIRST_THIN,
+    mode: Floats | None = None,
 ) -> Posterior:
     """`earlier` holds the chains of a related posterior to start from, in place of the prior.
 
     `precise` is the likelihood again, if the first is too rough for the mode's finite differences.
+    A given `mode` is not searched for.
     """
     stop, ensembles, round_ = Event(), list[Ensemble](), 0
     # Threads suffice because the kernels release the GIL, and none outlives a killed run.
     with threadpool_limits(1), ThreadPoolExecutor(cores or available_cores()) as pool:
-        rounds = Rounds(prior, log_likelihood, settings, earlier, checkpoints, progress, pool, stop)
+        rounds = Rounds(
+            prior, log_likelihood, settings, earlier, checkpoints, progress, pool, stop, thin
+        )
         try:
             while True:
                 ensembles = rounds.run(round_, ensembles)
-                smooth = Target(prior, precise or log_likelihood, stop)
-                mode = pool.submit(find_mode, smooth, ensembles[0])
                 draws = _chains(prior, ensembles)
                 table = diagnose(draws, list(prior.priors), cores)
                 r_hat, ess = table["r_hat"].max(skipna=False), table.iloc[:, :2].min(axis=None)
@@ -160,7 +168,9 @@ def sample(
                     break
                 round_ += 1
             updated = all(ensemble.reused for ensemble in ensembles)
+            if mode is None:
+                mode = find_mode(Target(prior, precise or log_likelihood, stop), ensembles[0])
             results = (table, converged, *evidence, calls, updated, Losses.of(ensembles))
-            return Posterior(draws, mode.result(), *results)
+            return Posterior(draws, mode, *results)
         finally:
             stop.set()

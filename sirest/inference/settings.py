@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from sirest.data.source import Strict
+from sirest.reading.options import Strict
 
 
 class SamplerSettings(Strict):
@@ -17,3 +17,4 @@ class SamplerSettings(Strict):
     max_r_hat: float = Field(default=1.01, gt=1)
     max_evidence_error: float = Field(default=0.05, gt=0)
     max_calls: int = Field(default=20_000_000, ge=1)
+    exact_below: float = Field(default=0.5, ge=0, le=1)

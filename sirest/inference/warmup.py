@@ -175,7 +175,13 @@ def warm_up(
         if temperature < 1:
             temperature = 1.0 if stage >= STAGES - 1 else pool.next_temperature(temperature, small)
         weights, arrived = pool.weights(temperature), temperature == 1
-        mixture = fitted(pool.z, weights, components if arrived else max(components // 6, min(components, FEW)), rng, mixture)
+        mixture = fitted(
+            pool.z,
+            weights,
+            components if arrived else max(components // 6, min(components, FEW)),
+            rng,
+            mixture,
+        )
         if final == FINAL_STAGES or (final > 1 and 1 / (weights @ weights) > ENOUGH * particles):
             break
         explorer = mixture.evened(0.3 if arrived else 0.7)  # a small mode may yet grow
@@ -184,7 +190,9 @@ def warm_up(
         final += arrived
     assert mixture is not None
     kept = rng.permutation(resample(rng, weights, KEPT))
-    return Search(mixture, pool.z[kept], pool.height[kept], pool.log_evidence(), log_start is not None)
+    return Search(
+        mixture, pool.z[kept], pool.height[kept], pool.log_evidence(), log_start is not None
+    )
 
 
 def agreeing(searches: list[Search]) -> list[Search]:
@@ -196,18 +204,24 @@ def agreeing(searches: list[Search]) -> list[Search]:
     for search in searches:
         others = [each for each in searches if each is not search]
         gaps = [
-            each.heights[::4] - evidence - search.mixture.log_density(each.draws[::4]) for each in others
+            each.heights[::4] - evidence - search.mixture.log_density(each.draws[::4])
+            for each in others
         ]
         if np.mean(np.concatenate(gaps) > np.log(UNDERRATED)) <= MISSED:
             whole.append(search)
     return whole if 2 * len(whole) >= len(searches) else []
 
 
-def sharpened(own: Search, agreed: list[Search], components: int, rng: np.random.Generator) -> Search:
+def sharpened(
+    own: Search, agreed: list[Search], components: int, rng: np.random.Generator
+) -> Search:
     """With its proposal fitted again to the draws of all the searches that agree."""
     if not agreed:
         return own
-    z, heights = np.vstack([each.draws for each in agreed]), np.hstack([each.heights for each in agreed])
+    z, heights = (
+        np.vstack([each.draws for each in agreed]),
+        np.hstack([each.heights for each in agreed]),
+    )
     _, distinct, copies = np.unique(heights, return_index=True, return_counts=True)
     mixture = fitted(z[distinct], copies / len(z), components, rng, own.mixture).evened(0.1)
     order = rng.permutation(len(z))

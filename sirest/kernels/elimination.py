@@ -50,10 +50,14 @@ def solved(matrix: Any, right: Any, typical: Floats) -> tuple[Any, Any]:
         waiting.remove(row)
         for other in sorted(waiting):
             if not _is_zero(factor := table[other, column]):
-                table[other] = [a - factor * b for a, b in zip(table[other], table[row], strict=True)]
+                table[other] = [
+                    a - factor * b for a, b in zip(table[other], table[row], strict=True)
+                ]
                 table[other, column] = 0.0
     result = np.zeros(right.shape).astype(object)
     for row, column, _ in reversed(pivots):
         used = [j for j in range(size) if not _is_zero(table[row, j])]
-        result[column] = table[row, size:] - table[row, used] @ result[used] if used else table[row, size:]
+        result[column] = (
+            table[row, size:] - table[row, used] @ result[used] if used else table[row, size:]
+        )
     return result, shrinkage

@@ -66,6 +66,11 @@ class Model:
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self.variables)} variables, {len(self.shocks)} shocks>"
 
+    def _repr_html_(self) -> str:
+        from sirest.report import notebook
+
+        return notebook.of_model(self)
+
     @property
     def inputs(self) -> list[str]:
         """The names in the equations that the equations do not determine."""

@@ -234,6 +234,10 @@ OBSERVES = {
     "onset": Observed("since", "clock"),
 }
 
+HINDSIGHT = (
+    "The model and its priors were chosen after seeing the US data, which flatters its evidence "
+    "and its backtests."
+)
 LIMITS = (
     "How many were infected rests on the prior for the fatality rate: deaths reveal only its "
     "product with infections. That prior reflects antibody surveys, so agreeing with them proves "
@@ -246,8 +250,7 @@ LIMITS = (
     "between industries.",
     "There are no vaccines, variants or ages. For a sample that runs past mid-2021, give "
     "sigma_severity a prior.",
-    "The model and its priors were chosen after seeing the US data, which flatters its evidence "
-    "and its backtests.",
+    HINDSIGHT,
     "Its evidence cannot be compared with that of the linear presets, which observe other things.",
 )
 
@@ -304,6 +307,7 @@ REPORTS = Reporting(
     ),
     horizon=52,
     limits=LIMITS,
+    hindsight=HINDSIGHT,
     initial_note=(
         "The initial state is the epidemic left to run, with precaution but no containment. It is "
         "large, and most of the replays behind this figure are epidemics that never happened."

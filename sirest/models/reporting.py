@@ -74,7 +74,7 @@ class Reporting:
     `channels` divide the week's movement in the variables of `channelled`. `quantities` sum up
     the history, and `effects` are the falls in totals by which a counterfactual is judged;
     `scenarios` are reported by the first effect's variable. Responses run for `horizon` weeks.
-    `limits` say what the model cannot tell.
+    `limits` say what the model cannot tell, and `hindsight` what flatters its backtests.
     """
 
     headline: tuple[str, ...] = ()
@@ -88,5 +88,6 @@ class Reporting:
     lever: Lever | None = None
     horizon: int = 104
     limits: tuple[str, ...] = ()
+    hindsight: str = ""
     initial_note: str = ""
     range_advice: str = ""

@@ -1,1 +1,1 @@
-"""Tables, figures and the HTML page. Nothing here computes a result or touches the disk."""
+"""Tables, figures, pages and notebook displays. Nothing here computes a result or saves one."""

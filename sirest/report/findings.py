@@ -164,6 +164,10 @@ class Findings:
         return checks.innovations(self.sample)
 
     @cached_property
+    def innovation_tests(self) -> pd.DataFrame:
+        return checks.innovation_tests(self.innovations)
+
+    @cached_property
     def range_warnings(self) -> list[str]:
         return checks.range_warnings(self.sample)
 

@@ -20,7 +20,7 @@ def plot_observed(panel: Axes, findings: Findings, variable: str, levels: bool =
     first, last = (observations.weeks[index] for index in spans.T)
     seen = findings.observed[variable][spans[:, 1]]
     if levels:
-        seen = series.source(series.values[spans[:, 1]], spans.mean(axis=1))
+        seen = observations.sources(series)[spans[:, 1]]
     if (wide := first < last).any():
         panel.hlines(seen[wide], first[wide], last[wide], style.INK, linewidth=1)
     panel.plot(

@@ -1,6 +1,6 @@
 """The derived files of a run, by name."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import TypeAlias
 
@@ -11,10 +11,17 @@ from sirest.analysis.counterfactual import Counterfactual
 from sirest.analysis.forecast import Forecast
 from sirest.errors import NotMeaningful, require_known
 from sirest.models.model import Model
-from sirest.report import history_figures, posterior_figures, response_figures, scenario_figures
+from sirest.report import (
+    forking,
+    history_figures,
+    posterior_figures,
+    response_figures,
+    scenario_figures,
+)
 from sirest.report.findings import Findings
 from sirest.report.page import page
-from sirest.report.style import rendered, styled
+from sirest.report.rendering import rendered, small_fonts
+from sirest.report.style import styled
 from sirest.report.tables import summary_latex, summary_markdown
 from sirest.report.text import csv
 
@@ -54,11 +61,12 @@ def figure(findings: Findings, name: str) -> Figure:
     return drawn
 
 
-def figures(findings: Findings) -> Iterator[tuple[str, Figure]]:
+def figures(findings: Findings, names: Iterable[str] | None = None) -> Iterator[tuple[str, Figure]]:
     """One at a time, so that each can be freed once it is saved."""
-    for name, make in makers(findings.model).items():
+    every = makers(findings.model)
+    for name in every if names is None else names:
         with styled():
-            drawn = make(findings)
+            drawn = every[name](findings)
         if drawn is not None:
             yield name, drawn
 
@@ -94,6 +102,7 @@ def _tables(findings: Findings) -> dict[str, bytes]:
         "prior_shift": findings.prior_shift,
         "predictive": findings.predictive,
         "innovations": findings.innovations,
+        "innovation_tests": findings.innovation_tests,
     }
     return {
         f"{name}.csv": csv(table, digits)
@@ -103,9 +112,23 @@ def _tables(findings: Findings) -> dict[str, bytes]:
     }
 
 
-def run_outputs(findings: Findings, draw: bool = True) -> dict[str, bytes]:
-    files = rendered(figures(findings)) if draw else {}
-    return (files | _tables(findings)) | {
+def _drawn(findings: Findings, names: list[str]) -> dict[str, bytes]:
+    return rendered(figures(findings, names))
+
+
+def run_outputs(
+    findings: Findings, draw: bool = True, others: Callable[[], dict[str, bytes]] = dict
+) -> dict[str, bytes]:
+    """With the files of `others`. Meanwhile spare cores draw what needs no history."""
+    names = list(makers(findings.model)) if draw else []
+    early = [name for name in names if name.startswith(("prior", "traces", "irf_", "variance"))]
+    if early:  # once, before the work is shared out
+        _ = findings.irf, findings.policy, findings.variance, small_fonts()
+    with forking.begun([partial(_drawn, findings, [name]) for name in early]) as finish:
+        files = _tables(findings) | others()
+        files |= _drawn(findings, [name for name in names if name not in early])
+        files |= finish()
+    return files | {
         "summary.md": summary_markdown(findings).encode(),
         "summary.tex": summary_latex(findings).encode(),
         "report.html": page(findings, files).encode(),

@@ -3,6 +3,7 @@
 import base64
 import json
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -34,18 +35,29 @@ def _readable(
     )
 
 
-def page(findings: Findings, files: Mapping[str, bytes]) -> str:
-    """`files` holds the rendered figures."""
-    pictures = {
+def _tests(findings: Findings) -> pd.DataFrame:
+    table = findings.innovation_tests
+    names = {
+        "autocorrelation": "Autocorrelation (Ljung-Box)",
+        "normality": "Normality (Jarque-Bera)",
+    }
+    return pd.DataFrame({
+        "Variable": table["variable"].map(findings.label), "Test": table["test"].map(names),
+        "Values": table["values"], "Statistic": table["statistic"].map(number),
+        "p-value": table["p_value"].map("{:.3f}".format),
+    })  # fmt: skip
+
+
+def embedded(files: Mapping[str, bytes]) -> dict[str, str]:
+    """The rendered figures, by name, as a page holds them."""
+    return {
         name.removeprefix("figures/").removesuffix(".png"): base64.b64encode(content).decode()
         for name, content in files.items()
         if name.endswith(".png")
     }
-    record, summary, moments = findings.record, formatted(findings.summary), findings.moments
-    summary.insert(1, "Meaning", [findings.specs[name].label for name in summary["Parameter"]])
-    fixed = {
-        k: f"{v:.6g}" for k, v in record["problem"]["values"].items() if k not in findings.priors
-    }
+
+
+def filled(template: str, **values: Any) -> str:
     environment = Environment(
         loader=PackageLoader("sirest.report", ""),
         autoescape=True,
@@ -53,7 +65,18 @@ def page(findings: Findings, files: Mapping[str, bytes]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template("page.html").render(
+    return environment.get_template(template).render(**values)
+
+
+def page(findings: Findings, files: Mapping[str, bytes]) -> str:
+    """`files` holds the rendered figures."""
+    record, summary, moments = findings.record, formatted(findings.summary), findings.moments
+    summary.insert(1, "Meaning", [findings.specs[name].label for name in summary["Parameter"]])
+    fixed = {
+        k: f"{v:.6g}" for k, v in record["problem"]["values"].items() if k not in findings.priors
+    }
+    return filled(
+        "page.html",
         title=one_line(findings.title),
         record=record,
         found=sentences.found(findings),
@@ -63,12 +86,13 @@ def page(findings: Findings, files: Mapping[str, bytes]) -> str:
         left_out=findings.left_out,
         response_week=findings.response_week,
         cautions=sentences.cautions(findings),
-        pictures=pictures,
+        pictures=embedded(files),
         shocks={shock: source_label(findings.model, shock) for shock in findings.model.shocks},
         summary=summary,
         note=NOTE,
         drivers=_readable(findings.drivers, findings, "{:z.0%}".format),
         moments=None if isinstance(moments, str) else _readable(moments, findings),
+        tests=_tests(findings),
         predictive=_readable(findings.predictive, findings),
         fixed=pd.DataFrame(
             [(name, findings.specs[name].label, value) for name, value in fixed.items()],

@@ -103,7 +103,8 @@ def _channels(findings: Findings) -> list[str]:
         ]
         sentences.append(
             f"{findings.label(variable)} fell furthest in the week ending {gaps.idxmin().date()}, "
-            f"to {rough(gaps.min(), unit)}{unit.removeprefix('%')}. Its parts then: {joined(parts)}."
+            f"to {rough(gaps.min(), unit)}{unit.removeprefix('%')}. Its parts then: "
+            f"{joined(parts)}."
         )
     return sentences
 
@@ -170,6 +171,12 @@ def exactness(findings: Findings) -> list[str]:
         f"them effective. The corrected log evidence is {check.log_evidence:.2f} "
         f"(standard error {check.log_evidence_error:.3f})"
     )
+    if findings.posterior.corrected:
+        return [
+            "The posterior is exact: it was sampled on a particle filter's likelihood, because "
+            f"only {check.effective_share:.0%} of the linearised one's draws would have stayed "
+            "effective."
+        ]
     if check.approximate:
         return [f"The posterior is ONLY APPROXIMATE: {figures}."]
     return [f"The exact check passed: {figures}."]

@@ -1,12 +1,14 @@
 """Figures that gather many estimations."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.stats import binom
 
+from sirest.models.reporting import Total
 from sirest.report import style
 from sirest.report.text import one_line
 
@@ -14,35 +16,63 @@ RANK_BINS = 10
 MOST_ROWS = 400  # beyond this no label could be read, and the table serves better
 
 
-def forest(table: pd.DataFrame, keys: Sequence[str], parameter: str, label: str) -> Figure:
-    """One line for each cell of a sweep: its median and 90% interval."""
-    cells = table[["cell", *keys, "status"]].drop_duplicates("cell").head(MOST_ROWS)
-    rows = cells.merge(
-        table[table["parameter"] == parameter][["cell", "q05", "median", "q95"]], how="left"
-    )
-    figure, (panel,) = style.panels(
-        1, 1, 0.16 * len(rows) + 0.7, f"{label}: median and 90% interval"
-    )
-    for y, row in enumerate(rows.to_dict("records")):
-        fine = row["status"] == "converged"
-        if np.isnan(row["median"]):
-            note = "failed" if row["status"].startswith("failed") else "not estimated"
-            panel.text(
-                0.01, y, note, transform=panel.get_yaxis_transform(), va="center", color=style.GREY
+MARKS = {"converged": "o", "approximate": "^", "not converged": "x"}
+
+
+def _cells(table: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
+    return table[["cell", *keys, "status"]].drop_duplicates("cell").head(MOST_ROWS)
+
+
+def _intervals(panel: Axes, cells: pd.DataFrame, values: pd.DataFrame, keys: Sequence[str]) -> None:
+    """One line for each cell: its median and 90% interval, marked by how far it can be trusted."""
+    rows = cells.merge(values[["cell", "q05", "median", "q95"]], how="left")
+    for y in np.flatnonzero(rows["median"].isna()).tolist():
+        note = "failed" if rows["status"][y].startswith("failed") else "not estimated"
+        panel.text(
+            0.01, y, note, transform=panel.get_yaxis_transform(), va="center", color=style.GREY
+        )
+    for status, mark in MARKS.items():
+        if len(some := rows[rows["status"] == status].dropna(subset="median")):
+            colour = style.ACCENT if status == "converged" else style.PALETTE[0]
+            panel.hlines(some.index, some["q05"], some["q95"], colour)
+            label = (
+                None if set(cells["status"]) & set(MARKS) == {"converged"} else status.capitalize()
             )
-        colour = style.ACCENT if fine else style.PALETTE[0]
-        panel.plot([row["q05"], row["q95"]], [y, y], color=colour)
-        panel.plot(row["median"], y, "o" if fine else "x", color=colour, markersize=3.5)
+            panel.plot(some["median"], some.index, mark, color=colour, markersize=3.5, label=label)
     names = [
         one_line(", ".join(map(str, cell)))[:70]
         for cell in rows[list(keys)].itertuples(index=False)
     ]
     panel.set_yticks(range(len(rows)), names)
-    crosses = " (a cross has not converged)" * (rows["status"] == "not converged").any().item()
-    panel.set(ylim=(len(rows) - 0.4, -0.6), xlabel=label + crosses, xmargin=0.05)
-    panel.set_title(one_line(", ".join(keys)), fontsize=7.5)
+    panel.set(ylim=(len(rows) - 0.4, -0.6), xmargin=0.05)
     if panel.get_xlim()[0] < 0 < panel.get_xlim()[1]:
         panel.axvline(0, color=style.INK, linewidth=0.5)
+
+
+def forest(table: pd.DataFrame, keys: Sequence[str], parameter: str, label: str) -> Figure:
+    cells = _cells(table, keys)
+    figure, axes = style.panels(1, 1, 0.16 * len(cells) + 0.7, f"{label}: median and 90% interval")
+    _intervals(axes[0], cells, table[table["parameter"] == parameter], keys)
+    axes[0].set_xlabel(label)
+    axes[0].set_title(one_line(", ".join(keys)), fontsize=7.5)
+    style.legend_below(figure, axes)
+    return figure
+
+
+def quantities(table: pd.DataFrame, keys: Sequence[str], totals: Mapping[str, Total]) -> Figure:
+    """A panel for each headline total, with the cells in the order of the first."""
+    names, title = (
+        table["quantity"].dropna().unique(),
+        "Over the whole sample: median and 90% interval",
+    )
+    first = table[table["quantity"].isna() | (table["quantity"] == names[0])]
+    cells = _cells(first.sort_values("median", ascending=False), keys)
+    figure, axes = style.panels(len(names), len(names), 0.14 * len(cells) + 0.7, title, sharey=True)
+    for panel, name in zip(axes, names, strict=True):
+        _intervals(panel, cells, table[table["quantity"] == name], keys)
+        panel.set(title=totals[name].label, xlabel=totals[name].unit)
+        panel.grid(axis="x", linewidth=0.4, color="#DDDDDD")
+    style.legend_below(figure, axes)
     return figure
 
 

@@ -1,10 +1,9 @@
-"""What all figures share: type, colours, axes and file formats."""
+"""What all figures share: type, colours and axes."""
 
-import io
 import math
 import textwrap
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -13,10 +12,8 @@ import matplotlib.dates as mdates
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
-from PIL import Image
 
 from sirest.models.model import Model
 from sirest.report.text import one_line
@@ -28,9 +25,9 @@ CHANNELS = ["#D55E00", "#CC79A7", "#0072B2", "#009E73", "#E69F00", "#56B4E9"]
 INK, GREY, ACCENT = "#222222", "#A6A6A6", "#3B4A6B"
 LINES = ["-", "--", "-.", ":"]
 WIDTH, DPI = 7.2, 170  # inches: a journal's full text width
-PALETTE_SIZE = 128
+FAMILY = "DejaVu Sans"
 SETTINGS: Any = {
-    "font.family": "DejaVu Sans", "font.size": 8, "axes.titlesize": 8.5, "axes.labelsize": 7.5,
+    "font.family": FAMILY, "font.size": 8, "axes.titlesize": 8.5, "axes.labelsize": 7.5,
     "xtick.labelsize": 7, "ytick.labelsize": 7, "legend.fontsize": 7.5, "legend.frameon": False,
     "figure.titlesize": 10, "figure.labelsize": 8, "axes.titlelocation": "left", "axes.titley": 1.0,
     "axes.spines.top": False, "axes.spines.right": False, "axes.linewidth": 0.6,
@@ -80,7 +77,8 @@ def legend_below(figure: Figure, axes: Sequence[Axes], columns: int = 4) -> None
     entries: dict[str, Any] = {}
     for handles, labels in (panel.get_legend_handles_labels() for panel in axes):
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+    if entries:
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
 
 
 def wrapped(label: str) -> str:
@@ -137,30 +135,3 @@ def show_flat_as_flat(panel: Axes) -> None:
     """Rounding noise around zero would otherwise fill the panel."""
     if max(map(abs, panel.get_ylim())) < 1e-8:
         panel.set_ylim(-1, 1)
-
-
-def _paletted(pixels: np.ndarray) -> Image.Image:
-    """A third of the size. The commonest colours stay exact, which Pillow's own methods do not
-    promise; only the shades at edges move to their nearest.
-    """
-    codes, colours = pd.factorize(pixels.view(np.uint32).ravel())
-    channels = colours.view(np.uint8).reshape(-1, 4)[:, :3].astype(np.int32)
-    palette = channels[np.argsort(-np.bincount(codes), kind="stable")[:PALETTE_SIZE]]
-    nearest = ((channels[:, None] - palette) ** 2).sum(axis=2).argmin(axis=1).astype(np.uint8)
-    picture = Image.fromarray(nearest[codes].reshape(pixels.shape[:2]))
-    picture.putpalette(palette.astype(np.uint8).tobytes())
-    return picture
-
-
-def rendered(figures: Iterable[tuple[str, Figure]]) -> dict[str, bytes]:
-    """Each figure as `figures/NAME.png` and `.pdf`."""
-    files: dict[str, bytes] = {}
-    with styled():
-        for name, figure in figures:
-            png, pdf, canvas = io.BytesIO(), io.BytesIO(), FigureCanvasAgg(figure)
-            canvas.draw()
-            _paletted(np.asarray(canvas.buffer_rgba())).save(png, "png", dpi=(DPI, DPI))
-            figure.set_layout_engine(None)  # laid out once is enough; "none" would draw twice
-            figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-            files |= {f"figures/{name}.png": png.getvalue(), f"figures/{name}.pdf": pdf.getvalue()}
-    return files

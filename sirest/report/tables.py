@@ -11,6 +11,7 @@ HEADINGS = {
     "mode": "Mode", "mean": "Mean", "sd": "S.d.", "q05": "5%", "median": "Median", "q95": "95%",
     "ess_bulk": "Bulk ESS", "ess_tail": "Tail ESS", "r_hat": "R-hat",
 }  # fmt: skip
+CAPTION = 300  # letters of the title; TeX cannot set a caption of any length
 NOTE = "Brackets hold a prior's 5% and 95% points, or a uniform's bounds."
 
 
@@ -53,11 +54,12 @@ def summary_latex(findings: Findings) -> str:
     ]
     header = [latex(title).replace("R-hat", r"$\hat{R}$") for title in table.columns]
     lines = [
-        r"% Needs \usepackage{booktabs,graphicx}",
+        r"% Needs \usepackage{booktabs}",
         r"\begin{table}",
         r"\centering",
-        rf"\caption{{Priors and posterior: {latex(findings.title)}}}",
-        r"\resizebox{\linewidth}{!}{%",
+        rf"\caption{{Priors and posterior: {latex(findings.title[:CAPTION])}}}",
+        r"\scriptsize\setlength{\tabcolsep}{3pt}",
+        r"\makebox[\linewidth]{%",
         rf"\begin{{tabular}}{{ll{'r' * len(HEADINGS)}}}",
         r"\toprule",
         " & ".join(header) + r" \\",

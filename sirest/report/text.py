@@ -2,13 +2,23 @@
 
 import math
 import re
+import unicodedata
 from typing import Any
 
 import pandas as pd
+from anyascii import anyascii
 
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
-    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}",
+    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': "''", "`": "`{}",
+    "ł": r"\l{}", "Ł": r"\L{}", "ø": r"\o{}", "Ø": r"\O{}", "ß": r"\ss{}", "æ": r"\ae{}",
+    "Æ": r"\AE{}", "œ": r"\oe{}", "Œ": r"\OE{}", "–": "--", "—": "---",
+}  # fmt: skip
+# LaTeX's default fonts have no ogonek, so the cedilla stands in.
+_ACCENTS = {
+    "\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0304": "=", "\u0306": "u",
+    "\u0307": ".", "\u0308": '"', "\u030a": "r", "\u030b": "H", "\u030c": "v", "\u0323": "d",
+    "\u0326": "c", "\u0327": "c", "\u0328": "c",
 }  # fmt: skip
 GREEK = {
     "alpha": "α", "beta": "β", "theta": "θ", "mu": "μ", "xi": "ξ", "rho": "ρ", "sigma": "σ",
@@ -20,8 +30,26 @@ def one_line(text: str) -> str:
     return " ".join("".join(char if char.isprintable() else " " for char in text).split())
 
 
+def _latex_letter(char: str) -> str:
+    if char.isascii() or char in _LATEX:
+        return _LATEX.get(char, char)
+    base, *marks = unicodedata.normalize("NFD", char)
+    if base.isascii() and base.isalpha():
+        for mark in filter(_ACCENTS.__contains__, marks):
+            base = f"\\{_ACCENTS[mark]}{{{base}}}"
+        return base
+    return "".join(map(_latex_letter, anyascii(char)))
+
+
+def _latex_word(word: str) -> str:
+    symbols = {letter: name for name, letter in GREEK.items()}
+    return f"$\\{symbols[word]}$" if word in symbols else "".join(map(_latex_letter, word))
+
+
 def latex(text: str) -> str:
-    return "".join(_LATEX.get(char, char) for char in one_line(text))
+    """ASCII that compiles with no package: accents as commands, other scripts transliterated."""
+    words = re.split(r"([^\W\d_]+)", unicodedata.normalize("NFC", one_line(text)))
+    return "".join(map(_latex_word, words))
 
 
 def markdown(text: str) -> str:

@@ -30,8 +30,9 @@ def require_unchanged(folder: Path, old: Mapping[str, Any], new: Mapping[str, An
 class FolderCheckpoints:
     """One file for each ensemble and round, beside a description of what is being estimated."""
 
-    def __init__(self, folder: Path) -> None:
-        self._run, self._folder = folder, folder / CHECKPOINT
+    def __init__(self, folder: Path, stage: str = "") -> None:
+        """The rounds of another `stage` are kept apart from the first's."""
+        self._run, self._folder, self._stage = folder, folder / CHECKPOINT, stage
         self._description = self._folder / UNFINISHED
 
     @property
@@ -58,7 +59,7 @@ class FolderCheckpoints:
             shutil.rmtree(self._folder)
 
     def _path(self, round_: int, index: int) -> Path:
-        return self._folder / f"round-{round_}-ensemble-{index}.npz"
+        return self._folder / f"round-{self._stage}{round_}-ensemble-{index}.npz"
 
     def load(self, round_: int, index: int) -> Ensemble | None:
         try:

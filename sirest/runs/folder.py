@@ -1,15 +1,17 @@
 """Writing to a folder so that a crash or a full disk never leaves it half changed.
 
 New files are written whole under `.staging`. Renaming that to `.ready` is the single step at
-which they count; moving them into place can then be finished by whoever comes next.
+which they count; moving them into place can then be finished by whoever comes next. If a file
+cannot be replaced, renaming `.ready` to `.undo` is the single step back.
 """
 
+import filecmp
 import json
 import os
 import re
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
@@ -17,7 +19,8 @@ from filelock import FileLock, Timeout
 
 from sirest.errors import InputError, SirestError
 
-STAGING, READY, STALE, LOCK = ".staging", ".ready", ".stale.json", ".lock"
+STAGING, READY, UNDO, LOCK = ".staging", ".ready", ".undo", ".lock"
+STALE, ADDED, OLD = ".stale.json", ".added.json", ".old"  # within those folders
 RECORD, CHECKPOINT, UNFINISHED = "run.json", "checkpoint", "problem.json"
 
 
@@ -39,31 +42,87 @@ def write_whole(path: Path, content: bytes) -> None:
         temporary.unlink(missing_ok=True)
 
 
+def _within(path: Path, folder: Path) -> bool:
+    return path.resolve().is_relative_to(folder.resolve())
+
+
+def _listed(listing: Path, folder: Path) -> list[Path]:
+    """The files that a listing names, but none outside the folder."""
+    paths = [folder / name for name in json.loads(listing.read_text())] if listing.exists() else []
+    return [path for path in paths if _within(path, folder)]
+
+
+def _moves(source: Path, folder: Path) -> list[tuple[Path, Path]]:
+    """Where each file under `source` belongs. The record goes last: who finds it finds the rest."""
+    names = [path.relative_to(source) for path in source.rglob("*") if path.is_file()]
+    names = [name for name in names if name.parts[0] not in (STALE, ADDED, OLD)]
+    return [(source / name, folder / name) for name in sorted(names, key=_is_record)]
+
+
+def _is_record(name: Path) -> bool:
+    return name.suffix == ".json"
+
+
+def _keep(path: Path, copy: Path) -> None:
+    copy.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        copy.hardlink_to(path)
+    except OSError:  # not every file system has links
+        shutil.copy2(path, copy)
+
+
+def _undo(folder: Path) -> None:
+    undo = folder / UNDO
+    for path in _listed(undo / ADDED, folder):
+        if path.is_file():
+            path.unlink()
+    for kept, target in _moves(undo / OLD, folder):
+        if not (target.is_file() and filecmp.cmp(kept, target, shallow=False)):
+            kept.replace(target)
+    shutil.rmtree(undo, ignore_errors=True)
+
+
 def _finish(folder: Path) -> None:
     ready = folder / READY
-    if (ready / STALE).exists():
-        for name in json.loads((ready / STALE).read_text()):
-            if (folder / name).resolve().is_relative_to(folder.resolve()):
-                (folder / name).unlink(missing_ok=True)
-        (ready / STALE).unlink()
-    # The record goes last, so that a reader who finds it finds the rest.
-    for path in sorted(ready.rglob("*"), key=lambda path: path.suffix == ".json"):
-        if path.is_file():
-            target = folder / path.relative_to(ready)
+    moves, target = _moves(ready, folder), folder
+    try:
+        for path, target in moves:
             target.parent.mkdir(exist_ok=True)
             path.replace(target)
-    shutil.rmtree(ready, ignore_errors=True)
+        for target in _listed(ready / STALE, folder):
+            target.unlink(missing_ok=True)
+    except OSError as error:
+        if not (ready / ADDED).exists():  # begun by a release that kept no way back
+            raise _held(
+                target, error, "The new results will be moved in at the next use."
+            ) from None
+        ready.rename(folder / UNDO)
+        _undo(folder)
+        raise _held(target, error, "Earlier results are intact.") from None
+    with suppress(FileNotFoundError):
+        ready.rename(folder / STAGING)  # from here on it is only litter
+    shutil.rmtree(folder / STAGING, ignore_errors=True)
+
+
+def _held(path: Path, error: OSError, outcome: str) -> SirestError:
+    return SirestError(
+        f"{path}: cannot be replaced: {error.strerror or error}. If a program has it open, close "
+        f"it and try again. {outcome}"
+    )
 
 
 def commit(folder: Path, files: Mapping[str, bytes], stale: Iterable[str] = ()) -> None:
     """Write `files` and delete the `stale` patterns, all or nothing. The folder must be locked."""
     staging = folder / STAGING
-    old = [
-        path.relative_to(folder).as_posix() for pattern in stale for path in folder.glob(pattern)
-    ]
+    found = (path for pattern in stale for path in folder.glob(pattern))
+    old = sorted({path.relative_to(folder).as_posix() for path in found} - set(files))
+    added = [name for name in files if not (folder / name).is_file()]
+    lists = {STALE: json.dumps(old).encode(), ADDED: json.dumps(added).encode()}
     try:
-        for name, content in {**files, STALE: json.dumps(old).encode()}.items():
+        for name, content in {**files, **lists}.items():
             write_synced(staging / name, content)
+        for name in {*files, *old} - set(added):
+            _keep(folder / name, staging / OLD / name)
         staging.rename(folder / READY)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
@@ -77,6 +136,7 @@ def locked(folder: Path) -> Iterator[None]:
         folder.mkdir(parents=True, exist_ok=True)
         with FileLock(folder / LOCK, timeout=0):
             shutil.rmtree(folder / STAGING, ignore_errors=True)
+            _undo(folder)
             _finish(folder)
             yield
     except Timeout:
@@ -86,8 +146,13 @@ def locked(folder: Path) -> Iterator[None]:
     except BrokenPipeError:
         raise
     except OSError as error:
+        path = Path(os.fsdecode(error.filename)) if isinstance(error.filename, str) else folder
+        if path.resolve() not in folder.resolve().parents and not _within(path, folder):
+            raise SirestError(f"{path}: {error.strerror or error}.") from None
+        where = "" if path == folder else f" ({path.name})"
         raise SirestError(
-            f"{folder}: cannot write here: {error.strerror or error}. Earlier results are intact."
+            f"{folder}: cannot write here{where}: {error.strerror or error}. "
+            "Earlier results are intact."
         ) from None
 
 
@@ -108,7 +173,7 @@ def require_vacant(
 
 def settle(folder: Path) -> None:
     """Finish a commit that was cut short, if there is one."""
-    if (folder / READY).exists():
+    if (folder / READY).exists() or (folder / UNDO).exists():
         with locked(folder):
             pass
 

@@ -18,7 +18,6 @@ from sirest.analysis.exact import ExactCheck
 from sirest.arrays import Floats
 from sirest.data.observations import Observations, Series
 from sirest.errors import InputError, SirestError
-from sirest.inference.diagnostics import arviz
 from sirest.inference.losses import Losses
 from sirest.inference.sampler import Posterior
 from sirest.inference.settings import SamplerSettings
@@ -26,6 +25,7 @@ from sirest.models.model import Model
 from sirest.models.prior import Prior
 from sirest.presets import BUILT_IN, chosen
 from sirest.problem import Problem
+from sirest.runs import netcdf
 from sirest.runs.folder import CHECKPOINT, RECORD, settle
 from sirest.runs.signature import first_difference, signature
 
@@ -68,6 +68,7 @@ def describe(problem: Problem) -> dict[str, Any]:
     state keeps its description: what has been added since appears only where it is used.
     """
     observations, model = problem.observations, problem.model
+    unused = {"exact_below"} - set(problem.sampler.model_dump(exclude_defaults=True))
     added = {
         "inputs": {name: _hashed(path) for name, path in observations.inputs.items()},
         "clock": observations.clock,
@@ -81,7 +82,7 @@ def describe(problem: Problem) -> dict[str, Any]:
         "series": {each.variable: _described(each) for each in observations.series},
         "priors": {name: asdict(prior) for name, prior in problem.priors.items()},
         "values": dict(problem.values),
-        "sampler": problem.sampler.model_dump(),
+        "sampler": problem.sampler.model_dump(exclude=unused),
     } | {key: value for key, value in added.items() if value}
 
 
@@ -100,11 +101,6 @@ def differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
         yield f"{key} was {old} and is now {new}"
 
 
-def inference_data(problem: Problem, posterior: Posterior) -> Any:
-    draws = dict(zip(problem.parameters, np.moveaxis(posterior.draws, 2, 0), strict=True))
-    return arviz().from_dict(posterior=draws)
-
-
 def record_of(problem: Problem, posterior: Posterior, check: ExactCheck | None) -> dict[str, Any]:
     observations, described = problem.observations, describe(problem)
     return {
@@ -114,6 +110,7 @@ def record_of(problem: Problem, posterior: Posterior, check: ExactCheck | None) 
         "seed": problem.sampler.seed,
         **{key: getattr(posterior, key) for key in RESULTS},
         "approximate": bool(check and check.approximate),
+        "corrected": posterior.corrected,
         "exact_check": asdict(check) if check else None,
         "lost": asdict(posterior.losses),
         "mode": dict(zip(problem.parameters, posterior.mode.tolist(), strict=True)),
@@ -140,11 +137,10 @@ def figures_in(folder: Path) -> list[str]:
 def core_files(
     problem: Problem, posterior: Posterior, record: Mapping[str, Any]
 ) -> dict[str, bytes]:
-    # Built in memory, because HDF5 does not survive a full disk.
-    stream, dataset = io.BytesIO(), inference_data(problem, posterior).posterior
-    dataset.attrs.pop("created_at", None)
-    dataset.to_netcdf(stream, engine="h5netcdf", group="posterior")
-    files = {POSTERIOR: stream.getvalue(), OBSERVATIONS: problem.observations.csv().encode()}
+    files = {
+        POSTERIOR: netcdf.encoded(netcdf.groups(problem, posterior)),
+        OBSERVATIONS: problem.observations.csv().encode(),
+    }
     hashes = {name: digest(content) for name, content in files.items()}
     return files | {RECORD: as_json({**record, "files": hashes})}
 
@@ -249,7 +245,11 @@ def _rebuild(folder: Path, record: Mapping[str, Any], given: Model | None) -> Ru
         draws = np.stack([dataset[name].to_numpy() for name in problem.parameters], axis=-1)
     mode = np.array([record["mode"][name] for name in problem.parameters], dtype=float)
     diagnostics = pd.DataFrame(record["diagnostics"], dtype=float).T.loc[problem.parameters]
-    results: tuple[Any, ...] = (*(record[key] for key in RESULTS), Losses(**record.get("lost", {})))
+    results: tuple[Any, ...] = (
+        *(record[key] for key in RESULTS),
+        Losses(**record.get("lost", {})),
+        record.get("corrected", False),
+    )
     check = ExactCheck(**record["exact_check"]) if record.get("exact_check") else None
     return problem, Posterior(draws, mode, diagnostics, *results), check
 

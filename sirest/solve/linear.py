@@ -130,7 +130,9 @@ class LinearModel:
                         self._shortcuts[key] = Shortcut(calibration, names, rows)
             return self._shortcuts[key]
 
-    def _moved(self, changes: Values, draws: int, rows: Ints) -> tuple[Values, Floats, Floats, Ints]:
+    def _moved(
+        self, changes: Values, draws: int, rows: Ints
+    ) -> tuple[Values, Floats, Floats, Ints]:
         """Each draw's steady state, these rows of its reduced system, its impact and its loss."""
         layout, values = self._layout, {**self.values, **changes}
         steady, loss = steady_states(self.model, values, draws, self.values, self.steady)
@@ -147,7 +149,9 @@ class LinearModel:
         steady, base, impact, usable = shortcut.solve(changes, draws)
         loss = np.zeros(draws, dtype=np.intp)
         if (rest := np.flatnonzero(~usable)).size:
-            others, base[rest], impact[rest], loss[rest] = self._moved(of_draws(changes, rest), rest.size, rows)
+            others, base[rest], impact[rest], loss[rest] = self._moved(
+                of_draws(changes, rest), rest.size, rows
+            )
             for name, levels in others.items():
                 steady[name][rest] = levels
         return steady, np.ascontiguousarray(base), impact, loss
@@ -200,7 +204,9 @@ class LinearModel:
         # Without a regular static block there is no reduced system to double.
         doubtful = (status == doubling.INACCURATE) | np.isnan(base[:, -1, -1])
         if (again := np.flatnonzero(possible & doubtful)).size:
-            jacobians = self._jacobians(of_draws(values, again), of_draws(steady, again), again.size)
+            jacobians = self._jacobians(
+                of_draws(values, again), of_draws(steady, again), again.size
+            )
             for draw, jacobian in zip(again, jacobians, strict=True):
                 result = solve_by_qz(layout, jacobian)
                 solved[draw] = result is not None

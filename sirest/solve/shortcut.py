@@ -97,9 +97,13 @@ class Shortcut:
     def _step(self, _: Slots, inputs: Slots, x: Slots, out: Slots, __: Slots) -> None:
         at, (levels, point) = self._at, self._point(inputs, x)
         system = steady.system_of(at.model)
-        usual = system.jacobian({k: np.float64(v) for k, v in at.symbols(at.values, at.steady).items()})
+        usual = system.jacobian(
+            {k: np.float64(v) for k, v in at.symbols(at.values, at.steady).items()}
+        )
         residuals = np.array([[formula(each)(point)] for each in system.expressions], dtype=object)
-        steps, _shrinkage = solved(_entries(system, point) * self._typical, residuals, usual * self._typical)
+        steps, _shrinkage = solved(
+            _entries(system, point) * self._typical, residuals, usual * self._typical
+        )
         for i, step in enumerate(steps[:, 0]):
             x[i] = levels[i] - step * self._typical[i]
         out[0] = sum(abs(step) for step in steps[:, 0])
@@ -108,7 +112,9 @@ class Shortcut:
         at, layout = self._at, self._at.layout
         jacobian = (_entries(at.system, self._point(inputs, x)[1]) * at.scale)[None]
         matrix, given = layout.static_system(jacobian)
-        statics, out[1] = solved(matrix[0], given[0] * -1.0, layout.static_system(at.jacobian[None])[0][0])
+        statics, out[1] = solved(
+            matrix[0], given[0] * -1.0, layout.static_system(at.jacobian[None])[0][0]
+        )
         parts = layout.reduce(jacobian, statics[None])[0, self._rows], layout.impact(jacobian)[0]
         entries = np.concatenate([part.ravel() for part in parts])
         self._shapes = [part.shape for part in parts]

@@ -116,6 +116,10 @@ class Engine(ABC):
     def evaluate(self, draws: Floats, precise: bool = False, cores: int = 1) -> Evaluation:
         """For draws x estimated parameters. `precise` matters only if the method iterates."""
 
+    def evaluate_exactly(self, draws: Floats) -> Evaluation:
+        """The same without approximation, perhaps with noise that leaves its exp unbiased."""
+        return self.evaluate(draws)
+
     @abstractmethod
     def batch(self, changes: Values, size: int) -> Batch:
         """`changes` hold a number, or one for each of `size` draws."""
@@ -164,8 +168,8 @@ class Batch(ABC):
         """One that takes no notice of the data."""
 
     @abstractmethod
-    def surprises(self) -> Floats:
-        """One-step forecast errors over their standard deviations, draws x weeks x series."""
+    def surprises(self) -> tuple[Floats, Floats]:
+        """One-step forecast errors and their variances, each draws x weeks x series."""
 
     @abstractmethod
     def states(self, history: History) -> Floats:

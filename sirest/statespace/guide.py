@@ -23,6 +23,16 @@ def _linear(results: list[Any], shape: tuple[int, int], size: int) -> tuple[Floa
     return values, slopes
 
 
+def _inverse_root(precisions: Floats) -> Floats:
+    """NaN for a draw at which rounding has ruined the matrix, which spares the others."""
+    try:
+        return np.linalg.inv(np.linalg.cholesky(precisions)).mT
+    except np.linalg.LinAlgError:
+        if len(precisions) == 1:
+            return np.full(precisions.shape, np.nan)
+        return np.concatenate([_inverse_root(half) for half in np.array_split(precisions, 2)])
+
+
 def _arrival(
     impact: Floats, matrix: Floats, vector: Floats
 ) -> tuple[dict[str, Floats], Floats, Floats]:
@@ -30,7 +40,7 @@ def _arrival(
     innovations z are `shift - feedback @ d + root @ noise`. Also what they tell of d.
     """
     cross = impact.mT @ matrix
-    root = np.linalg.inv(np.linalg.cholesky(np.eye(impact.shape[-1]) + cross @ impact)).mT
+    root = _inverse_root(np.eye(impact.shape[-1]) + cross @ impact)
     covariance = root @ root.mT
     shift, feedback = covariance @ (impact.mT @ vector), covariance @ cross
     left = matrix - cross.mT @ feedback

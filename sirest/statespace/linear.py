@@ -164,9 +164,8 @@ class LinearBatch(Batch):
     def for_means(self, drawn: History) -> History:
         return self._expected  # the mean over all histories, without the noise of drawing one
 
-    def surprises(self) -> Floats:
-        surprises, variances = self.smoother.surprises(self.space.data)
-        return surprises / np.sqrt(variances)
+    def surprises(self) -> tuple[Floats, Floats]:
+        return self.smoother.surprises(self.space.data)
 
     def _run(self, history: History, instruments: Any = 1.0) -> Floats:
         pushes = history.innovations @ self.solution.impact.mT

@@ -6,6 +6,7 @@ Histories are drawn from the exact model, and drawing them measures the approxim
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -42,7 +43,7 @@ WEEKS_A_FILTER = 4000  # of all the draws whose guide is in memory at once
 
 @dataclass(frozen=True)
 class Settled:
-    """The last pass of each draw: its log likelihood, path, and standardised forecast errors."""
+    """The last pass of each draw: its log likelihood, path, and forecast errors and precisions."""
 
     values: Floats
     loss: Ints
@@ -171,7 +172,7 @@ class NonlinearEngine(Engine):
         step = max(DRAWS_A_THREAD, size // (4 * cores)) if cores > 1 else max(size, 1)
         in_threads(work, [slice(first, first + step) for first in range(0, size, step)], cores)
         with np.errstate(all="ignore"):
-            surprises = np.where(self._seen, pairs[..., ::2] * np.sqrt(pairs[..., 1::2]), np.nan)
+            surprises = np.where(self._seen, [pairs[..., ::2], pairs[..., 1::2]], np.nan)
         return Settled(*results, paths, surprises)
 
     def evaluate(self, draws: Floats, precise: bool = False, cores: int = 1) -> Evaluation:
@@ -182,6 +183,20 @@ class NonlinearEngine(Engine):
             last.loss,
             np.where(last.loss == Loss.NOT_SETTLED, last.values, -np.inf),
         )
+
+    def evaluate_exactly(self, draws: Floats) -> Evaluation:
+        """Any linearisation can guide the filter, so a draw that does not settle counts too."""
+        batch = self.batch(dict(zip(self.estimated, draws.T, strict=True)), len(draws))
+        values = np.full(len(draws), -np.inf)
+        if len(draws):
+            # The same draws get the same noise.
+            correction = batch.drawn(np.random.default_rng(zlib.crc32(draws.tobytes()))).correction
+            assert correction is not None
+            with np.errstate(invalid="ignore"):
+                values = batch.last_pass.values + correction
+        possible = np.isfinite(values)
+        loss = np.where(possible, Loss.NONE, Loss.UNDEFINED)
+        return Evaluation(np.where(possible, values, -np.inf), loss, np.full(len(draws), -np.inf))
 
     def batch(self, changes: Values, size: int) -> NonlinearBatch:
         return NonlinearBatch(self, changes, size)
@@ -231,13 +246,13 @@ class NonlinearBatch(Batch):
         self._columns = prefixed(PARAMETER, {n: self.value(n)[:, None] for n in self.values})
 
     @cached_property
-    def _settled(self) -> Settled:
+    def last_pass(self) -> Settled:
         """As the sampler saw it, so that a correction is to the very likelihood that it used."""
         return self.engine.settled(self.values, self.size, False, cores=available_cores())
 
     def require_solved(self) -> None:
-        if (self._settled.loss != Loss.NONE).any():
-            raise SolveError("the smoothed path does not settle at these parameter values.")
+        if (self.last_pass.loss == Loss.UNDEFINED).any():
+            raise SolveError("the model has no smoothed path at these parameter values.")
 
     def _filtered(self, paths: Floats, particles: int, rng: np.random.Generator | None) -> History:
         engine, first = self.engine, self.engine.first_week(self.values, self.size)
@@ -269,10 +284,12 @@ class NonlinearBatch(Batch):
     def expected(self) -> History:
         precise = self.engine.settled(self.values, self.size, True)
         usable = np.isfinite(precise.values)[:, None, None]
-        return self._filtered(np.where(usable, precise.paths, self._settled.paths), LANES, None)
+        if ((precise.loss != Loss.NONE) & (self.last_pass.loss != Loss.NONE)).any():
+            raise SolveError("the smoothed path does not settle at these parameter values.")
+        return self._filtered(np.where(usable, precise.paths, self.last_pass.paths), LANES, None)
 
     def drawn(self, rng: np.random.Generator, effort: int = 1) -> History:
-        return self._filtered(self._settled.paths, effort * PARTICLES, rng)
+        return self._filtered(self.last_pass.paths, effort * PARTICLES, rng)
 
     def imagined(self, rng: np.random.Generator) -> History:
         mean, spread = self.engine.first_week(self.values, self.size).swapaxes(0, 1)
@@ -281,8 +298,9 @@ class NonlinearBatch(Batch):
         innovations[:, 0] = 0.0
         return History(mean + spread * rng.standard_normal(mean.shape), innovations)
 
-    def surprises(self) -> Floats:
-        return self._settled.surprises
+    def surprises(self) -> tuple[Floats, Floats]:
+        errors, precisions = self.last_pass.surprises
+        return errors, 1 / precisions
 
     def _given(self, weeks: Any) -> dict[str, Floats]:
         return self._columns | self.engine.system.inputs(self.engine.observations, weeks)

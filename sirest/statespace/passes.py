@@ -5,7 +5,7 @@ a time, on the state's distance from the path. They run once, on traced numbers,
 routines that `settling` calls. Every routine takes the same five arrays:
 
     known      this week's data and inputs, the same in all lanes
-    constants  the parameters, then for the stocks: first means, first variances, and weights of moves
+    constants  the parameters, then for the stocks: first means and variances, and weights of moves
     path       this week's stocks, followed by next week's
     record     what the filter keeps of this week, followed by next week's
     carried    the smoother's weights r, then the entries named in `CARRIED`
@@ -178,7 +178,7 @@ class Passes:
     def _retreat(
         self, _: Slots, constants: Slots, path: Slots, record: Slots, carried: Slots
     ) -> None:
-        """Carry r back over the transition, and find the smoothed state's distance from the path."""
+        """Carry r back over the transition, and find the smoothed state's gap to the path."""
         size, weights = self._system.size, dict[int, Any].fromkeys(self._random, 0.0)
         for i in self._random:
             later = carried[i]
@@ -192,9 +192,9 @@ class Passes:
         stocks = len(self._system.stocks)
         for i in range(stocks):
             record[self._move + i] = move = mean[i] + pull.get(i, 0.0)
-            weight = constants[len(self._parameters) + 2 * stocks + i]
-            wanted, total = _larger(weight * abs(move), wanted), total + move
-            allowed = _larger(weight * abs(self._limited(i, path[i] + move) - path[i]), allowed)
+            scale = constants[len(self._parameters) + 2 * stocks + i]
+            wanted, total = _larger(scale * abs(move), wanted), total + move
+            allowed = _larger(scale * abs(self._limited(i, path[i] + move) - path[i]), allowed)
         carried[size], carried[size + 1], carried[size + 2] = wanted, allowed, total
 
     def _absorb(

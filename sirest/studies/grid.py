@@ -9,8 +9,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from sirest.data.dates import fold
 from sirest.errors import InputError, require_known
+from sirest.reading.text import fold
 from sirest.settings import SHORT, Settings, overlay, read_settings, read_toml, validate
 
 MAX_CELLS = 10_000
@@ -70,7 +70,7 @@ def read_grid(path: Path) -> Grid:
         raise InputError(
             f"{path}: [grid] must list values of some setting, for at most {MAX_CELLS:,} cells."
         )
-    for key in axes.keys() & {"cell", *COLUMNS}:
+    for key in axes.keys() & {"cell", "quantity", "effective_share", "corrected", *COLUMNS}:
         raise InputError(f"{path} [grid]: {key} is a column of the results. Choose another name.")
     base = read_settings(path.parent / raw["base"]) if "base" in raw else {}
     base = overlay(base, {key: v for key, v in raw.items() if key not in OWN_KEYS}, path.parent)

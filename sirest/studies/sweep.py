@@ -8,32 +8,34 @@ from pathlib import Path
 import pandas as pd
 
 from sirest.building import Study
-from sirest.data.sources import Files
 from sirest.errors import DataWarning, SirestError, require_known
 from sirest.estimation import estimate
 from sirest.models.model import Model
 from sirest.models.vocabulary import Parameter
 from sirest.problem import Problem, build
+from sirest.reading.files import Files
+from sirest.report.progress import shown
 from sirest.report.text import csv
-from sirest.runs.folder import commit, locked, require_vacant
+from sirest.runs.folder import commit
 from sirest.studies.grid import COLUMNS, Grid, read_grid
-from sirest.studies.tasks import Result, Task, run_tasks
+from sirest.studies.tasks import Result, Task, run_tasks, status, study_folder
 
-STORE = "tasks"
+EXACTNESS = ["effective_share", "corrected"]  # columns of a sweep that has a nonlinear model
 
 
 def summarise(problem: Problem) -> Result:
     fit = estimate(problem, cores=1)
-    extra = {
-        "status": "not converged"
-        if not fit.converged
-        else "approximate"
-        if fit.approximate
-        else "converged",
+    extra: Result = {
+        "status": status(fit),
         "log_evidence": fit.log_evidence,
         "log_evidence_error": fit.log_evidence_error,
     }
-    return {"rows": fit.summary().assign(**extra).to_dict("records")}
+    if check := fit.exact_check:
+        extra |= {"effective_share": check.effective_share, "corrected": fit.posterior.corrected}
+    result = {"rows": fit.summary().assign(**extra).to_dict("records")}
+    if problem.model.reports.quantities:
+        result["quantities"] = fit.quantities().assign(status=status(fit)).to_dict("records")
+    return result | {"warnings": fit.posterior.losses.warnings(fit.posterior.likelihood_calls)}
 
 
 def _specs(grid: Grid, path: str, model: Model | None) -> dict[str, Parameter]:
@@ -72,17 +74,44 @@ def _problems(grid: Grid, model: Model | None) -> list[Problem | SirestError]:
 def _gathered(
     grid: Grid, problems: list[Problem | SirestError], results: list[Result]
 ) -> pd.DataFrame:
-    rows, remaining = [], iter(results)
-    for cell, ((labels, _), problem) in enumerate(zip(grid.cells, problems, strict=True)):
-        result: Result = (
-            next(remaining) if isinstance(problem, Problem) else {"error": str(problem)}
-        )
+    rows = []
+    for cell, ((labels, _), problem, result) in enumerate(
+        zip(grid.cells, problems, results, strict=True)
+    ):
         own = problem.observations.warnings if isinstance(problem, Problem) else ()
-        remarks = [*grid.warnings, *own]
+        remarks = [*grid.warnings, *own, *result.get("warnings", ())]
         for row in result.get("rows") or [{"status": f"failed: {result['error']}"}]:
             rows.append({"cell": cell, **labels, "warnings": " ".join(remarks), **row})
             remarks = []  # once for each cell is enough
-    return pd.DataFrame(rows, columns=["cell", *grid.keys, *COLUMNS])
+    more = EXACTNESS if any(EXACTNESS[0] in row for row in rows) else []
+    return pd.DataFrame(rows, columns=["cell", *grid.keys, *COLUMNS, *more])
+
+
+def _quantities(
+    grid: Grid, problems: list[Problem | SirestError], results: list[Result]
+) -> dict[str, bytes]:
+    """The table and figure of the model's headline totals, if it has any."""
+    from sirest.report import rendering, study_figures, style
+
+    models = [problem.model for problem in problems if isinstance(problem, Problem)]
+    totals = {name: total for model in models for name, total in model.reports.quantities.items()}
+    rows = [
+        {"cell": cell, **labels, **row}
+        for cell, ((labels, _), result) in enumerate(zip(grid.cells, results, strict=True))
+        for row in result.get(
+            "quantities", [{"status": f"failed: {result['error']}"}] if "error" in result else []
+        )
+    ]
+    table = pd.DataFrame(
+        rows, columns=["cell", *grid.keys, "quantity", "q05", "median", "q95", "unit", "status"]
+    )
+    if table["quantity"].isna().all():
+        return {}
+    with style.styled():
+        figure = study_figures.quantities(table, grid.keys, totals)
+    return {"quantities.csv": csv(table.drop(columns="cell"))} | rendering.rendered(
+        [("quantities", figure)]
+    )
 
 
 def sweep(
@@ -91,7 +120,7 @@ def sweep(
     *,
     scheduler: str | None = None,
     cores: int | None = None,
-    progress: Callable[[str], None] = lambda _: None,
+    progress: Callable[[str], None] | None = None,
     model: Model | None = None,
 ) -> pd.DataFrame:
     """Estimate every cell of a sweep file, and return what `sweep.csv` holds.
@@ -99,24 +128,29 @@ def sweep(
     Run again with the same `out`, it computes only what is missing. Local workers are new
     processes, so a script must call this under `if __name__ == "__main__":`.
     """
-    from sirest.report import study_figures, style
+    from sirest.report import rendering, study_figures, style
 
     grid, folder = read_grid(Path(path)), Path(out)
     specs = _specs(grid, str(path), model)
     for message in grid.warnings:
-        progress(f"Warning: {message}")
+        if progress:
+            progress(f"Warning: {message}")
+        else:
+            warnings.warn(message, DataWarning, stacklevel=2)
     problems = _problems(grid, model)
     plot = grid.plot or _plotted(problems, specs)
     tasks = [Task(summarise, (problem,)) for problem in problems if isinstance(problem, Problem)]
-    with locked(folder):
-        if not (folder / STORE).is_dir():
-            require_vacant(folder, "Choose another folder.")
-            (folder / STORE).mkdir()
-        table = _gathered(
-            grid, problems, run_tasks(tasks, folder / STORE, scheduler, cores, progress)
-        )
+    with study_folder(folder, "sweep.csv") as store, shown(progress) as progress:
+        done = iter(run_tasks(tasks, store, scheduler, cores, progress))
+        results = [next(done) if isinstance(p, Problem) else {"error": str(p)} for p in problems]
+        table = _gathered(grid, problems, results)
         with style.styled():
             figure = study_figures.forest(table, grid.keys, plot, specs[plot].label)
         table = table.drop(columns="cell")
-        commit(folder, {"sweep.csv": csv(table)} | style.rendered([("forest", figure)]))
+        files = {"sweep.csv": csv(table)} | rendering.rendered([("forest", figure)])
+        commit(
+            folder,
+            files | _quantities(grid, problems, results),
+            ["quantities.csv", "figures/quantities.*"],
+        )
     return table

@@ -5,46 +5,47 @@ A task carries its data with it and returns plain values, so workers need no sha
 
 import json
 import multiprocessing
-import os
-import signal
-import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, fields
 from functools import lru_cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
-from sirest.errors import InputError, SirestError
+from sirest.errors import SirestError
+from sirest.fit import Fit
 from sirest.kernels.threads import available_cores, using_cores
 from sirest.models.model import Model
 from sirest.presets import BUILT_IN
 from sirest.problem import Problem
-from sirest.runs.folder import write_whole
+from sirest.report.forking import die_with_parent
+from sirest.runs.folder import locked, require_vacant, write_whole
 from sirest.runs.record import as_json, describe, digest
+from sirest.studies import cluster
 
 Result: TypeAlias = dict[str, Any]  # with the key "error" if the task failed
+# Finished tasks are found by their keys, so this changes only with a result's layout or meaning.
+KEYS, STORE = "0.1.0", "tasks"
 RESTARTS = 3
-PATIENCE = 20  # seconds to wait for a scheduler
 
 
 @dataclass(frozen=True)
 class Task:
-    """`function(*problems)`, which must be importable on the workers."""
+    """`function(*problems, *texts)`, which must be importable on the workers."""
 
     function: Callable[..., Result]
     problems: tuple[Problem, ...]
+    texts: tuple[str, ...] = ()
 
     @property
     def key(self) -> str:
         """The same for the same work, wherever it stands in a study."""
-        work = [version("sirest"), self.function.__name__, *map(describe, self.problems)]
+        work = [KEYS, self.function.__name__, *map(describe, self.problems), *self.texts]
         return digest(json.dumps(work, sort_keys=True).encode())[:24]
 
 
@@ -59,37 +60,30 @@ def _unpacked(model: str | bytes) -> Model:
     return BUILT_IN[model] if isinstance(model, str) else cloudpickle.loads(model)
 
 
-def _parcel(task: Task) -> tuple[Callable[..., Result], list[dict[str, Any]]]:
-    return task.function, [
+def _parcel(task: Task) -> tuple[Any, ...]:
+    """The arguments of `_perform_parcel`."""
+    problems = [
         {each.name: getattr(problem, each.name) for each in fields(problem)}
         | {"model": _packed(problem.model)}
         for problem in task.problems
     ]
+    return task.function, problems, task.texts
 
 
 def _perform(task: Task) -> Result:
     threadpool_limits(1)  # for good: tasks in other threads must not undo it
     try:
         with using_cores(1):
-            return task.function(*task.problems)
+            return task.function(*task.problems, *task.texts)
     except SirestError as error:
         return {"error": str(error)}
 
 
-def _perform_parcel(parcel: tuple[Callable[..., Result], list[dict[str, Any]]]) -> Result:
-    problems = (
-        Problem(**dict[str, Any](each, model=_unpacked(each["model"]))) for each in parcel[1]
-    )
-    return _perform(Task(parcel[0], tuple(problems)))
-
-
-def _die_with_parent() -> None:
-    def watch() -> None:
-        multiprocessing.parent_process().join()  # type: ignore[union-attr]
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
+def _perform_parcel(
+    function: Callable[..., Result], problems: list[dict[str, Any]], texts: tuple[str, ...]
+) -> Result:
+    whole = (Problem(**dict[str, Any](each, model=_unpacked(each["model"]))) for each in problems)
+    return _perform(Task(function, tuple(whole), texts))
 
 
 def _locally(tasks: Mapping[str, Task], cores: int) -> Iterator[tuple[str, Result | BaseException]]:
@@ -101,10 +95,10 @@ def _locally(tasks: Mapping[str, Task], cores: int) -> Iterator[tuple[str, Resul
     crashes = 0
     while left and crashes <= RESTARTS:
         others = set(multiprocessing.active_children())
-        pool = ProcessPoolExecutor(min(cores, len(left)), context, _die_with_parent)
+        pool = ProcessPoolExecutor(min(cores, len(left)), context, die_with_parent)
         try:
             futures = {
-                pool.submit(_perform_parcel, _parcel(task)): key for key, task in left.items()
+                pool.submit(_perform_parcel, *_parcel(task)): key for key, task in left.items()
             }
             for future in as_completed(futures):
                 error = future.exception()
@@ -122,33 +116,24 @@ def _locally(tasks: Mapping[str, Task], cores: int) -> Iterator[tuple[str, Resul
     yield from ((key, RuntimeError("its worker process kept dying")) for key in left)
 
 
-def _on_cluster(
-    tasks: Mapping[str, Task], address: str
-) -> Iterator[tuple[str, Result | BaseException]]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            "--scheduler needs Dask: install sirest with its extra, sirest[cluster]."
-        ) from None
-    try:
-        client = distributed.Client(address, timeout=PATIENCE, set_as_default=False)
-    except (OSError, ValueError, TypeError, ImportError):
-        raise InputError(
-            f"no Dask scheduler answers at {address}. Start one with `dask scheduler`."
-        ) from None
-    with client:
-        futures = [
-            client.submit(_perform_parcel, _parcel(task), key=f"sirest-{key}")
-            for key, task in tasks.items()
-        ]
-        for future in distributed.as_completed(futures, loop=client.loop):
-            try:
-                outcome = future.result()
-            except Exception as error:  # whatever the worker raised, or its death
-                outcome = error
-            yield future.key.removeprefix("sirest-"), outcome
-            future.release()
+def status(fit: Fit) -> str:
+    return (
+        "not converged" if not fit.converged else "approximate" if fit.approximate else "converged"
+    )
+
+
+@contextmanager
+def study_folder(folder: Path, table: str) -> Iterator[Path]:
+    """Sole use of a folder that is new, or an earlier study's of the kind that writes this table.
+
+    It gives the place for finished tasks.
+    """
+    with locked(folder):
+        others = {"sweep.csv", "scores.csv"} - {table}
+        if not (folder / STORE).is_dir() or any((folder / name).exists() for name in others):
+            require_vacant(folder, "Choose another folder.")
+            (folder / STORE).mkdir()
+        yield folder / STORE
 
 
 def run_tasks(
@@ -166,9 +151,10 @@ def run_tasks(
     left = {key: task for key, task in zip(keys, tasks, strict=True) if key not in results}
     total = len(set(keys))
     progress(f"{total - len(left)} of {total} tasks were finished already")
-    running = (
-        _on_cluster(left, scheduler) if scheduler else _locally(left, cores or available_cores())
-    )
+    running = _locally(left, cores or available_cores())
+    if scheduler:
+        parcels = {key: _parcel(task) for key, task in left.items()}
+        running = cluster.results(_perform_parcel, parcels, scheduler)
     for key, outcome in running if left else ():
         if isinstance(outcome, BaseException):  # not kept, so that a restart tries again
             results[key] = {"error": f"{type(outcome).__name__}: {outcome}"}

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sirest.data.outbreak import is_outbreak
 from sirest.errors import SolveError
-from sirest.estimation import estimate
+from sirest.estimation import sampled
 from sirest.problem import Problem
 from sirest.studies.tasks import Result, Task, run_tasks
+
+CANDIDATES = 256
 
 
 def _rows(results: list[Result]) -> pd.DataFrame:
@@ -20,25 +23,42 @@ def _rows(results: list[Result]) -> pd.DataFrame:
     return pd.DataFrame([row for result in results for row in result["rows"]])
 
 
-def rank_of_truth(problem: Problem) -> Result:
-    """Draw parameters from the prior and data from the model; estimate; place the truth.
+def _simulated(problem: Problem, rng: np.random.Generator) -> tuple[dict[str, float], Problem]:
+    """Parameters from the prior, and the problem with data from the model at them.
 
-    A draw with no unique solution is drawn again, as the posterior gives it no weight either.
+    They are drawn again until there is a solution and, where people are counted, an outbreak that
+    sirest would accept. The first the posterior excludes too, and the second depends on the data
+    alone, so neither biases the ranks.
     """
-    rng = np.random.default_rng([problem.sampler.seed, *b"truth"])
-    candidates = problem.prior.sample(rng, 256)
-    possible = candidates[np.isfinite(problem.log_likelihood(candidates))]
-    if not len(possible):
-        raise SolveError("no draw from the prior has a unique stable solution.")
-    truth = dict(zip(problem.parameters, possible[0].tolist(), strict=True))
-    batch = problem.observed.batch(truth, 1)
-    data = batch.measured(batch.imagined(rng), problem.observed.schedule, rng)[0]
-    series = [replace(s, values=data[:, i]) for i, s in enumerate(problem.observations.series)]
-    simulated = replace(problem.observations, series=tuple(series))
-    fit = estimate(replace(problem, observations=simulated), cores=1)
+    observations, draws = problem.observations, problem.prior.sample(rng, CANDIDATES)
+    batch = problem.observed.batch(dict(zip(problem.parameters, draws.T, strict=True)), CANDIDATES)
+    with np.errstate(all="ignore"):
+        data = batch.measured(batch.imagined(rng), problem.observed.schedule, rng)
+    fine = batch.solved & (np.isfinite(data) == ~np.isnan(observations.values)).all(axis=(1, 2))
+    if (first := observations.series[0]).transform == "count":
+        fine &= [
+            is_outbreak(first.source(each[:, 0]), observations.population or 1) for each in data
+        ]
+    if not fine.any():
+        raise SolveError("no draw from the prior gives data that could be estimated.")
+    chosen = int(fine.argmax())
+    series = tuple(replace(s, values=data[chosen, :, i]) for i, s in enumerate(observations.series))
+    truth = dict(zip(problem.parameters, draws[chosen].tolist(), strict=True))
+    return truth, replace(problem, observations=replace(observations, series=series))
+
+
+def rank_of_truth(problem: Problem) -> Result:
+    """Draw parameters from the prior and data from the model; estimate; place the truth."""
+    truth, simulated = _simulated(problem, np.random.default_rng([problem.sampler.seed, *b"truth"]))
+    fit = sampled(simulated, with_mode=False)
+    verdict = {
+        "converged": fit.converged,
+        "approximate": fit.approximate,
+        "corrected": fit.posterior.corrected,
+    }
     rows = [
         {"data_set": problem.sampler.seed, "parameter": name, "truth": value,
-         "rank": float((fit.draws[name] < value).mean()), "converged": fit.converged}
+         "rank": float((fit.draws[name] < value).mean()), **verdict}
         for name, value in truth.items()
     ]  # fmt: skip
     return {"rows": rows}
@@ -57,7 +77,7 @@ def simulation_based_calibration(problem: Problem, data_sets: int, **where: Any)
 
 
 def forecast_scores(problem: Problem, later: Problem) -> Result:
-    fit = estimate(problem, cores=1)
+    fit = sampled(problem, with_mode=False)
     scores = fit.score(later).assign(converged=fit.converged)
     return {"rows": scores.astype({"origin": str, "week_ending": str}).to_dict("records")}
 

@@ -100,10 +100,16 @@ def replayed(problem, change):
         ({"off": ["mu"]}, lambda stocks, p: stocks.__setitem__("m", 0.0)),
         ({"changes": {"fear": 0}}, lambda stocks, p: setattr(p, "fear", 0)),
         ({"changes": {"xi": 0.1}}, lambda stocks, p: setattr(p, "xi", 0.1)),
-        ({"shift": {"mu": -2}}, lambda stocks, p: stocks.__setitem__("m", stocks["m"].shift(-2).ffill())),
-        ({"shift": {"wedge": 3}}, lambda stocks, p: stocks.__setitem__("m", stocks["m"].shift(3).bfill())),
+        (
+            {"shift": {"mu": -2}},
+            lambda stocks, p: stocks.__setitem__("m", stocks["m"].shift(-2).ffill()),
+        ),
+        (
+            {"shift": {"wedge": 3}},
+            lambda stocks, p: stocks.__setitem__("m", stocks["m"].shift(3).bfill()),
+        ),
     ],
-)  # fmt: skip
+)
 def test_counterfactuals_match_the_oracles_replay(pandemic, options, change):
     from sirest.analysis.counterfactual import counterfactual
 

@@ -7,7 +7,7 @@ import sirest
 from sirest.analysis.counterfactual import counterfactual
 from sirest.analysis.forecast import forecast
 from sirest.analysis.sample import Sample
-from sirest.analysis.scores import crps
+from sirest.analysis.scores import FINE_LEVELS, interval_score
 from sirest.data import bundled
 from tests import oracle
 from tests.helpers import QUICK
@@ -100,8 +100,8 @@ def test_draws_without_a_solution_under_the_new_rule_are_counted(fit):
 
 
 def test_crps_has_its_closed_form_for_a_normal():
-    draws, y = norm.ppf((np.arange(20_000) + 0.5) / 20_000), 0.7
-    assert crps(draws, y) == pytest.approx(
+    y = 0.7
+    assert interval_score(FINE_LEVELS, norm.ppf(FINE_LEVELS), y) == pytest.approx(
         y * (2 * norm.cdf(y) - 1) + 2 * norm.pdf(y) - np.pi**-0.5, rel=1e-4
     )
 

@@ -34,10 +34,20 @@ def test_the_preset_shows_counts_and_gaps_from_the_trend(cli):
     "columns",
     [
         {"cases": "total", "deaths": "total"},
-        {"New_cases": "new", "Cumulative_cases": "total", "New_deaths": "new", "Cumulative_deaths": "total"},
-        {"new_cases": "new", "new_deaths": "new", "new_deaths_per_million": "rate", "excess_deaths": "rate"},
+        {
+            "New_cases": "new",
+            "Cumulative_cases": "total",
+            "New_deaths": "new",
+            "Cumulative_deaths": "total",
+        },
+        {
+            "new_cases": "new",
+            "new_deaths": "new",
+            "new_deaths_per_million": "rate",
+            "excess_deaths": "rate",
+        },
     ],
-)  # fmt: skip
+)
 def test_one_file_serves_for_cases_and_deaths(cli, columns):
     cases, deaths = epidemic(), epidemic(seed=1) // 50
     forms = {"new": lambda x: x, "total": lambda x: x.cumsum(), "rate": lambda x: x / 7.3}

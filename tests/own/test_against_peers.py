@@ -110,9 +110,12 @@ def test_random_models_with_long_leads_and_lags_give_a_dense_gaussian_likelihood
         ("average", "week-of-12th", "last-week")[seed % 3],
     )
     problem = Problem.from_series(
-        small(equations, "y z", "e f", level=1.0), {"y": weekly, "z": slow},
-        SIZE | {"level": Prior("normal", 0, 2)}, errors={"z": 0.1 * (seed % 2)}, timing={"z": timing},
-    )  # fmt: skip
+        small(equations, "y z", "e f", level=1.0),
+        {"y": weekly, "z": slow},
+        SIZE | {"level": Prior("normal", 0, 2)},
+        errors={"z": 0.1 * (seed % 2)},
+        timing={"z": timing},
+    )
 
     weeks = problem.observations.weeks
     psi, count = moving_average(matrices, loadings) * [0.7, 1], len(weeks)

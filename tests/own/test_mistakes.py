@@ -20,7 +20,11 @@ MONTHS = pd.Series(np.arange(8.0), pd.period_range("2021-01", periods=8, freq="M
         (lambda x: [Eq(x.y, 2 * x.y(+1) + x.eps_e)], "y", r"too few unstable roots \(0 .* for 1 "),
         (lambda x: [Eq(x.y, 2 * x.y(-1) + x.eps_e)], "y", r"too many unstable roots \(1 .* for 0 "),
         (lambda x: [Eq(x.y, x.eps_e), Eq(x.y(-1), 0)], "y z", "variable z is in no equation"),
-        (lambda x: [Eq(x.y, x.z + x.w), Eq(x.w, x.eps_e)], "y z w", "equation for z seems to be missing"),
+        (
+            lambda x: [Eq(x.y, x.z + x.w), Eq(x.w, x.eps_e)],
+            "y z w",
+            "equation for z seems to be missing",
+        ),
         (lambda x: [Eq(x.y, x.eps_e), Eq(x.y, 1)], "y", "2 equations for 1 variables"),
         (lambda x: [x.y == x.eps_e], "y", r'equation "0": == .* Write Eq\(left, right\)'),
         (lambda x: [Eq(x.y == x.eps_e)], "y", r"line \d+: .*Eq\(left, right\)"),
@@ -33,7 +37,7 @@ MONTHS = pd.Series(np.arange(8.0), pd.period_range("2021-01", periods=8, freq="M
         (lambda x: [Eq(x.y, "x.z")], "y", "each side must be"),
         (lambda x: [Eq(x.y**2, -1 + x.eps_e)], "y", 'no steady state was found.*equation "0"'),
     ],
-)  # fmt: skip
+)
 def test_a_mistake_in_a_model_is_named(equations, variables, message):
     model = small(lambda x, p: dict(enumerate(equations(x))), variables)
     with pytest.raises(sirest.SirestError, match=message):
@@ -65,7 +69,11 @@ def test_series_that_the_shocks_cannot_move_apart_are_named(second, lag):
         ({"y": noise().to_numpy()}, {}, "pandas Series"),
         ({"y": noise().reset_index(drop=True)}, {}, "dates or periods"),
         ({"y": noise().set_axis(pd.date_range("2021", periods=40))}, {}, "must be weekly"),
-        ({"y": noise().set_axis(pd.date_range("1981", periods=40, freq="YS"))}, {}, "must be weekly"),
+        (
+            {"y": noise().set_axis(pd.date_range("1981", periods=40, freq="YS"))},
+            {},
+            "must be weekly",
+        ),
         ({"y": pd.concat([noise(), noise()[:1]])}, {}, "two values for 2021-01-02"),
         ({"y": noise() * np.inf}, {}, "finite"),
         ({"y": noise()}, {"errors": {"z": 1}}, 'unknown series "z"'),
@@ -75,7 +83,7 @@ def test_series_that_the_shocks_cannot_move_apart_are_named(second, lag):
         ({"y": noise()}, {"population": 5.0}, "belongs to a preset"),
         ({}, {}, "no series is observed"),
     ],
-)  # fmt: skip
+)
 def test_a_mistake_in_the_series_is_named(series, options, message):
     with pytest.raises(sirest.InputError, match=message):
         Problem.from_series(small(lambda x, p: {"y": Eq(x.y, x.eps_e)}), series, SIZE, **options)

@@ -12,7 +12,8 @@ from PIL import Image
 
 import sirest
 from sirest.report import sentences
-from sirest.report.text import csv, number
+from sirest.report.tables import summary_latex
+from sirest.report.text import csv, latex, number
 from sirest.runs.folder import numbered
 from tests.helpers import QUICK, QUICK_TOML, SAVED_RUN
 
@@ -93,14 +94,29 @@ def test_markdown_and_latex_escape_the_title(files, tmp_path):
         r"=&lt;script&gt;alert(1)&lt;/script&gt; &amp; 100% \$a\_b\$ {\\x} \| \*"
         in files["summary.md"].decode()
     )
-    latex = files["summary.tex"].decode()
-    assert r"\& 100\% \$a\_b\$ \{\textbackslash{}x\}" in latex
-    if shutil.which("pdflatex"):
-        preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
-        (tmp_path / "t.tex").write_text(f"{preamble}\n{latex}\\end{{document}}")
-        subprocess.run(
-            ["pdflatex", "-halt-on-error", "t.tex"], cwd=tmp_path, check=True, capture_output=True
-        )
+    assert r"\& 100\% \$a\_b\$ \{\textbackslash{}x\}" in files["summary.tex"].decode()
+
+
+@pytest.mark.parametrize(
+    ("title", "written"),
+    [("Śląskie", r"\'{S}l\c{a}skie"), ("Hà Nội", r"H\`{a} N\^{\d{o}}i"), ("Київ", "Kiyiv"),
+     ("ξ = 0", r"$\xi$ = 0"), ("Αθήνα", "Athina"), ("5％", r"5\%")],
+)  # fmt: skip
+def test_latex_is_ascii(title, written):
+    assert latex(title) == written
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_the_table_compiles_with_booktabs_alone_under_any_title(tmp_path):
+    findings = sirest.load(SAVED_RUN).findings
+    letters = "".join(map(chr, [*range(32, 0x600), *range(0x1E00, 0x2300), 0x4E2D, 0x1F600]))
+    titles = [HOSTILE, "x" * 9000, *(letters[at : at + 300] for at in range(0, len(letters), 300))]
+    tables = [summary_latex(replace(findings, title=title)) + r"\clearpage" for title in titles]
+    preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    (tmp_path / "t.tex").write_text("\n".join([preamble, *tables, r"\end{document}"]), "ascii")
+    subprocess.run(
+        ["pdflatex", "-halt-on-error", "t.tex"], cwd=tmp_path, check=True, capture_output=True
+    )
 
 
 def test_a_spreadsheet_never_sees_a_formula_and_a_name_is_never_a_path():

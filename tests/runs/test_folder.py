@@ -3,6 +3,8 @@ import json
 import os
 import shutil
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +12,8 @@ import pandas as pd
 import pytest
 
 import sirest
-from sirest.inference.diagnostics import arviz
 from sirest.runs import folder as folders
+from sirest.runs.netcdf import arviz
 from tests.helpers import QUICK_TOML, SAVED_RUN, contents, start, wait_for
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -112,6 +114,66 @@ def test_a_crash_while_files_move_into_place_is_finished_by_the_next_reader(
         patch.setattr(Path, "replace", crashing)
         small_fit.save(run, overwrite=True)
     assert np.array_equal(sirest.load(run).posterior.draws, small_fit.posterior.draws)
+
+
+@pytest.mark.parametrize("held", ["summary.csv", "posterior.nc", "run.json", "forecast.csv"])
+@pytest.mark.parametrize("links", [True, False])
+def test_a_file_held_open_is_named_and_nothing_changes(run, monkeypatch, held, links):
+    for name in ("summary.csv", "forecast.csv"):
+        (run / name).write_text("old")
+    before = contents(run)
+
+    def refusing(method, position):
+        def call(*paths, **options):
+            if paths[position] == run / held:
+                raise PermissionError(errno.EACCES, "The file is in use")
+            return method(*paths, **options)
+
+        return call
+
+    monkeypatch.setattr(Path, "replace", refusing(Path.replace, 1))
+    monkeypatch.setattr(Path, "unlink", refusing(Path.unlink, 0))
+    if not links:
+        monkeypatch.setattr(Path, "hardlink_to", lambda *_: os.link("", ""))
+    new = dict.fromkeys(
+        ["a.csv", "figures/b.png", "summary.csv", "posterior.nc", "run.json"], b"new"
+    )
+    with (
+        pytest.raises(sirest.SirestError, match=f"{held}: cannot be replaced.*are intact"),
+        folders.locked(run),
+    ):
+        folders.commit(run, new, ["forecast.csv"])
+    assert contents(run) == before
+
+
+def test_a_crash_on_the_way_back_is_finished_by_the_next_reader(run, monkeypatch):
+    before, replace = contents(run), Path.replace
+
+    def failing(path, target):
+        if folders.UNDO in path.parts:
+            raise KeyboardInterrupt
+        if target.name == "run.json":
+            raise PermissionError(errno.EACCES, "The file is in use")
+        return replace(path, target)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Path, "replace", failing)
+        folders.commit(run, dict.fromkeys(["a.csv", "posterior.nc", "run.json"], b"new"))
+    sirest.load(run)
+    assert contents(run) == before
+
+
+def test_a_run_needs_no_cache_folder(tmp_path):
+    (tmp_path / "file").touch()
+    (tmp_path / "study.toml").write_text(QUICK_TOML)
+    homes = dict.fromkeys(
+        ["HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME"], str(tmp_path / "file" / "x")
+    )
+    code = (
+        "import sirest; fit = sirest.estimate(sirest.Problem.from_config('study.toml')); "
+        "assert fit.converged and fit.inference_data.posterior"
+    )
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=os.environ | homes, check=True)
 
 
 def test_two_writers_cannot_share_a_folder(run, cli):

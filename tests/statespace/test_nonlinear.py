@@ -181,14 +181,20 @@ def test_a_fifth_series_is_estimated(pandemic):
 @pytest.mark.parametrize(
     ("equations", "message"),
     [
-        (lambda x: {"contacts": Eq(x.contacts, x.T)}, r'"(contacts|exposure|new infections)" cannot be .* needs'),
-        (lambda x: {"hours": Eq(x.N, x.N / 2 + 1)}, '"hours" cannot be evaluated in order: N needs N'),
+        (
+            lambda x: {"contacts": Eq(x.contacts, x.T)},
+            r'"(contacts|exposure|new infections)" cannot be .* needs',
+        ),
+        (
+            lambda x: {"hours": Eq(x.N, x.N / 2 + 1)},
+            '"hours" cannot be evaluated in order: N needs N',
+        ),
         (lambda x: {"hours": Eq(x.N, x.C(+1))}, r'"hours" .* looks ahead to C\(\+1\)'),
         (lambda x: {"hours": Eq(x.N**2, x.n)}, '"hours" .* left side must be one variable'),
         (lambda x: {"virus": Eq(x.v, x.d)}, r'"virus" .* must be x.v\(\+1\)'),
         (lambda x: {"virus": Eq(x.v(+1), x.v * x.eps_V(+1))}, '"virus" .* must be added on'),
     ],
-)  # fmt: skip
+)
 def test_a_declaration_that_cannot_be_run_in_order_names_its_equation(equations, message):
     with pytest.raises(sirest.InputError, match=message):
         sirest.Problem.preset(model=PANDEMIC.extend("wrong", lambda x, p: equations(x)))
@@ -200,5 +206,5 @@ def test_a_new_stock_needs_a_start():
         lambda x, p: {"toll": Eq(x.D(+1), x.D + x.deaths)},
         variables={"D": Variable("Dead", stock=True)},
     )
-    with pytest.raises(sirest.InputError, match='start={"D"'):
+    with pytest.raises(sirest.InputError, match=r'start=\{"D"'):
         sirest.Problem.preset(model=model)

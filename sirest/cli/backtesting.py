@@ -1,0 +1,62 @@
+"""The backtest command."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sirest.cli import console
+from sirest.cli.model_file import load_model
+from sirest.cli.options import Cores, ModelFile, Scheduler, Study, raw_settings, with_data_options
+
+
+@with_data_options
+def backtest(
+    out: Annotated[Path, typer.Option(help="Its folder; finished origins in it are kept.")],
+    study: Study = None,
+    vintages: Annotated[
+        Path | None, typer.Option(help="The data of each day: as_of, week_ending, new_cases, ...")
+    ] = None,
+    rivals: Annotated[
+        list[Path] | None, typer.Option(help="Others' forecasts, in either layout of the hubs.")
+    ] = None,
+    every: Annotated[int, typer.Option(min=1, help="Take the first origin and every Nth.")] = 1,
+    baseline: Annotated[
+        str | None, typer.Option(help="The model that scores are relative to.")
+    ] = None,
+    location: Annotated[str | None, typer.Option(help="What the rivals call this place.")] = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="0 by default.")] = None,
+    scheduler: Scheduler = None,
+    cores: Cores = None,
+    model: ModelFile = None,
+    **options: Any,
+) -> None:
+    """Forecast from many past weeks, and score the forecasts beside rivals'."""
+    from sirest.studies import backtest as backtests
+
+    raw, own = raw_settings(study, options | {"seed": seed}), load_model(model)
+    with console.progress() as progress:
+        result = backtests.backtest(
+            raw,
+            out,
+            where=str(study or ""),
+            model=own,
+            vintages=vintages,
+            rivals=rivals or (),
+            every=every,
+            baseline=baseline,
+            location=location,
+            scheduler=scheduler,
+            cores=cores,
+            progress=progress,
+        )
+    table = result.table().drop(columns="Horizon")
+    console.show(list(table.columns), table.itertuples(index=False), 2)
+    for line in (*result.notes, *result.caveats()):
+        console.say(line)
+    console.warn(f"{row.origin.date()}: {row.status}" for row in result.troubled.itertuples())
+    console.say(f"Wrote forecasts.csv, scores.csv and origins.csv. Open {out / 'report.html'}")
+    if (result.origins["status"].str.startswith("failed")).all():
+        raise typer.Exit(console.BAD_INPUT)
+    if (result.troubled["status"] != "approximate").any():
+        raise typer.Exit(console.NOT_CONVERGED)

@@ -1,0 +1,44 @@
+"""Sampling on an exact likelihood that is known only with noise.
+
+A particle filter's estimate is unbiased, so a chain that keeps each walker's estimate along with
+its position has the exact posterior all the same (Andrieu and Roberts 2009). So has the evidence.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from sirest.inference.priors import JointPrior
+from sirest.inference.sampler import Checkpoints, Posterior, sample
+from sirest.inference.settings import SamplerSettings
+from sirest.inference.target import Likelihood
+
+COST = 100  # ordinary likelihoods, that an exact one counts as against the budget
+
+
+def corrected(
+    prior: JointPrior,
+    exact: Likelihood,
+    rough: Posterior,
+    settings: SamplerSettings,
+    cores: int | None,
+    progress: Callable[[str], None],
+    checkpoints: Checkpoints | None,
+) -> Posterior:
+    """From the approximate posterior, whose mode stands: a noisy density has none to find."""
+    fewer = {
+        "particles": max(settings.particles // 2, 200),
+        "max_calls": settings.max_calls // COST,
+    }
+    found = sample(
+        prior,
+        exact,
+        settings.model_copy(update=fewer),
+        cores,
+        progress,
+        checkpoints,
+        rough.draws,
+        thin=1,
+        mode=rough.mode,
+    )
+    calls = rough.likelihood_calls + found.likelihood_calls
+    return replace(found, likelihood_calls=calls, updated=rough.updated, corrected=True)

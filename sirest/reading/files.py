@@ -1,0 +1,56 @@
+"""Reads series from files, and remembers their tables so that a sweep parses each file once."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from sirest.reading import picking
+from sirest.reading.formats.opening import read_grid
+from sirest.reading.layouts.finding import find_table
+from sirest.reading.notes import Notes
+from sirest.reading.options import Request
+from sirest.reading.selection import Selection, select
+from sirest.reading.table import Table
+
+OF_THE_TABLE = {"sheet", "encoding", "delimiter", "layout", "date_column"}  # options that shape it
+
+
+def read_table(request: Request) -> tuple[Table, Notes]:
+    grid, of_file = read_grid(request)
+    table, of_layout = find_table(grid, request)
+    return table, of_file + of_layout
+
+
+@dataclass(frozen=True)
+class Files:
+    """With `today`, nothing is given that is dated after it."""
+
+    tables: dict[str, tuple[Table, Notes]] = field(default_factory=dict)
+    today: pd.Timestamp | None = None
+
+    def as_of(self, day: pd.Timestamp) -> "Files":
+        return Files(self.tables, day)
+
+    def _table(self, request: Request) -> tuple[Table, Notes]:
+        if isinstance(request.source.file, pd.Series | pd.DataFrame):
+            return read_table(request)
+        key = f"{request.name} {request.source.model_dump(include=OF_THE_TABLE)}"
+        if key not in self.tables:
+            self.tables[key] = read_table(request)
+        return self.tables[key]
+
+    def holds(self, request: Request, role: str) -> bool:
+        return picking.holds(self._table(request)[0], role)
+
+    def select(self, request: Request) -> tuple[Selection, Notes]:
+        try:
+            table, of_table = self._table(request)
+            selection, notes = select(table, request)
+        except MemoryError:
+            raise request.error("there is not enough memory to read it.") from None
+        numbers = table.grid.numbers
+        used = int(np.count_nonzero(np.diff(numbers))) + 1 - sum(n for _, n in notes.left_out)
+        if self.today is not None and (selection := selection.until(self.today)).parts.empty:
+            raise request.error(f"it has nothing dated on or before {self.today.date()}.")
+        return selection, (of_table + notes).with_rows_counted(max(used, 0))

@@ -1,0 +1,36 @@
+"""Finds the table in a grid, whichever way it is laid out."""
+
+from sirest.reading.grid import Grid
+from sirest.reading.layouts import across, down, labels, split_dates, year_by_month
+from sirest.reading.notes import Notes
+from sirest.reading.options import Request
+from sirest.reading.table import Table
+
+LAYOUTS = {
+    "dates-across": (across.find, year_by_month.find),
+    "dates-down": (down.find, split_dates.find, down.find_digits),
+}
+REPAIRS = (labels.with_keys_apart, labels.filled_down)
+
+
+def find_table(grid: Grid, request: Request) -> tuple[Table, Notes]:
+    if not any(cell != "" for row in grid.head for cell in row):
+        raise request.error("it is empty.")
+    layouts = [
+        each
+        for name, some in LAYOUTS.items()
+        for each in some
+        if request.source.layout in (None, name)
+    ]
+    found = next(filter(None, (layout(grid, request) for layout in layouts)), None)
+    if not found or not len(found[0].grid):
+        raise request.error(
+            "no dates with values were found down a column or across a row. Dates may be written "
+            "like 2020-03-07, 7 Mar 2020, 3/7/20, 2020-03 or 2020Q1; --delimiter, --layout and "
+            "--date-column say where to look."
+        )
+    table, notes = found
+    for repair in REPAIRS:
+        table, more = repair(table)
+        notes += more
+    return table, notes

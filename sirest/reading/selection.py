@@ -1,0 +1,311 @@
+"""One series out of a table: the region's rows, the right column, and parts to add up."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sirest.arrays import Floats, Ints
+from sirest.errors import InputError, unknown
+from sirest.reading import headings, picking
+from sirest.reading.dates import Clues, Dates, parse_dates
+from sirest.reading.grid import Column
+from sirest.reading.notes import Notes, fact, left_out, warning
+from sirest.reading.numbers import Context, parse_numbers
+from sirest.reading.options import Request
+from sirest.reading.parts import Entries, Sum, added_up
+from sirest.reading.regions import names_in, region_rows
+from sirest.reading.spelling import year_of
+from sirest.reading.table import Table
+from sirest.reading.text import name_of, words
+
+LONG_GAP = 56  # days; and also eight times the usual step
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """`parts` has a column for each sub-region or other part, indexed by date; `present` says
+    where the part has a row at all. `span` is the frequency, if the dates' spelling gives one, and
+    `extent` the first and last date of the whole table.
+
+    Beside running totals there may be `new` counts, and `unreported` dates that have none.
+    """
+
+    parts: pd.DataFrame
+    present: pd.DataFrame
+    heading: str
+    region: str | None
+    span: str | None
+    dated_at_start: bool
+    extent: tuple[pd.Timestamp, pd.Timestamp]
+    population: float | None = None
+    new: pd.Series | None = None
+    unreported: pd.Series | None = None
+
+    def until(self, day: pd.Timestamp) -> "Selection":
+        cut = {
+            name: each[each.index <= day]
+            for name in ("parts", "present", "new", "unreported")
+            if (each := getattr(self, name)) is not None
+        }
+        return replace(self, extent=(self.extent[0], min(self.extent[1], day)), **cut)
+
+
+def _dates(table: Table, request: Request) -> tuple[Dates, Notes]:
+    """Of the whole table, since any region's may settle the order of day and month."""
+    if table.date_column is None:
+        column = Column.of(table.date_headings.values())
+        rows = np.full(len(column), table.header_row)
+        return parse_dates(column, rows, Clues(epoch=table.grid.epoch), request)
+    column, years = table.column(table.date_column), None
+    beside = [
+        i for i, heading in enumerate(table.header) if headings.YEAR.fullmatch(words(heading))
+    ]
+    if beside and beside[0] not in table.hidden:
+        named = table.column(beside[0])
+        years = np.array([year_of(cell) or np.nan for cell in named.values])[named.codes]
+    clues = Clues(table.header[table.date_column], table.grid.epoch, years)
+    return parse_dates(column, table.grid.numbers, clues, request)
+
+
+def _of_one_span(spans: Any, request: Request) -> tuple[Any, str | None]:
+    """Where months and quarters are stacked, the finer or the stated ones; and their span."""
+    kinds = set(spans.tolist())
+    if kinds == {"monthly", "quarterly"}:
+        span = request.source.frequency if request.source.frequency in kinds else "monthly"
+        return spans == span, span
+    return np.ones(len(spans), dtype=bool), kinds.pop() if len(kinds) == 1 else None
+
+
+def _numbers(
+    table: Table, rows: Ints, columns: list[int], whole: bool, request: Request
+) -> tuple[Floats, Notes]:
+    def others() -> list[Any]:
+        sample = table.everything[:: len(table.grid) // 200 + 1]
+        step = max(len(sample) * int(table.grid.widths.max()) // 50_000, 1)
+        return [cell for row in sample[::step] for cell in table.grid.row(row)]
+
+    cells = table.column(columns[0], rows) if len(columns) == 1 else table.grid.cells(rows, columns)
+    numbers = np.repeat(table.grid.numbers[rows], len(columns))
+    return parse_numbers(cells, numbers, Context(others, table.grid.delimiter, whole), request)
+
+
+def _labels(table: Table, rows: Ints, values: list[int]) -> dict[str, Column]:
+    """The columns that may tell rows apart: of words, and of numbers that are codes or ages."""
+    coded = [
+        c
+        for c in table.columns("number")
+        if headings.KEY.search(words(table.header[c])) or headings.names_places(table.header[c])
+    ]
+    columns = [c for c in (*table.columns("text", "empty"), *coded) if c not in values]
+    return {
+        table.header[c]: column
+        for c in columns
+        if len((column := table.column(c, rows)).values) > 1
+    }
+
+
+def _dated_rows(
+    table: Table, rows: Ints, dates: Dates, request: Request
+) -> tuple[Ints, str | None, Notes]:
+    undated, notes = np.isnat(dates.days[rows]), Notes()
+    if 5 * undated.sum() > len(rows):
+        cause = (
+            f"it has no date, and nor have {undated.sum() - 1:,} more of the {len(rows):,} rows "
+            "wanted."
+        )
+        raise request.error(
+            f"{cause} Give each row its date.", table.grid.numbers[rows[undated.argmax()]]
+        )
+    if undated.any():
+        numbers = [f"row {number}" for number in table.grid.numbers[rows[undated]]]
+        notes = warning("rows with no date are left out", numbers) + left_out(
+            "with no date", undated.sum()
+        )
+    rows = rows[~undated]
+    kept, span = _of_one_span(dates.spans[rows], request)
+    return rows[kept], span, notes + left_out("of another frequency", (~kept).sum())
+
+
+def _by_date(values: Floats, days: Any, added: Sum) -> pd.Series:
+    """The sum over the parts that are used; NaN if any of them has none."""
+    used = added.of_entry >= 0
+    frame = pd.DataFrame(
+        {"day": days[used].astype("M8[s]"), "part": added.of_entry[used], "value": values[used]}
+    )
+    return (
+        frame.drop_duplicates(["day", "part"], keep="last")
+        .groupby("day")["value"]
+        .sum(skipna=False)
+    )
+
+
+def _with_new(
+    selection: Selection,
+    table: Table,
+    rows: Ints,
+    column: int,
+    days: Any,
+    added: Sum,
+    request: Request,
+) -> Selection:
+    """A place with no deaths is often left blank, so only blank cases mean that it has stopped."""
+    beside = {role: picking.new_beside(table, column, role) for role in {request.role, "cases"}}
+    try:
+        new = {
+            role: _by_date(_numbers(table, rows, [index], True, request)[0], days, added)
+            for role, index in beside.items()
+            if index is not None
+        }
+    except InputError:  # a fault in a column that is only a help
+        return selection
+    if request.role not in new:
+        return selection
+    blank = new[request.role].isna() & new.get("cases", new[request.role]).isna()
+    return replace(selection, new=new[request.role], unreported=blank)
+
+
+def _population(
+    table: Table, rows: Ints, entries: Entries, added: Sum, request: Request
+) -> float | None:
+    """From each part's earliest row with a value. Parts of one place may each repeat its whole."""
+    columns = [
+        c for c in table.columns("number") if headings.POPULATION.fullmatch(words(table.header[c]))
+    ]
+    usable = np.flatnonzero((added.of_entry >= 0) & ~np.isnan(entries.values))
+    if len(columns) != 1 or not len(usable):
+        return None
+    usable = usable[np.argsort(entries.days[usable], kind="stable")]
+    parts, first = np.unique(added.of_entry[usable], return_index=True)
+    try:
+        sizes = _numbers(table, rows[entries.rows[usable[first]]], columns, True, request)[0]
+    except InputError:
+        return None
+    distinct = {
+        (added.places[part], size) for part, size in zip(parts, sizes.tolist(), strict=True)
+    }
+    return None if np.isnan(sizes).any() else sum(size for _, size in distinct)
+
+
+def _gaps(selection: Selection) -> Notes:
+    """A mistyped year, or rows that were dropped, show as dates far from the rest."""
+    days = pd.DatetimeIndex(selection.parts.dropna(how="all").index)
+    steps = np.diff(days).astype("m8[D]").astype(int)
+    notes, usual = Notes(), np.median(steps) if len(steps) else 0
+    for at in np.flatnonzero(steps > max(LONG_GAP, 8 * usual))[:3].tolist():
+        few = days[: at + 1] if 2 * at < len(days) else days[at + 1 :]
+        if 20 * len(few) <= len(days):
+            notes += warning(
+                f"some dates lie {steps[at]:,} days from the rest; check their year", few
+            )
+        else:
+            notes += warning(
+                f"there is a long gap, of {steps[at]:,} days, between", days[at : at + 2]
+            )
+    return notes
+
+
+def _columns_down(
+    table: Table, name: str | None, label: str | None, request: Request
+) -> tuple[list[int], str | None]:
+    """The columns of values, and the region if it is a column's heading."""
+    if request.source.counts == "rows":
+        return [], None
+    numeric, wanted = picking.numeric_columns(table), request.source.column
+    named = wanted or label or headings.likeliest([table.header[c] for c in numeric], request.role)
+    by_row = any(headings.names_places(table.header[c]) for c in table.columns("text"))
+    adding = request.source.regions and len(numeric) > 1 and not (by_row or wanted or label)
+    if adding and all(headings.TOTAL.fullmatch(words(each)) for each in named or ()):
+        return numeric, None
+    column, is_region = picking.value_column(
+        table, None if name else request.region, bool(label), request
+    )
+    return [column], table.header[column] if is_region else None
+
+
+def _entries(
+    table: Table, rows: Ints, columns: list[int], days: Any, request: Request
+) -> tuple[Entries, Notes]:
+    """`days` has one for each row and column."""
+    whole, numbers = request.counts and request.source.unit is None, table.grid.numbers[rows]
+    if not columns:  # each row is a person
+        return Entries(days, np.ones(len(rows)), np.arange(len(rows)), numbers, {}), fact(
+            "a person in each row"
+        )
+    values, notes = _numbers(table, rows, columns, whole, request)
+    if table.date_column is not None and len(columns) > 1:  # a region in each column
+        regions = Column(
+            np.tile(np.arange(len(columns)), len(rows)), [table.header[c] for c in columns]
+        )
+        return Entries(
+            days,
+            values,
+            np.arange(len(values)),
+            np.repeat(numbers, len(columns)),
+            {"region": regions},
+        ), notes
+    repeats = table.date_column is None or len(np.unique(days)) < len(days)
+    labels = _labels(table, rows, columns) if repeats else {}
+    return Entries(
+        days, values, np.repeat(np.arange(len(rows)), len(columns)), numbers, labels
+    ), notes
+
+
+def _counted(entries: Entries) -> Sum:
+    days, counts = np.unique(entries.days, return_counts=True)
+    values = pd.DataFrame(counts.astype(float), pd.DatetimeIndex(days.astype("M8[s]")))
+    return Sum(values, values.notna(), np.zeros(len(entries.days), dtype=np.intp), [()])
+
+
+def select(table: Table, request: Request) -> tuple[Selection, Notes]:
+    """Its notes account for every row of the table that it does not use."""
+    rows, notes = picking.where_rows(table, request)
+    rows, name, of_region = region_rows(table, rows, request)
+    rows, label, of_series = picking.series_rows(table, rows, request)
+    dates, of_dates = _dates(table, request)
+    notes, heading, date_name = notes + of_region + of_series, label or "", ""
+    if table.date_column is None:
+        if (wanted := request.source.column) and not label:
+            labels = [each for c in table.columns("text") for each in names_in(table, c, rows)]
+            raise unknown("row label", wanted, labels, request.name)
+        kept, span = _of_one_span(dates.spans, request)
+        columns = np.array(list(table.date_headings))[kept].tolist()
+        days = np.tile(dates.days[kept], len(rows))
+    else:
+        columns, as_heading = _columns_down(table, name, label, request)
+        rows, span, more = _dated_rows(table, rows, dates, request)
+        days, date_name = (
+            np.repeat(dates.days[rows], max(len(columns), 1)),
+            table.header[table.date_column],
+        )
+        name, own = as_heading or name, table.header[columns[0]] if len(columns) == 1 else ""
+        heading = (
+            ""
+            if as_heading
+            else f"{heading} {own}".strip()
+            if label and headings.CUMULATIVE.search(words(own))
+            else label or own
+        )
+        of_dates += more + fact(f"column {name_of(own)}" if own else "")
+    entries, of_values = _entries(table, rows, columns, days, request)
+    added, of_parts = added_up(entries, name, request) if columns else (_counted(entries), Notes())
+
+    dated = request.source.dated or (
+        "start" if headings.START_WORD.search(words(date_name)) else "end"
+    )
+    extent = pd.Timestamp(np.nanmin(dates.days)), pd.Timestamp(np.nanmax(dates.days))
+    selection = Selection(
+        added.values,
+        added.present,
+        heading,
+        name,
+        span,
+        dated == "start" and span != "weekly",
+        extent,
+    )
+    if request.counts and len(entries.numbers) == len(rows):
+        selection = replace(selection, population=_population(table, rows, entries, added, request))
+        if len(columns) == 1 and table.date_column is not None:
+            selection = _with_new(selection, table, rows, columns[0], days, added, request)
+    return selection, notes + of_dates + of_values + of_parts + _gaps(selection)

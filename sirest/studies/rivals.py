@@ -1,0 +1,104 @@
+"""Others' quantile forecasts, in the hubverse's layout or the COVID-19 Forecast Hub's older one."""
+
+import re
+from collections.abc import Collection
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from sirest.data import bundled
+from sirest.data.observations import WEEK
+from sirest.reading.columns import Columns
+from sirest.reading.text import listed, quoted
+
+KEYS = ["model", "target", "reference_date", "horizon"]
+OLD_TARGET = r"^(\d+) (wk) ahead (.+)$"
+
+
+def _with_targets(columns: Columns) -> pd.DataFrame:
+    """Every row's model, place and target, its horizon in the old layout, and its kind."""
+    old = not columns.has("output_type") and columns.has("type")
+    named = next((name for name in ("model", "model_id") if columns.has(name)), None)
+    own = re.sub(r"^\d{4}-\d\d-\d\d-", "", Path(columns.name).stem)
+    table = pd.DataFrame({"location": columns.texts("location"), "target": columns.texts("target")})
+    table["model"] = columns.texts(named) if named else own
+    table["kind"] = columns.texts("type" if old else "output_type")
+    if old:
+        parts = table["target"].str.extract(OLD_TARGET)
+        table["target"] = (parts[1] + " " + parts[2]).fillna(table["target"])
+        table["horizon"] = pd.to_numeric(parts[0])
+    return table
+
+
+def _at(table: pd.DataFrame, location: str, columns: Columns) -> pd.Series:
+    here = table["location"].str.casefold() == location.casefold()
+    here |= table["location"].map(bundled.is_us) & bundled.is_us(location)
+    if not here.any():
+        places = listed([quoted(name) for name in table["location"].unique()])
+        raise columns.error(
+            f"it has no forecast for {quoted(location)}, only for {places}. Pass --location NAME."
+        )
+    return here
+
+
+def _dated(table: pd.DataFrame, columns: Columns) -> pd.DataFrame:
+    """The chosen rows, with their dates, levels and values. `columns` has those rows alone."""
+    old, ends = "horizon" in table, columns.dates("target_end_date")
+    table = table.assign(
+        horizon=table["horizon"] if old else columns.numbers("horizon"),
+        level=columns.numbers("quantile" if old else "output_type_id").round(6),
+        value=columns.numbers("value"),
+        made=columns.dates("forecast_date" if old else "reference_date"),
+    )
+    for wrong, cause in (
+        (table["horizon"] % 1 != 0, "its horizon must be a whole number of weeks."),
+        (table["horizon"].abs() > 2600, "its horizon is beyond fifty years."),
+        (~table["level"].between(0, 1, "neither"), "a quantile's level must lie between 0 and 1."),
+        (table["value"].isna(), "it has no value."),
+    ):
+        if wrong.any():
+            raise columns.error(cause, int(wrong.argmax()))
+    table["horizon"] = table["horizon"].astype(int)
+    table["reference_date"] = ends - table["horizon"] * WEEK
+    # The old Hub counted a forecast of Sunday or Monday from the Saturday before it.
+    late = (table["made"] - table["reference_date"]).dt.days
+    if (wrong := ~late.between(*((-5, 2) if old else (0, 0)))).any():
+        raise columns.error("its date, horizon and target_end_date disagree.", int(wrong.argmax()))
+    return table
+
+
+def read_rivals(
+    file: str | PathLike[str], targets: Collection[str], location: str
+) -> tuple[pd.DataFrame, str]:
+    """The `KEYS`, `level` and `value` of the forecasts that can be compared, and a note.
+
+    Of a model's several forecasts from one week, the last counts.
+    """
+    columns = Columns.of(file)
+    table = _with_targets(columns)
+    total, wanted = (
+        len(table),
+        table["target"].isin(targets) & (table["kind"].str.lower() == "quantile"),
+    )
+    if not wanted.any():
+        raise columns.error(
+            f"it has no quantiles of {' or '.join(map(quoted, targets))}. Its targets are "
+            f"{listed([quoted(name) for name in table['target'].unique()])}."
+        )
+    chosen = table[wanted].index[_at(table[wanted], location, columns)]
+    columns = columns.only(chosen.to_numpy())
+    table = _dated(table.loc[chosen].reset_index(drop=True), columns)
+    table = table[table["made"] == table.groupby(KEYS)["made"].transform("max")]
+    table = table.drop_duplicates([*KEYS, "level", "value"]).sort_values([*KEYS, "level"])
+    for wrong, cause in (
+        (table.duplicated([*KEYS, "level"]), "this quantile is given again, with another value."),
+        (table.groupby(KEYS)["value"].diff() < 0, "this quantile is below the one before it."),
+    ):
+        if wrong.any():
+            raise columns.error(cause, int(wrong.idxmax()))
+    note = (
+        f"{Path(columns.name).name}: {len(table):,} of {total:,} rows are quantiles of this place "
+        "and these targets"
+    )
+    return table[[*KEYS, "level", "value"]], note
