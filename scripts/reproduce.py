@@ -203,7 +203,9 @@ def race(where, raw, name, vintages, rivals):
     """Scores only: the rivals' forecasts and the vintages are not ours to publish."""
     with study_folder(where, name) as (folder, options):
         backtest(raw, folder, vintages=vintages, rivals=rivals, **options)
-        files = published(folder, "scores.csv", "origins.csv", "figures/scores.png")
+        files = published(folder, "scores.csv", "origins.csv", "figures/*")
+        if name == "backtest":
+            files |= published(folder, "report.html")
         return files | {
             "forecasts.csv": csv(
                 pd.read_csv(folder / "forecasts.csv").query(

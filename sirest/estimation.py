@@ -15,7 +15,7 @@ from sirest.arrays import Floats
 from sirest.errors import InputError, SolveError
 from sirest.fit import Fit, load
 from sirest.inference.correction import corrected
-from sirest.inference.sampler import sample
+from sirest.inference.sampler import FIRST_THIN, UPDATE_THIN, sample
 from sirest.kernels.threads import available_cores, using_cores
 from sirest.problem import Problem
 from sirest.report.progress import shown
@@ -88,6 +88,7 @@ def sampled(
         FolderCheckpoints(folder) if folder else None,
         earlier,
         partial(problem.evaluate, precise=True, cores=available_cores()),
+        thin=FIRST_THIN if earlier is None else UPDATE_THIN,
         mode=None if with_mode else np.full(len(problem.priors), np.nan),
     )
     if updating:

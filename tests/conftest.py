@@ -8,8 +8,8 @@ import pytest
 
 import sirest
 from sirest.cli.main import run
-from sirest.report import outputs
-from tests.helpers import QUICK
+from sirest.report import outputs, rendering
+from tests.helpers import QUICK, SAVED_RUN
 
 
 @pytest.fixture(scope="session")
@@ -37,10 +37,16 @@ def pandemic_fit(pandemic):
     return sirest.estimate(pandemic, seed=0)
 
 
+@pytest.fixture(scope="session")
+def saved_pandemic():
+    return sirest.load(SAVED_RUN.with_name("run-format-2"))
+
+
 @pytest.fixture
 def no_figures(monkeypatch):
     """Drawing takes far longer than anything that these tests are about."""
     monkeypatch.setattr(outputs, "figures", lambda *_: [])
+    monkeypatch.setattr(rendering, "rendered", lambda _: {})
 
 
 @dataclass

@@ -8,16 +8,19 @@ import estimation
 import likelihood
 import paths
 import processes
+import readers
 
 from sirest import DataWarning
 from sirest.kernels.threads import available_cores
 
 PARTS = {
     "likelihood": likelihood.run,
+    "pandemic": likelihood.pandemic,
     "estimation": estimation.run,
+    "modes": estimation.modes,
     "update": estimation.update,
     "command": processes.command,
-    "readers": processes.readers,
+    "readers": readers.run,
     "paths": paths.run,
 }
 

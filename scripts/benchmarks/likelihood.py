@@ -1,10 +1,13 @@
 """A whole likelihood on one core, beside statsmodels' filter alone and Dynare."""
 
+import time
+
 import numpy as np
 from peers import POINT, dynare, figure, seconds, show, statsmodels_filter
 from threadpoolctl import threadpool_limits
 
 import sirest
+from sirest.kernels.threads import using_cores
 
 
 def agree(name, theirs, ours):
@@ -13,7 +16,43 @@ def agree(name, theirs, ours):
         raise SystemExit("The likelihoods differ, so their speeds cannot be compared.")
 
 
+def beside(peer, problem, draws):
+    """Seconds a draw, and how many times faster that is than the peer's filter."""
+    timings = np.array([
+        (seconds(peer.loglike, 60), seconds(lambda: problem.log_likelihood(draws)) / len(draws))
+        for _ in range(40)
+    ])[5:]  # fmt: skip
+    return np.median(timings[:, 1]), np.median(timings[:, 0] / timings[:, 1])
+
+
+def pandemic():
+    problem, peer = (
+        sirest.Problem.preset("pandemic"),
+        statsmodels_filter(sirest.Problem.preset("us")),
+    )
+    problem.log_likelihood([prior.quantile(0.5) for prior in problem.priors.values()])
+    start = time.perf_counter()
+    fit = sirest.estimate(problem)
+    calls = fit.posterior.likelihood_calls
+    show(
+        "sirest.estimate, with the exact check",
+        f"{time.perf_counter() - start:.1f} s, {calls:,} likelihoods",
+    )
+    draws = fit.draws.sample(512, random_state=0).to_numpy()
+    with threadpool_limits(1), using_cores(1):
+        ours, ratio = beside(peer, problem, draws)
+        show("a likelihood, all passes", f"{ours * 1e6:.0f} µs")
+        show("  times faster than statsmodels' filter of the linear model", f"{ratio:.1f}")
+        longer = sirest.Problem.preset("pandemic", end="2021-09-18")
+        weeks = len(longer.observations.weeks) / len(problem.observations.weeks)
+        show(
+            f"{weeks:.2f} times the weeks",
+            f"{ratio / beside(peer, longer, draws)[1]:.2f} times the time",
+        )
+
+
 @threadpool_limits.wrap(1)
+@using_cores(1)
 def run():
     problem = sirest.Problem.preset("us")
     last_week = sirest.Problem.preset(
@@ -49,8 +88,11 @@ def run():
     show("  times faster (median; 5% to 95% of repeats)", f"{ratio:.1f} ({low:.1f} to {high:.1f})")
     single = seconds(lambda: problem.log_likelihood(POINT), 200)
     show("sirest, one point at a time", f"{single * 1e6:.0f} µs")
-    slow = min(seconds(lambda: moving.log_likelihood(with_phi)) for _ in range(5)) / 512
-    show("sirest, with a steady state for each draw", f"{slow * 1e6:.0f} µs")
+    slow, ratio = beside(peer, moving, with_phi)
+    show(
+        "sirest, with a steady state for each draw",
+        f"{slow * 1e6:.1f} µs, {ratio:.1f} times faster",
+    )
     if results:
         microseconds = figure(results, "per evaluation")
         show("Dynare on Octave", f"{microseconds:,.0f} µs")

@@ -27,6 +27,7 @@ from sirest.inference.warmup import Search, agreeing, sharpened, warm_up
 from sirest.kernels.threads import available_cores
 
 FIRST_THIN = 3
+UPDATE_THIN = 2  # an update is for speed, and this still gives several times `min_ess`
 DRAWS_PER_EFFECTIVE = 16  # kept draws for each effective draw that is asked for
 DOUBLINGS = 2  # of the chains' length, before a larger warm-up is tried in its place
 

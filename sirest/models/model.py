@@ -10,6 +10,7 @@ from typing import Any
 
 import sympy
 
+from sirest import display
 from sirest.arrays import Values
 from sirest.errors import InputError, ModelWarning, require_known
 from sirest.models.mistakes import as_equation, called, require_declared, require_square
@@ -67,9 +68,17 @@ class Model:
         return f"<Model {self.name!r}: {len(self.variables)} variables, {len(self.shocks)} shocks>"
 
     def _repr_html_(self) -> str:
-        from sirest.report import notebook
-
-        return notebook.of_model(self)
+        equations = [(name, f"{left} = {right}") for name, (left, right) in self.equations.items()]
+        meanings = [
+            (name, each.label) for name, each in (*self.variables.items(), *self.parameters.items())
+        ]
+        names = display.table(["Name", "Meaning"], meanings)
+        return display.box(
+            f"Model {self.name}",
+            [f"Shocks: {', '.join(self.shocks)}."],
+            display.table(["Equation", ""], equations),
+            f"<details><summary>Variables and parameters</summary>{names}</details>",
+        )
 
     @property
     def inputs(self) -> list[str]:

@@ -1,5 +1,6 @@
 """What all figures share: type, colours and axes."""
 
+import io
 import math
 import textwrap
 import warnings
@@ -46,6 +47,16 @@ def styled() -> Iterator[None]:
         yield
 
 
+class Shown(Figure):
+    """A notebook shows a plain figure only once pyplot has been set up."""
+
+    def _repr_png_(self) -> bytes:
+        stream = io.BytesIO()
+        with styled():
+            self.savefig(stream, format="png", dpi=110)
+        return stream.getvalue()
+
+
 def colour_of(model: Model, source: str) -> str:
     """One colour for each shock in every figure; groups take the next ones."""
     if source in (INITIAL, MEASUREMENT):
@@ -62,7 +73,7 @@ def panels(
     """A titled figure with `count` panels, each row `height` inches high."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = Figure((WIDTH, rows * height + 0.7), DPI, layout="constrained")
+    figure = Shown((WIDTH, rows * height + 0.7), DPI, layout="constrained")
     figure.suptitle(one_line(title)[:100], x=0.008, ha="left", fontweight="bold")
     axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for spare in axes[count:]:

@@ -76,7 +76,8 @@ class _Data:
             observed = [
                 r for r, o in self.study.model.observes.items() if self.whole.of(o.variable)
             ]
-            own = any(stated.get(r, {}).get("file") not in (None, *WORDS) for r in ROLES)
+            files = (stated.get(r, {}).get("file", "none") for r in ROLES)
+            own = not all(isinstance(file, str) and file in WORDS for file in files)
             kept = {
                 r: "bundled" if r in observed else "none"
                 for r in self.study.model.observes

@@ -1,21 +1,28 @@
 import io
+import os
 import re
 import shutil
 import subprocess
 from dataclasses import replace
 from html.parser import HTMLParser
+from itertools import combinations
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
+from scipy import stats
 
 import sirest
+from sirest.analysis.checks import innovation_tests
 from sirest.report import sentences
+from sirest.report.outputs import figures
+from sirest.report.rendering import rendered
 from sirest.report.tables import summary_latex
 from sirest.report.text import csv, latex, number
 from sirest.runs.folder import numbered
-from tests.helpers import QUICK, QUICK_TOML, SAVED_RUN
+from tests.helpers import QUICK, QUICK_TOML, SAVED_RUN, start
 
 HOSTILE = r"=<script>alert(1)</script> & 100% $a_b$ {\x} | *"
 pytestmark = pytest.mark.xdist_group("report")
@@ -99,7 +106,7 @@ def test_markdown_and_latex_escape_the_title(files, tmp_path):
 
 @pytest.mark.parametrize(
     ("title", "written"),
-    [("Śląskie", r"\'{S}l\c{a}skie"), ("Hà Nội", r"H\`{a} N\^{\d{o}}i"), ("Київ", "Kiyiv"),
+    [("Śląskie", r"\'{S}l\c{a}skie"), ("Hà Nội", r"H\`{a} N\^{\d{o}}i"), ("Київ", "Kiiv"),
      ("ξ = 0", r"$\xi$ = 0"), ("Αθήνα", "Athina"), ("5％", r"5\%")],
 )  # fmt: skip
 def test_latex_is_ascii(title, written):
@@ -150,3 +157,34 @@ def test_one_series_alone_gets_a_whole_report(only, no_figures):
     assert ("cases_averted" in set(fit.counterfactual({"xi": 0.1}).effects["effect"])) == (
         only == "cases"
     )
+
+
+def test_the_tests_of_innovations_find_what_was_planted():
+    rng = np.random.default_rng(0)
+    noise = rng.normal(size=200)
+    series = {"fine": noise, "slow": np.convolve(noise, np.ones(3), "same"), "fat": noise**3}
+    table = pd.DataFrame(series).melt(value_name="median")
+    found = innovation_tests(table).set_index(["variable", "test"])["p_value"]
+    assert set(found.index[found < 0.01]) == {("slow", "autocorrelation"), ("fat", "normality")}
+    assert found["fine", "normality"] == pytest.approx(stats.jarque_bera(noise).pvalue)
+
+
+def test_no_label_leaves_its_figure_or_covers_a_panel(saved_pandemic):
+    for name in ("channels", "irf_V", "prior_posterior"):
+        figure = saved_pandemic.figure(name)
+        rendered([(name, figure)])
+        boxes = [panel.get_tightbbox() for panel in figure.axes]
+        boxes += [each.get_window_extent() for each in (*figure.texts, *figure.legends)]
+        assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
+        assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+
+
+def test_the_command_draws_the_same_on_spare_cores_and_leaves_no_process(tmp_path):
+    run = shutil.copytree(SAVED_RUN, tmp_path / "run")
+    process = start("report", run, start_new_session=True)
+    process.communicate()
+    assert process.returncode == 0
+    with pytest.raises(ProcessLookupError):
+        os.killpg(process.pid, 0)
+    for name, content in rendered(figures(sirest.load(run).findings, ["prior_posterior"])).items():
+        assert (run / name).read_bytes() == content

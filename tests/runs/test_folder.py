@@ -35,6 +35,17 @@ def test_a_saved_run_opens_whole_after_a_move(small_fit, tmp_path):
     assert list(draws.data_vars) == small_fit.problem.parameters
 
 
+def test_format_2_opens_and_means_the_same(saved_pandemic):
+    folder = SAVED_RUN.with_name("run-format-2")
+    saved = pd.read_csv(folder / "summary.csv")
+    assert list(saved_pandemic.summary()["median"]) == pytest.approx(list(saved["median"]))
+    record = json.loads((folder / "run.json").read_text())
+    assert saved_pandemic.exact_check.effective_share == record["exact_check"]["effective_share"]
+    assert list(saved_pandemic.quantities()["median"]) == pytest.approx(
+        list(pd.read_csv(folder / "quantities.csv")["median"]), rel=0.1
+    )
+
+
 def test_format_1_still_opens_and_means_the_same():
     fit, expected = sirest.load(SAVED_RUN), pd.read_csv(SAVED_RUN / "summary.csv")
     pd.testing.assert_frame_equal(fit.summary(), expected, rtol=1e-9)

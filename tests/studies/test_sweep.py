@@ -1,9 +1,10 @@
 import json
 import os
-import signal
+import shutil
 import subprocess
 import sys
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -62,40 +63,75 @@ def test_a_killed_sweep_leaves_no_worker_and_repeats_no_task(expected, sweep_fil
     assert (tmp_path / "sweep.csv").read_text() == expected
 
 
-@pytest.mark.xdist_group("sweep")
-def test_a_cluster_that_loses_a_worker_gives_the_same_table(expected, sweep_file, tmp_path):
-    def dask(*arguments):
-        command = [
-            sys.executable,
-            "-m",
-            "dask",
-            *arguments,
-            "--host",
-            "127.0.0.1",
-            "--no-dashboard",
-        ]
-        command += ["--dashboard-address", "127.0.0.1:0"]
-        process = subprocess.Popen(
-            command, cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        )
+@pytest.fixture
+def dask(tmp_path):
+    """Starts a scheduler on this machine, and gives it, its address and a way to add a worker."""
+
+    def begin(*arguments, **options):
+        command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1"]
+        command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        process = subprocess.Popen(command, cwd=tmp_path, **quiet, **options)
         running.callback(process.wait)
         running.callback(process.kill)
         return process
 
     with ExitStack() as running:
         notice = tmp_path / "scheduler.json"
-        dask("scheduler", "--port", "0", "--scheduler-file", notice)
+        scheduler = begin("scheduler", "--port", "0", "--scheduler-file", notice)
         wait_for(lambda: notice.exists() and notice.read_text().rstrip().endswith("}"))
         address = json.loads(notice.read_text())["address"]
-        workers = [dask("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        yield scheduler, address, partial(begin, "worker", address, "--nthreads", "1", "--no-nanny")
 
-        def kill_one(message):
-            if message.startswith("2 of 6 tasks done"):
-                os.kill(workers[0].pid, signal.SIGKILL)
 
-        sirest.sweep(sweep_file, tmp_path / "out", scheduler=address, progress=kill_one)
-        assert (workers[0].poll(), workers[1].poll()) == (-9, None)
-    assert (tmp_path / "out" / "sweep.csv").read_text() == expected
+@pytest.mark.xdist_group("sweep")
+def test_a_cluster_may_lose_a_worker_and_then_its_scheduler(expected, sweep_file, tmp_path, dask):
+    (scheduler, address, worker), out, messages = dask, tmp_path / "out", []
+    workers = [worker(), worker()]
+
+    def kill(message):
+        for done, process in ((1, workers[0]), (4, scheduler)):
+            if message == f"{done} of 6 tasks done":
+                process.kill()
+
+    with pytest.raises(
+        sirest.SirestError, match=r"was lost\. The tasks that had finished are kept"
+    ):
+        sirest.sweep(sweep_file, out, scheduler=address, progress=kill)
+    sirest.sweep(sweep_file, out, cores=1, progress=messages.append)
+    assert messages[0] in [f"{done} of 6 tasks were finished already" for done in (4, 5)]
+    assert (out / "sweep.csv").read_text() == expected
+
+
+def test_a_worker_with_another_version_is_refused(sweep_file, tmp_path, dask):
+    _, address, worker = dask
+    (tmp_path / "other" / "sirest-9.9.dist-info").mkdir(parents=True)
+    metadata = "Metadata-Version: 2.1\nName: sirest\nVersion: 9.9\n"
+    (tmp_path / "other" / "sirest-9.9.dist-info" / "METADATA").write_text(metadata)
+    worker(env=os.environ | {"PYTHONPATH": str(tmp_path / "other")})
+    with pytest.raises(sirest.SirestError, match=r"has sirest 9\.9, and this is"):
+        sirest.sweep(sweep_file, tmp_path / "out", scheduler=address)
+    assert not any(tmp_path.glob("out/tasks/*"))
+
+
+def test_an_earlier_releases_sweep_is_not_computed_again(tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "fixtures" / "sweep-format-1", tmp_path / "sweep")
+    old, messages = pd.read_csv(folder / "out" / "sweep.csv"), []
+    sirest.sweep(folder / "sweep.toml", folder / "out", progress=messages.append)
+    assert messages == ["2 of 2 tasks were finished already"]
+    pd.testing.assert_frame_equal(pd.read_csv(folder / "out" / "sweep.csv")[list(old)], old)
+
+
+def test_a_sweep_of_the_pandemic_model_has_its_check_and_its_quantities(tmp_path):
+    (tmp_path / "sweep.toml").write_text(
+        "preset = 'pandemic'\n[sampler]\nparticles = 600\nmin_ess = 100\nmax_r_hat = 1.1\n"
+        "max_evidence_error = 0.2\n[grid]\nend = ['2020-07-04', '2019-01-05']"
+    )
+    table = sirest.sweep(tmp_path / "sweep.toml", tmp_path / "out", cores=1)
+    assert table["status"][0] == "converged" and 0.5 < table["effective_share"][0] <= 1
+    shares = pd.read_csv(tmp_path / "out" / "quantities.csv")
+    assert shares["status"].iloc[-1].startswith("failed")
+    assert (shares["q05"] < shares["q95"])[:-1].all() and len(shares) > 2
 
 
 def test_bad_data_fail_their_own_row_only(cli):
