@@ -91,7 +91,8 @@ def _is_cumulative(selection: Selection, request: Request) -> tuple[bool, Notes]
         return False, warning(doubt) if climbs and len(rises) > 20 else Notes()
     # New cases climb too while a wave builds, but not so steadily for so long.
     steady = len(rises) >= 10 and len(falls) <= 0.03 * len(rises)
-    steady |= len(rises) >= 50 and falls.sum() <= 0.03 * rises.sum()  # many small corrections
+    # A longer climb may hold more corrections.
+    steady |= len(rises) >= (50 if falls.sum() <= 0.03 * rises.sum() else 200)
     flat = (since.diff() == 0).sum() >= max(PLATEAU, len(since) / 3) and (since > 0).all()
     if (climbs and (says_total or steady)) or (flat and not wanders):
         return True, Notes()

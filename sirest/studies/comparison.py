@@ -81,7 +81,7 @@ def _of_target(forecasts: pd.DataFrame, baseline: str | None) -> list[dict[str, 
                 len(levels),
                 own["wis"].mean(),
                 baseline,
-                *(1 + np.array(_with_interval(own["wis"] - base, scale, overlap))),
+                *np.maximum(1 + np.array(_with_interval(own["wis"] - base, scale, overlap)), 0),
                 *_with_interval(ours - own["wis"], scale, overlap),
                 *own[list(COVERED)].mean(),
             )

@@ -36,7 +36,10 @@ def long(**places):
 
 LONG_NAME = "Number of people, by the day on which a laboratory confirmed their test, all ages"
 ADVICE = {
-    "column": (pd.DataFrame({LONG_NAME: DAILY, "Other people": OTHER}).reset_index(), "--cases-column"),
+    "column": (
+        pd.DataFrame({LONG_NAME: DAILY, "Other people": OTHER}).reset_index(),
+        "--cases-column",
+    ),
     "regions": (long(North=DAILY - OTHER, South=OTHER), "--regions"),
     "rows": (pd.DataFrame({"date": DAILY.index.repeat(DAILY), "sex": "F"}), "--counts"),
     "repeats": (pd.concat([DAILY[:30] + 1, DAILY]).reset_index(), "--duplicates"),
