@@ -24,7 +24,7 @@ ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
 QUICK = ["us", "paper", "pandemic", "answers", "models", "scores", "robustness"]
 TABLES = {"summary", "decomposition", "moments", "modes", "irf"}
-US_TABLES = {"variance", "predictive", "prior_shift", "innovations"}
+US_TABLES = {"variance", "predictive", "prior_shift", "innovations", "innovation_tests"}
 US_FIGURES = {"decomposition_grouped", "smoothed", "shocks", "innovations", "variance"}
 # The rest are PNG only, to keep results/ small.
 WITH_PDF = {

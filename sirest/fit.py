@@ -208,10 +208,8 @@ class Fit:
     ) -> pd.DataFrame:
         """A counterfactual's effects at each value of a parameter; by default the policy lever."""
         if lever := self.sample.lever:
-            values, parameter = (
-                lever.values if values is None else values,
-                parameter or lever.parameter,
-            )
+            values = lever.values if values is None else values
+            parameter = parameter or lever.parameter
         if values is None or parameter is None:
             raise NotMeaningful("this model names no policy lever: give values and a parameter.")
         return trade_off(self.sample, parameter, values)

@@ -238,11 +238,9 @@ class Problem:
     def _inside(self, draws: Floats, evaluate: Callable[[Floats], Evaluation]) -> Evaluation:
         possible, (values, unsettled) = self._possible(draws), np.full((2, len(draws)), -np.inf)
         loss, found = np.full(len(draws), Loss.OUT_OF_RANGE), evaluate(draws[possible])
-        values[possible], loss[possible], unsettled[possible] = (
-            found.values,
-            found.loss,
-            found.unsettled,
-        )
+        values[possible] = found.values
+        loss[possible] = found.loss
+        unsettled[possible] = found.unsettled
         return Evaluation(values, loss, unsettled)
 
     def evaluate(self, draws: Floats, precise: bool = False, cores: int = 1) -> Evaluation:

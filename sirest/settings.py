@@ -61,10 +61,8 @@ class PriorSettings(Strict):
         return "inf" if sd == float("inf") else sd
 
     def prior(self) -> Prior:
-        family, stated = (
-            self.distribution,
-            set(self.model_dump(exclude_none=True)) - {"distribution"},
-        )
+        family = self.distribution
+        stated = set(self.model_dump(exclude_none=True)) - {"distribution"}
         if self.quantiles and stated == {"quantiles"}:
             return Prior.from_quantiles(family, *self.quantiles)
         if self.mean is not None and self.sd is not None and stated == {"mean", "sd"}:

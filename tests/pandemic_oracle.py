@@ -42,10 +42,8 @@ def week(state, p, day, policy=0.0):
 def spreads(p, day):
     """Of the innovations that arrive in the week that ends on this day."""
     fade = p.surge_decay ** max((day - ONSET).days / 7, 0)
-    epidemic, economy = (
-        1 + (p.surge_epidemic - 1) * fade,
-        1 + (p.surge_economy - 1) * fade * (day >= ONSET),
-    )
+    epidemic = 1 + (p.surge_epidemic - 1) * fade
+    economy = 1 + (p.surge_economy - 1) * fade * (day >= ONSET)
     return np.array(
         [
             0,

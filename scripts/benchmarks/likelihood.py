@@ -26,10 +26,8 @@ def beside(peer, problem, draws):
 
 
 def pandemic():
-    problem, peer = (
-        sirest.Problem.preset("pandemic"),
-        statsmodels_filter(sirest.Problem.preset("us")),
-    )
+    problem = sirest.Problem.preset("pandemic")
+    peer = statsmodels_filter(sirest.Problem.preset("us"))
     problem.log_likelihood([prior.quantile(0.5) for prior in problem.priors.values()])
     start = time.perf_counter()
     fit = sirest.estimate(problem)

@@ -41,10 +41,8 @@ def as_hub(table: pd.DataFrame, sample: Sample, origin: pd.Timestamp) -> pd.Data
     weekly = table["variable"].isin(
         [s.variable for s in observations.series if s.frequency == "weekly"]
     )
-    ends, names = (
-        pd.to_datetime(table["week_ending"]),
-        table["variable"].map(targets(sample.model, observations)),
-    )
+    ends = pd.to_datetime(table["week_ending"])
+    names = table["variable"].map(targets(sample.model, observations))
     columns = (
         origin,
         names,

@@ -218,10 +218,8 @@ def sharpened(
     """With its proposal fitted again to the draws of all the searches that agree."""
     if not agreed:
         return own
-    z, heights = (
-        np.vstack([each.draws for each in agreed]),
-        np.hstack([each.heights for each in agreed]),
-    )
+    z = np.vstack([each.draws for each in agreed])
+    heights = np.hstack([each.heights for each in agreed])
     _, distinct, copies = np.unique(heights, return_index=True, return_counts=True)
     mixture = fitted(z[distinct], copies / len(z), components, rng, own.mixture).evened(0.1)
     order = rng.permutation(len(z))

@@ -69,9 +69,8 @@ class Model:
 
     def _repr_html_(self) -> str:
         equations = [(name, f"{left} = {right}") for name, (left, right) in self.equations.items()]
-        meanings = [
-            (name, each.label) for name, each in (*self.variables.items(), *self.parameters.items())
-        ]
+        meanings = [(name, each.label) for name, each in self.variables.items()]
+        meanings += [(name, each.label) for name, each in self.parameters.items()]
         names = display.table(["Name", "Meaning"], meanings)
         return display.box(
             f"Model {self.name}",

@@ -132,10 +132,8 @@ def _with_absent_rows(selection: Selection, step: int, cumulative: bool) -> Sele
     days = pd.date_range(
         first - (first - earliest) // (step * DAY) * step * DAY, last, freq=step * DAY
     )
-    parts, present = (
-        selection.parts.reindex(days),
-        selection.present.reindex(days, fill_value=False),
-    )
+    parts = selection.parts.reindex(days)
+    present = selection.present.reindex(days, fill_value=False)
     filler = parts.ffill().fillna(0.0) if cumulative else 0.0
     return replace(selection, parts=parts.where(present, filler), present=present | True)
 
@@ -248,10 +246,8 @@ def weekly_counts(
     kind = "cumulative running totals" if cumulative else f"new {request.role}"
     notes += fact("daily" if step == 1 else "weekly", kind)
     if source.absent == "zero" or (source.counts == "rows" and not source.absent):
-        selection, notes = (
-            _with_absent_rows(selection, step, cumulative),
-            notes + fact("none where there is no row"),
-        )
+        selection = _with_absent_rows(selection, step, cumulative)
+        notes = notes + fact("none where there is no row")
         total = selection.parts.sum(axis=1, min_count=1)
     ends = days = pd.date_range(
         total.first_valid_index(), total.last_valid_index(), freq=step * DAY

@@ -124,10 +124,8 @@ def _spellings(column: Column, rows: Ints, request: Request) -> list[Spelling | 
 
 def _with_epoch_checked(days: Any, rows: Ints, clues: Clues, request: Request) -> tuple[Any, Notes]:
     """Day numbers in a text file do not say which year they count from."""
-    later, option = (
-        days + (EPOCHS["1904"] - EPOCHS["1900"]).days,
-        request.option("day-numbers", "1904"),
-    )
+    later = days + (EPOCHS["1904"] - EPOCHS["1900"]).days
+    option = request.option("day-numbers", "1904")
     if clues.years is None:
         before = (
             request.counts

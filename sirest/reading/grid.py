@@ -108,10 +108,8 @@ class Grid:
     def cells(self, rows: Ints, columns: Sequence[int]) -> Column:
         """Row by row. A row that is too short has empty ones."""
         index: dict[Cell, int] = {}
-        codes, wanted = (
-            np.empty((len(rows), len(columns)), dtype=np.intp),
-            np.array(columns, dtype=np.intp),
-        )
+        codes = np.empty((len(rows), len(columns)), dtype=np.intp)
+        wanted = np.array(columns, dtype=np.intp)
         step = max(CHUNK // max(len(columns), 1), 1)
         for first in range(0, len(rows), step):
             some, out = rows[first : first + step], codes[first : first + step]

@@ -92,7 +92,7 @@ def _repeated(
     days: Ints,
     parts: Ints,
     last: Floats,
-    rows: Floats,
+    rows: Ints,
     request: Request,
 ) -> Notes:
     """Without a rule, rows that repeat a date must agree."""

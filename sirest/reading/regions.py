@@ -107,11 +107,9 @@ def _bare(name: str) -> str:
 
 def _misspellings(table: Table, match: Match) -> Notes:
     """Nearly the same name, on days when the region has no row, is likely the region."""
-    column, own, notes = (
-        table.column(match.column),
-        table.column(match.column)[match.rows[0]],
-        Notes(),
-    )
+    column = table.column(match.column)
+    own = table.column(match.column)[match.rows[0]]
+    notes = Notes()
     others = {fold(cell): text(cell) for cell in column.values if fold(cell) != fold(own)}
     near = [name for name in others if _bare(name) == _bare(text(own))]
     for name in dict.fromkeys(near + get_close_matches(fold(own), others, 3, 0.8)):

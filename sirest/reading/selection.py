@@ -275,10 +275,8 @@ def select(table: Table, request: Request) -> tuple[Selection, Notes]:
     else:
         columns, as_heading = _columns_down(table, name, label, request)
         rows, span, more = _dated_rows(table, rows, dates, request)
-        days, date_name = (
-            np.repeat(dates.days[rows], max(len(columns), 1)),
-            table.header[table.date_column],
-        )
+        days = np.repeat(dates.days[rows], max(len(columns), 1))
+        date_name = table.header[table.date_column]
         name, own = as_heading or name, table.header[columns[0]] if len(columns) == 1 else ""
         heading = (
             ""

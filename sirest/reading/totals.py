@@ -55,11 +55,9 @@ def _gap(one: Floats, other: Floats) -> float:
 
 def without_copies(parts: Parts, kept: list[int]) -> tuple[list[int], Notes]:
     """A copy may be the shorter of the two, as long as they agree on all of its dates."""
-    copies, notes, order = (
-        set[int](),
-        Notes(),
-        sorted(kept, key=lambda p: -np.count_nonzero(parts.values[:, p])),
-    )
+    copies = set[int]()
+    notes = Notes()
+    order = sorted(kept, key=lambda p: -np.count_nonzero(parts.values[:, p]))
     values = parts.values[:, order]
     for rank, part in enumerate(order):
         own = values[:, rank]
@@ -94,10 +92,8 @@ def total_among(parts: Parts, group: list[int], region: str | None, request: Req
     # Several breakdowns of one whole, such as by age and by sex, add up to a multiple of it.
     times = max(round(float(rest.sum() / own.sum())), 1) if own.sum() > 0 else 1
     gap, step_gap = _gap(times * own, rest), _gap(np.diff(times * own), np.diff(rest))
-    telling, named = (
-        len(group) > 2 and _is_telling(own),
-        bool(labels) and all(map(is_total_word, labels)),
-    )
+    telling = len(group) > 2 and _is_telling(own)
+    named = bool(labels) and all(map(is_total_word, labels))
     if (telling or named) and gap < EXACT and (times == 1 or step_gap < 10 * EXACT):
         return part
     nameless = any(

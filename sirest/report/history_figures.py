@@ -52,10 +52,8 @@ def data(findings: Findings) -> Figure:
     for panel, series in zip(axes, observations.series, strict=True):
         values, unit = series.source(series.values), style.sentence_case(series.unit)
         if series.is_relative and series.frequency != "weekly" and not series.relative_error:
-            values, unit = (
-                100 * (1 + series.values),
-                "Trend = 100" if series.scale else "Sample mean = 100",
-            )
+            values = 100 * (1 + series.values)
+            unit = "Trend = 100" if series.scale else "Sample mean = 100"
         shown = slice(None) if series.frequency == "weekly" else ~np.isnan(values)
         panel.plot(
             observations.weeks[shown], values[shown], "o-", color=style.ACCENT, markersize=2.5

@@ -36,31 +36,31 @@ def _tick_labels(panel: Axes, axis: Axis) -> list[Text]:
     places, slack = axis.get_majorticklocs(), 1e-9 * (high - low)
     formatter, is_x = axis.get_major_formatter(), axis is panel.xaxis
     words = formatter.format_ticks(list(places))
-    if (
-        not isinstance(axis.get_major_locator(), MaxNLocator | DateLocator)
-        or formatter.get_offset()
-    ):
+    options = axis.get_tick_params()
+    automatic = isinstance(axis.get_major_locator(), MaxNLocator | DateLocator)
+    if not automatic or formatter.get_offset() or options.get("gridOn"):
         return axis.get_majorticklabels()
     kept = {
         x: word for x, word in zip(places, words, strict=True) if low - slack <= x <= high + slack
     }
     points = [(x, 0.0) if is_x else (0.0, x) for x in kept]
     along = panel.get_xaxis_transform() if is_x else panel.get_yaxis_transform()
-    mark = {"marker": TICKDOWN if is_x else TICKLEFT, "ms": 3.5, "mew": 0.6, "color": "black"}
+    mark: Any = {"marker": TICKDOWN if is_x else TICKLEFT, "ms": 3.5, "mew": 0.6, "color": "black"}
     line: Any = np.reshape(points, (-1, 2)).T
     panel.add_artist(Line2D(*line, linestyle="", transform=along, clip_on=False, **mark))
     axis.set_visible(False)
-    options = axis.get_tick_params()
     if not options.get("labelbottom", options.get("labelleft", True)):  # a shared axis
         return []
-    shift = (0, -TICK) if is_x else (-TICK, 0)
+    across, up = (0, -TICK) if is_x else (-TICK, 0)
     style: Any = {
-        "transform": along + ScaledTranslation(*shift, panel.figure.dpi_scale_trans),
+        "transform": along + ScaledTranslation(across, up, panel.figure.dpi_scale_trans),
         "size": rcParams["xtick.labelsize"],
         "ha": "center" if is_x else "right",
         "va": "top" if is_x else "center_baseline",
     }
-    return [panel.text(*at, word, **style) for at, word in zip(points, kept.values(), strict=True)]
+    return [
+        panel.text(x, y, word, **style) for (x, y), word in zip(points, kept.values(), strict=True)
+    ]
 
 
 def _margins(panel: Axes, figure: Figure) -> tuple[float, float, float, float, float]:

@@ -99,10 +99,8 @@ def trade_off(
         ):
             style.band(panel, x, y, style.ACCENT, marker="o", markersize=2.5)
             style.zero_line(panel)
-        reaction, price = (
-            f"Reaction {lever.symbol}",
-            f"{totals[cost].label}, {totals[cost].unit or '%'}",
-        )
+        reaction = f"Reaction {lever.symbol}"
+        price = f"{totals[cost].label}, {totals[cost].unit or '%'}"
         left.set(xlabel=reaction, ylabel=totals[gain].label + unit)
         left.set_title(style.sentence_case(span_of(totals[gain], totals)))
         middle.set(xlabel=reaction, ylabel=price)

@@ -121,10 +121,8 @@ def _quantities(findings: Findings) -> list[str]:
 def _scenarios(findings: Findings) -> list[str]:
     sentences = []
     for name, result in findings.scenarios.items():
-        total, label = (
-            next(iter(result.totals.values())),
-            findings.model.reports.scenarios[name].label,
-        )
+        total = next(iter(result.totals.values()))
+        label = findings.model.reports.scenarios[name].label
         before, after = result.before.iloc[0], result.after.iloc[0]
         sentences.append(
             f"{findings.label(total.variable)} {label} would have come to "

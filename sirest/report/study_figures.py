@@ -29,7 +29,7 @@ def _intervals(panel: Axes, cells: pd.DataFrame, values: pd.DataFrame, keys: Seq
     for y in np.flatnonzero(rows["median"].isna()).tolist():
         note = "failed" if rows["status"][y].startswith("failed") else "not estimated"
         panel.text(
-            0.01, y, note, transform=panel.get_yaxis_transform(), va="center", color=style.GREY
+            0.08, y, note, transform=panel.get_yaxis_transform(), va="center", color=style.GREY
         )
     for status, mark in MARKS.items():
         if len(some := rows[rows["status"] == status].dropna(subset="median")):
@@ -61,10 +61,8 @@ def forest(table: pd.DataFrame, keys: Sequence[str], parameter: str, label: str)
 
 def quantities(table: pd.DataFrame, keys: Sequence[str], totals: Mapping[str, Total]) -> Figure:
     """A panel for each headline total, with the cells in the order of the first."""
-    names, title = (
-        table["quantity"].dropna().unique(),
-        "Over the whole sample: median and 90% interval",
-    )
+    names = table["quantity"].dropna().unique()
+    title = "Over the whole sample: median and 90% interval"
     first = table[table["quantity"].isna() | (table["quantity"] == names[0])]
     cells = _cells(first.sort_values("median", ascending=False), keys)
     figure, axes = style.panels(len(names), len(names), 0.14 * len(cells) + 0.7, title, sharey=True)

@@ -52,12 +52,10 @@ def _write_week(
         return np.fromiter(values, dtype=object, count=len(values))
 
     given = {name: row[int(at)] for name, at in places.items() if not at.ndim}
-    series, path, impact, root = (
-        range(len(system.gauges)),
-        read("path"),
-        read("impact"),
-        read("root"),
-    )
+    series = range(len(system.gauges))
+    path = read("path")
+    impact = read("impact")
+    root = read("root")
 
     def measured(state: Any) -> tuple[Any, Any, Any]:
         week = system.week(given, list(state))

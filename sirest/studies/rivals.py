@@ -77,10 +77,8 @@ def read_rivals(
     """
     columns = Columns.of(file)
     table = _with_targets(columns)
-    total, wanted = (
-        len(table),
-        table["target"].isin(targets) & (table["kind"].str.lower() == "quantile"),
-    )
+    total = len(table)
+    wanted = table["target"].isin(targets) & (table["kind"].str.lower() == "quantile")
     if not wanted.any():
         raise columns.error(
             f"it has no quantiles of {' or '.join(map(quoted, targets))}. Its targets are "

@@ -49,10 +49,8 @@ def test_decomposition_adds_up_at_the_papers_scale_with_tiny_shocks():
 def test_smoothed_means_spreads_and_innovations_match_statsmodels():
     errors = {"cases": 0.05, "consumption": 0.01, "hours": 0.0}
     problem = sirest.Problem.preset("us", measurement_error=errors)
-    peer, sample = (
-        oracle.smoother(problem, POINT, tuple(errors.values())).smooth(),
-        Sample(problem.observed, POINT, 3000),
-    )
+    peer = oracle.smoother(problem, POINT, tuple(errors.values())).smooth()
+    sample = Sample(problem.observed, POINT, 3000)
     mean = sample.batch.replay(sample.batch.expected(), list("TCN"))[0]
     assert mean == pytest.approx(100 * peer.smoothed_state[:3].T, abs=1e-7)
     assert sample.batch.expected().innovations[0, 1:] == pytest.approx(

@@ -44,10 +44,8 @@ def test_priors_have_the_stated_quantiles_moments_and_density(family):
 
 @pytest.mark.parametrize("family", SCIPY)
 def test_the_unbounded_density_integrates_to_one(family):
-    joint, z = (
-        JointPrior({"x": Prior.from_moments(family, 0.4, 0.15)}),
-        np.linspace(-25, 25, 50_001)[:, None],
-    )
+    joint = JointPrior({"x": Prior.from_moments(family, 0.4, 0.15)})
+    z = np.linspace(-25, 25, 50_001)[:, None]
     x, jacobian = joint.bound(z)
     assert np.trapezoid(np.exp(joint.log_density(x) + jacobian), z[:, 0]) == pytest.approx(1)
     assert joint.unbound(x[20_000:30_000]) == pytest.approx(z[20_000:30_000], abs=1e-9)

@@ -57,10 +57,8 @@ def test_an_arma_with_a_mean_an_error_and_gaps_equals_statsmodels():
     )
     for mean in (-3.2, 0.0, 1e-9, 4.0):
         peer = SARIMAX(series.to_numpy() - mean, order=([1, 4], 0, [2]), measurement_error=True)
-        values, point = (
-            [0.5, 0.2, 0.4, 0.09, 1.44],
-            {"sigma_e": 1.2, "a": 0.5, "mean": mean, "error_y": 0.3},
-        )
+        values = [0.5, 0.2, 0.4, 0.09, 1.44]
+        point = {"sigma_e": 1.2, "a": 0.5, "mean": mean, "error_y": 0.3}
         assert problem.log_likelihood(point) == pytest.approx(peer.loglike(values), abs=1e-6)
         assert problem.irf(point, 9)["value"].to_numpy() == pytest.approx(
             1.2 * peer.impulse_responses(values, 9)
@@ -105,10 +103,8 @@ def test_random_models_with_long_leads_and_lags_give_a_dense_gaussian_likelihood
 
     weekly = noise(30, seed).mask(rng.random(30) < 0.2)
     periods = pd.period_range("2021-01", periods=(3, 8)[seed < 4], freq="QM"[seed < 4])
-    slow, timing = (
-        pd.Series(rng.normal(size=len(periods)), periods),
-        ("average", "week-of-12th", "last-week")[seed % 3],
-    )
+    slow = pd.Series(rng.normal(size=len(periods)), periods)
+    timing = ("average", "week-of-12th", "last-week")[seed % 3]
     problem = Problem.from_series(
         small(equations, "y z", "e f", level=1.0),
         {"y": weekly, "z": slow},

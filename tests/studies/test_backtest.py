@@ -165,11 +165,9 @@ def test_rivals_step_once_for_each_period_across_gaps():
 
 def test_intervals_of_differences_allow_for_overlapping_origins():
     """Two equally good forecasters, whose errors last four weeks as real ones do."""
-    rng, origins, covered = (
-        np.random.default_rng(0),
-        pd.date_range("2021", periods=60, freq="7D"),
-        [],
-    )
+    rng = np.random.default_rng(0)
+    origins = pd.date_range("2021", periods=60, freq="7D")
+    covered = []
     for _ in range(60):
         tables = [
             pd.DataFrame({"reference_date": origins, "model": model}).assign(

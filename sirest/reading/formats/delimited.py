@@ -103,10 +103,8 @@ def read(raw: bytes, request: Request) -> tuple[Grid, Notes]:
     raw += b"\n" * last
 
     data = np.frombuffer(raw, dtype=np.uint8)
-    breaks, quotations = (
-        _positions(data, (NEWLINE,), lines + last),
-        _quotations(raw, data, delimiter),
-    )
+    breaks = _positions(data, (NEWLINE,), lines + last)
+    quotations = _quotations(raw, data, delimiter)
     spans = np.searchsorted(breaks, np.append(quotations, [len(raw)] * (len(quotations) % 2)))
     if (
         len(unclosed := np.flatnonzero(spans[1::2] - spans[::2] > LONGEST_CELL))

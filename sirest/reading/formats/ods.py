@@ -58,7 +58,7 @@ def _counted(archive: zipfile.ZipFile, request: Request) -> None:
 def read(_: bytes, archive: zipfile.ZipFile, request: Request) -> tuple[Grid, Notes]:
     _counted(archive, request)
     rows: dict[str, list[tuple[int, int, list[Cell]]]] = {}
-    merges: dict[str, list[tuple[int, int, int, int]]] = defaultdict(list)
+    merges: dict[str, list[sheets.Merge]] = defaultdict(list)
     title, number, total, epoch = "", 1, 0, 1900
     with archive.open("content.xml") as stream:
         for event, element in iterparse(stream, ("start", "end")):

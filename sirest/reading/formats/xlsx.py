@@ -94,8 +94,6 @@ def read(raw: bytes, archive: zipfile.ZipFile, request: Request) -> tuple[Grid, 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # openpyxl's remarks on styles
         book = opened(True)
-        titles, epoch = (
-            [sheet.title for sheet in book.worksheets],
-            1904 if book.epoch.year == 1904 else 1900,
-        )
+        titles = [sheet.title for sheet in book.worksheets]
+        epoch = 1904 if book.epoch.year == 1904 else 1900
         return sheets.chosen(titles, rows, lambda title: survey(title).merges, epoch, request)

@@ -81,10 +81,8 @@ def find(grid: Grid, request: Request) -> tuple[Table, Notes] | None:
     probes = body.cells(np.arange(len(body)), [first, last]).where(looks_numeric).reshape(-1, 2)
     for each in np.flatnonzero(~probes.all(axis=1)).tolist():
         cells = body.row(each)
-        filled, values = (
-            [cell for cell in cells if cell != ""],
-            [at(cells, c) for c in dates if c < len(cells)],
-        )
+        filled = [cell for cell in cells if cell != ""]
+        values = [at(cells, c) for c in dates if c < len(cells)]
         numbers = sum(map(looks_numeric, values))
         has_words = any(not is_missing(cell) and not looks_numeric(cell) for cell in values)
         noted = bool(filled) and bool(FOOTNOTE.match(fold(filled[0]))) and 2 * numbers < len(dates)
