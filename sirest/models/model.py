@@ -102,6 +102,9 @@ class Model:
             for name, equation in called(f"model {self.name}", block, x, p).items()
         }
 
+    def residuals_of(self, *blocks: Block) -> dict[str, sympy.Expr]:
+        return {name: left - right for name, (left, right) in self.equations_of(*blocks).items()}
+
     @cached_property
     def equations(self) -> Equations:
         if twice := [name for name in self.inputs if name in self.variables]:

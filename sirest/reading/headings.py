@@ -43,11 +43,12 @@ POPULATION = re.compile(r"population|pop( data\d*)?")
 SERIES = {
     "cases": re.compile(
         r"case|confirm|positi[vf]|infe[ckz]|infiz|fae?lle|\bfall\b|fallzahl|\bcas(os|i)?\b|contagi"
-        r"|gevallen|besmett|przypad|zakaz"
+        r"|gevallen|besmett|przypad|zakaz|tilfæld|tilfell|smitte|tapau|nakazen|pripad|cazuri"
     ),
     "deaths": re.compile(
         r"death|\bdead|fatalities|deceased|\btod|\btote|sterbef|[gv]er?storben|muert|fallecid"
         r"|defunc|obito|\bmort[eis]|deces|deceduti|overled|sterf|zgon"
+        r"|avlid|dodsfall|\bdød|\bdoda|kuole|umrti|halal"
     ),
     "policy": re.compile(r"stringen|polic"),
     "consumption": re.compile(r"[ck]onsum|consomm|pce"),
@@ -63,7 +64,8 @@ RATE = re.compile(
 )
 CUMULATIVE = re.compile(r"cum|kumul|\btot(aa?l[ei]?|ales|ais|aux)?\b|running|gesamt|\bsumme|laczn")
 NEW = re.compile(
-    r"\b(new|daily|weekly|neu(e[nr]?)?|nuev[oa]s|nuovi|nouveaux|nov[oa]s|nieuwe?|nowe|diari[oa]s"
+    r"\b(new|daily|weekly|neu(e[nr]?)?|nuev[oa]s|nuovi|nouveaux|nov[oa]s|nieuwe?|nowe|ny[ae]|uudet"
+    r"|diari[oa]s"
     r"|giornalieri|quotidiens|taglich\w*)\b|increase|neuinf"
 )
 GENERIC = re.compile(r"\b(value|count|number|n|anzahl|wert|valeur|valor|aantal|column|\d+)\b")
@@ -77,7 +79,7 @@ TOTAL = re.compile(
     r"((grand|nat|sub) ?)?tota+l[ei]?( \w+)?|all( \w+)?|national|nacional|overall|world"
     r"|both( sexes)?"
     r"|(ins)?gesamt|alle|summe|zusammen|ensemble|tous( \w+)?|tod[oa]s( \w+)*|ambos( sexos)?|tutti"
-    r"|ogolem|razem"
+    r"|ogolem|razem|totalt|i alt|samtliga|kaikki|yhteensa|celkem"
 )
 
 

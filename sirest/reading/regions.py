@@ -102,7 +102,9 @@ def _find(
 
 
 def _bare(name: str) -> str:
-    return re.sub(r"\W", "", fold(name))
+    """Its letters, without markup or a remark on a further line."""
+    plain = re.sub(r"(?s)<[^>]*>|&\w+;|\x1b\[[\d;]*m|[\t\r\n].*", "", name.strip())
+    return re.sub(r"\W", "", fold(plain))
 
 
 def _misspellings(table: Table, match: Match) -> Notes:
@@ -111,7 +113,7 @@ def _misspellings(table: Table, match: Match) -> Notes:
     own = table.column(match.column)[match.rows[0]]
     notes = Notes()
     others = {fold(cell): text(cell) for cell in column.values if fold(cell) != fold(own)}
-    near = [name for name in others if _bare(name) == _bare(text(own))]
+    near = [name for name in others if _bare(others[name]) == _bare(text(own))]
     for name in dict.fromkeys(near + get_close_matches(fold(own), others, 3, 0.8)):
         rows = np.flatnonzero(column.where(lambda cell, name=name: fold(cell) == name))  # type: ignore[misc]
         apart = name in near

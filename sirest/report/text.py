@@ -33,7 +33,7 @@ def one_line(text: str) -> str:
 def _latex_letter(char: str) -> str:
     if char.isascii() or char in _LATEX:
         return _LATEX.get(char, char)
-    base, *marks = unicodedata.normalize("NFD", char)
+    base, *marks = list(unicodedata.normalize("NFD", char))
     if base.isascii() and base.isalpha():
         for mark in filter(_ACCENTS.__contains__, marks):
             base = f"\\{_ACCENTS[mark]}{{{base}}}"

@@ -33,7 +33,7 @@ def _symbols(model: Model) -> list[str]:
 
 @cache
 def system_of(model: Model) -> System:
-    targets = model.equations_of(model.targets) if model.targets else {}
+    targets = model.residuals_of(model.targets) if model.targets else {}
     if len(targets) != len(model.calibrated):
         raise InputError(
             f"model {model.name} has {len(targets)} targets "
@@ -47,7 +47,7 @@ def system_of(model: Model) -> System:
         }
         return residual.xreplace(levels)
 
-    residuals = model.residuals | {name: left - right for name, (left, right) in targets.items()}
+    residuals = model.residuals | targets
     return System({name: still(each) for name, each in residuals.items()}, _symbols(model))
 
 

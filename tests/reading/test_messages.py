@@ -55,14 +55,17 @@ def test_advice_copied_from_a_refusal_gives_the_right_values(cli, table, option)
     same(counts(data(cli, *shlex.split(advice))), by_week(DAILY))
 
 
-@pytest.mark.parametrize("twin", ["Harris.", "Harris\u200b", "H\u0430rris", "HARRIS "])
+@pytest.mark.parametrize(
+    "twin",
+    ["Harris.", "Harris\u200b", "H\u0430rris", "HARRIS ", "<b>Harris</b>", "Harris\nsee note"],
+)
 def test_a_nearly_identical_name_is_taken_as_the_same_or_pointed_out(cli, twin):
     table = long(Harris=DAILY, Travis=OTHER)
     table.loc[40, "region"] = twin
     table.to_csv("cases.csv", index=False)
     outcome = data(cli, "--region", "Harris")
     if list(counts(outcome)) != list(by_week(DAILY)):
-        assert re.search(r'warning: .*"H.rris\.?"', outcome.err)
+        assert re.search("warning: .* is nearly the same name", outcome.err)
         assert "U+0430" in outcome.err or twin.isascii()
 
 
@@ -103,3 +106,13 @@ def test_totals_under_a_plain_heading_may_be_corrected_often(cli):
     daily.iloc[5::12] = -3
     daily.cumsum().to_csv("cases.csv")
     same(counts(data(cli)), by_week(daily))
+
+
+@pytest.mark.parametrize(
+    ("cases", "deaths"), [("Nye tilfælde", "Nye dødsfald"), ("Antal fall", "Antal avlidna")]
+)
+def test_cases_and_deaths_are_told_apart_in_northern_languages(cli, cases, deaths):
+    pd.DataFrame({deaths: OTHER // 20, cases: DAILY}).to_csv("cases.csv")
+    table = pd.read_csv(io.StringIO(data(cli, "--preset", "pandemic").out))
+    assert list(table["new_cases"]) == list(by_week(DAILY))
+    assert list(table["new_deaths"]) == list(by_week(OTHER // 20))

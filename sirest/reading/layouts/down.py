@@ -101,6 +101,8 @@ def find(grid: Grid, request: Request, digits: bool = False) -> tuple[Table, Not
         only_stamps = all(_is_stamp(header[column], rows, column) for column in dated)
         if not dated or (only_stamps and split_dates.parts_of(header)):
             return None
+    if len(grid) == 1:
+        raise request.error("it has only one row.")
     column = _date_column(header, dated, rows, request)
 
     dates = grid.cells(np.arange(len(grid)), [column])
