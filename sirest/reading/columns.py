@@ -1,5 +1,6 @@
 """Files whose columns have fixed names, and small ones that give a path."""
 
+import unicodedata
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
@@ -35,6 +36,9 @@ class Columns:
     def of(cls, file: str | PathLike[str]) -> "Columns":
         request = _request(file)
         grid = read_grid(request)[0]
+        firsts = grid.cells(np.arange(len(grid)), [0])
+        blank = (grid.widths == 1) & firsts.where(lambda cell: cell == "")
+        grid = grid.only(~blank)
         if len(grid) < 2:
             raise request.error("it has no rows below its header.")
         header, body = [text(cell) for cell in grid.row(0)], grid.only(slice(1, None))
@@ -61,9 +65,8 @@ class Columns:
 
     def texts(self, name: str) -> pd.Series:
         column = self._column(name)
-        return pd.Series(
-            np.array([text(cell) for cell in column.values], dtype=object)[column.codes]
-        )
+        plain = [" ".join(unicodedata.normalize("NFKC", text(x)).split()) for x in column.values]
+        return pd.Series(np.array(plain, dtype=object)[column.codes])
 
     def numbers(self, name: str, whole: bool = False) -> pd.Series:
         context = Context(delimiter=self.grid.delimiter, whole=whole)

@@ -82,7 +82,8 @@ def read_rivals(
     if not wanted.any():
         raise columns.error(
             f"it has no quantiles of {' or '.join(map(quoted, targets))}. Its targets are "
-            f"{listed([quoted(name) for name in table['target'].unique()])}."
+            f"{listed([quoted(name) for name in table['target'].unique()])}, and its types "
+            f"{listed([quoted(name) for name in table['kind'].unique()])}."
         )
     chosen = table[wanted].index[_at(table[wanted], location, columns)]
     columns = columns.only(chosen.to_numpy())
@@ -99,4 +100,11 @@ def read_rivals(
         f"{Path(columns.name).name}: {len(table):,} of {total:,} rows are quantiles of this place "
         "and these targets"
     )
+    sizes = table.groupby(KEYS).size()
+    if (short := sizes[sizes < sizes.groupby(["model", "target"]).transform("max")]).size:
+        model, _, day, _ = short.index[0]
+        note += (
+            f"; {len(short):,} forecasts lack a quantile that their model's others have, and may "
+            f"go unscored. The first is {model}'s, from {day.date()}"
+        )
     return table[[*KEYS, "level", "value"]], note

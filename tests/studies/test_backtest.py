@@ -196,6 +196,14 @@ def with_cell(table, row, column, value):
     return table
 
 
+def test_a_mistyped_row_of_a_rival_is_read_or_pointed_out(tmp_path):
+    table = with_cell(rival(False), 0, "target", "wk\u00a0inc case")
+    path = written(with_cell(table, 7, "target", "wk inc cse"), tmp_path / "r.csv")
+    path.write_text(path.read_text() + "  \n")
+    found, note = read_rivals(path, ["wk inc case"], "US")
+    assert len(found) == 29 and "1 forecasts lack a quantile" in note
+
+
 @pytest.mark.parametrize(
     ("option", "table", "message"),
     [
