@@ -16,6 +16,7 @@ from sirest.reading.levels import PERIOD_CODES
 Transform: TypeAlias = Literal["level", "log", "count"]
 WEEK = pd.Timedelta(days=7)
 SIX_DAYS = pd.Timedelta(days=6)
+FEW = 50  # people; below this, a simulated count is Poisson
 
 
 def period_weights(
@@ -103,6 +104,18 @@ class Series:
     def counting_variance(self, seen: Any) -> Any:
         """What the chance in a small count adds to the variance of its error."""
         return np.exp(-seen) if self.transform == "count" else np.zeros(np.shape(seen))
+
+    def with_error(
+        self, seen: Floats, sd: Floats, noise: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """As it might be reported, given standard normal `noise`. Counts come out whole."""
+        noisy = seen + np.sqrt(sd**2 + self.counting_variance(seen)) * noise
+        if self.transform != "count":
+            return noisy
+        # Normal noise in the log would turn an expected count of none into several.
+        counts, few = np.rint(self.source(noisy)), self.source(seen) < FEW
+        counts[few] = rng.spawn(1)[0].poisson((self.source(seen) * np.exp(sd * noise))[few])
+        return self.seen(counts)
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,6 +52,20 @@ def datings(expression: sympy.Expr) -> list[tuple[str, int]]:
     return sorted(map(dating, variables))
 
 
+def written(expression: Any) -> str:
+    """As a modeller writes it: `rho*y(-1) + eps_e`."""
+
+    def plain(symbol: sympy.Symbol) -> sympy.Symbol:
+        if symbol.name.startswith(PARAMETER):
+            return sympy.Symbol(symbol.name.removeprefix(PARAMETER))
+        name, shift = dating(symbol)
+        return sympy.Symbol(f"{name}({shift:+d})" if shift else name)
+
+    expression = sympy.sympify(expression, strict=True)
+    renamed = expression.xreplace({each: plain(each) for each in expression.free_symbols})
+    return sympy.sstr(renamed, full_prec=False)
+
+
 def moved(expression: sympy.Expr, periods: int) -> sympy.Expr:
     """The same expression so many periods later."""
     return expression.xreplace(

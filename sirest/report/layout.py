@@ -19,7 +19,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 EDGE, GAP, TICK = 0.05, 0.055, 7 / 72  # around the figure, between things, and a tick with its pad
-OVERHANG = 0.12  # of the last tick's label, beyond its panel
+OVERHANG = 0.12  # of the first or last tick's label, beyond its panel
 
 
 def _size(artist: Any, figure: Figure) -> Any:
@@ -68,7 +68,7 @@ def _margins(panel: Axes, figure: Figure) -> tuple[float, float, float, float, f
 
     def ticks(axis: Axis, side: int) -> float:
         sizes = [_size(label, figure)[side] for label in _tick_labels(panel, axis)]
-        return TICK + max(sizes) if sizes else TICK / 2
+        return TICK + max(sizes) if sizes else TICK / 2 if side else OVERHANG
 
     def label(axis: Axis, side: int) -> float:
         return _size(axis.label, figure)[side] + GAP if axis.label.get_text() else 0.0

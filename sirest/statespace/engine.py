@@ -228,10 +228,9 @@ class Batch(ABC):
         if rng is not None:
             noise, errors = rng.standard_normal(data.shape), self.errors()
             for s, series in enumerate(observations.series):
-                variance = errors[:, s, None] ** 2 + series.counting_variance(data[..., s])
-                data[..., s] += np.sqrt(variance) * noise[..., s]
-                if series.transform == "count":
-                    data[..., s] = series.seen(np.rint(series.source(data[..., s])))
+                data[..., s] = series.with_error(
+                    data[..., s], errors[:, s, None], noise[..., s], rng
+                )
         return data
 
     def for_means(self, drawn: History) -> History:

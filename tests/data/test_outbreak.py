@@ -127,3 +127,11 @@ def test_the_onset_and_the_trends_months_are_settings(cli):
     Path("s.toml").write_text("preset = 'pandemic'\n[data]\nonset = 2020-02-26\ntrend_months = 6")
     outcome = cli("data", "s.toml")
     assert table(outcome)["since"].iloc[0] == 1 and "trend of 2019-08 to 2020-01" in outcome.err
+
+
+@pytest.mark.parametrize("expected", [0.0, 0.3, 4.0, 400.0])
+def test_simulated_counts_have_a_poissons_mean_and_variance(pandemic, expected):
+    series, rng = pandemic.observations.series[0], np.random.default_rng(0)
+    seen = series.seen(np.full(20_000, expected))
+    counts = series.source(series.with_error(seen, np.zeros(1), rng.normal(size=len(seen)), rng))
+    assert [counts.mean(), counts.var()] == pytest.approx([expected] * 2, rel=0.05, abs=1e-9)

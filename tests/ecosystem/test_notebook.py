@@ -24,3 +24,8 @@ def test_users_text_stays_text_in_a_notebook(small_fit):
     shown = [problem, replace(small_fit, problem=problem), sirest.PANDEMIC.extend("<script>")]
     for html in (each._repr_html_() for each in shown):
         assert "&lt;script&gt;" in html and "<script>" not in html
+
+
+def test_a_model_shows_its_equations_as_they_were_written():
+    assert "log(V) = eps_V + rho_V*log(V(-1))" in sirest.STOCHASTIC_SIR._repr_html_()
+    assert "log_I(+1) = log(T)" in sirest.PANDEMIC._repr_html_()
