@@ -16,7 +16,7 @@ from sirest.errors import InputError, ModelWarning, require_known
 from sirest.models.mistakes import as_equation, called, require_declared, require_square
 from sirest.models.prior import Prior
 from sirest.models.reporting import Reporting
-from sirest.models.symbols import NOW, PARAMETER, Names, written
+from sirest.models.symbols import NOW, PARAMETER, Names, readable
 from sirest.models.vocabulary import (
     Beginning,
     Block,
@@ -69,7 +69,7 @@ class Model:
 
     def _repr_html_(self) -> str:
         equations = [
-            (name, " = ".join(map(written, each))) for name, each in self.equations.items()
+            (name, " = ".join(map(readable, each))) for name, each in self.equations.items()
         ]
         meanings = [(name, each.label) for name, each in self.variables.items()]
         meanings += [(name, each.label) for name, each in self.parameters.items()]

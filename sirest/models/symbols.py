@@ -52,14 +52,13 @@ def datings(expression: sympy.Expr) -> list[tuple[str, int]]:
     return sorted(map(dating, variables))
 
 
-def written(expression: Any) -> str:
+def readable(expression: Any) -> str:
     """As a modeller writes it: `rho*y(-1) + eps_e`."""
 
     def plain(symbol: sympy.Symbol) -> sympy.Symbol:
         if symbol.name.startswith(PARAMETER):
             return sympy.Symbol(symbol.name.removeprefix(PARAMETER))
-        name, shift = dating(symbol)
-        return sympy.Symbol(f"{name}({shift:+d})" if shift else name)
+        return sympy.Symbol(written(*dating(symbol)))
 
     expression = sympy.sympify(expression, strict=True)
     renamed = expression.xreplace({each: plain(each) for each in expression.free_symbols})
