@@ -228,7 +228,7 @@ def parts_of(arguments):
         "scores": scores,
         "robustness": robustness,
         "calibration": partial(calibration, "calibration", 200),
-        "calibration-pandemic": partial(calibration, "calibration-pandemic", 80),
+        "calibration-pandemic": partial(calibration, "calibration-pandemic", 100),
         "calibration-small": small_epidemics,
         "backtest": partial(race, raw={"preset": "pandemic"}, name="backtest", **hub),
         "backtest-linear": partial(race, raw=linear, name="backtest-linear", **hub),

@@ -73,10 +73,6 @@ def run():
             f"{theirs:.1f} a second, R-hat {table['r_hat'].max():.2f}",
         )
         show("  times more for sirest", f"{rate / theirs:,.0f}")
-    show(
-        "the analyses behind the report, over the estimation",
-        f"{seconds(lambda: fit.findings) / two:.2f}",
-    )
     scenarios = seconds(
         lambda: (fit.forecast(26), fit.counterfactual({"xi": 0.1}), fit.trade_off())
     )
