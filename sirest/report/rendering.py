@@ -36,7 +36,7 @@ def small_fonts() -> tuple[object, dict[str, Path]]:
         options = subset.Options(legacy_kern=True, glyph_names=True, notdef_outline=True)
         options.drop_tables += ["GSUB", "GPOS", "GDEF", "MATH", "FFTM"]
         for weight in ("normal", "bold"):
-            whole = findfont(FontProperties(FAMILY, weight=weight))
+            whole = findfont(FontProperties(family=FAMILY, weight=weight))
             font, cutter = subset.load_font(str(whole), options), subset.Subsetter(options)
             cutter.populate(text="".join(sorted(COMMON)))
             cutter.subset(font)

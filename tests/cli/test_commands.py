@@ -110,7 +110,13 @@ def test_init_writes_the_default_study_and_every_commented_line_is_valid(cli, us
     assert cli("init").status == 0
     assert "exists already" in cli("init").error
     assert sirest.Problem.from_config("study.toml").observations.csv() == us.observations.csv()
-    Path("all.toml").write_text(re.sub(r"(?m)^# (\w+ = )", r"\1", Path("study.toml").read_text()))
+    text, own = Path("study.toml").read_text(), "(deaths|onset|trend_months|exact_below) = "
+    Path("pandemic.toml").write_text(re.sub(f"(?m)^# (?={own})", "", text))
+    assert (
+        "deaths.csv"
+        in cli("data", "pandemic.toml", "--preset", "pandemic", "--cases", "bundled").error
+    )
+    Path("all.toml").write_text(re.sub(rf"(?m)^# (?!{own})(\w+ = )", r"\2", text))
     assert "cases.csv: cannot be read" in cli("data", "all.toml").error
 
 

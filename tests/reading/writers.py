@@ -164,7 +164,9 @@ def _levels(rng, s):
 
 def ods(rows):
     stream = io.BytesIO()
-    pd.DataFrame(rows).to_excel(stream, engine="odf", header=False, index=False)
+    pd.DataFrame(map(dict, map(enumerate, rows))).to_excel(
+        stream, engine="odf", header=False, index=False
+    )
     return stream.getvalue()
 
 
