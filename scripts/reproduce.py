@@ -1,6 +1,7 @@
 """Writes the published tables and figures to results/."""
 
 import argparse
+import re
 import shutil
 import sys
 import tempfile
@@ -203,9 +204,12 @@ def race(where, raw, name, vintages, rivals):
     """Scores only: the rivals' forecasts and the vintages are not ours to publish."""
     with study_folder(where, name) as (folder, options):
         backtest(raw, folder, vintages=vintages, rivals=rivals, **options)
-        files = published(folder, "scores.csv", "origins.csv", "figures/*")
+        files = published(folder, "scores.csv", "origins.csv", "figures/scores.png")
         if name == "backtest":
-            files |= published(folder, "report.html")
+            # Its second figure plots the vintages' outcomes.
+            page = (folder / "report.html").read_text()
+            _, outcomes = re.findall("(?s)<figure>.*?</figure>", page)
+            files["report.html"] = page.replace(outcomes, "").encode()
         return files | {
             "forecasts.csv": csv(
                 pd.read_csv(folder / "forecasts.csv").query(
