@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 
-from sirest.analysis.sample import Sample, bands
+from sirest.analysis.sample import BANDS, Sample, bands
 from sirest.arrays import Floats
 from sirest.models.reporting import Total
 from sirest.statespace.engine import Batch
@@ -61,7 +60,7 @@ def value(sample: Sample, total: Total, batch: Batch, states: Floats) -> Floats:
 
 def table(values: Mapping[str, Floats], key: str) -> pd.DataFrame:
     rows = [{key: name, **bands(draws)} for name, draws in values.items()]
-    return pd.DataFrame(rows, columns=[key, *bands(np.zeros(1))])
+    return pd.DataFrame(rows, columns=[key, *BANDS])
 
 
 def quantities(sample: Sample) -> pd.DataFrame:

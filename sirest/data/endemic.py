@@ -98,9 +98,7 @@ def around_means(
         series.append(Series(variable, new_cases / level - 1, level, "cases a week"))
     for role, values in levels.items():
         frequency, mean = sources.frequency_of(values), float(values.mean())
-        timing = timings.get(role) or (
-            observes[role].timing if frequency == "monthly" else "average"
-        )
+        timing = timings.get(role) or sources.usual_timing(values, observes[role])
         gaps = on_calendar(values / mean - 1, frequency, timing, calendar)
         series.append(Series(observes[role].variable, gaps, mean, "index level", frequency, timing))
         span = f"{values.first_valid_index()} to {values.last_valid_index()}"

@@ -113,8 +113,9 @@ class Series:
         if self.transform != "count":
             return noisy
         # Normal noise in the log would turn an expected count of none into several.
-        counts, few = np.rint(self.source(noisy)), self.source(seen) < FEW
-        counts[few] = rng.spawn(1)[0].poisson((self.source(seen) * np.exp(sd * noise))[few])
+        counts, expected = np.rint(self.source(noisy)), self.source(seen)
+        few = expected < FEW
+        counts[few] = rng.spawn(1)[0].poisson((expected * np.exp(sd * noise))[few])
         return self.seen(counts)
 
 

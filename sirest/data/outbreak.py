@@ -45,14 +45,18 @@ def _with_deaths_of_the_cases_file(settings: DataSettings, files: Files) -> Data
     return settings
 
 
+def _threshold(population: float) -> float:
+    return max(FEWEST_CASES, CASES_A_PERSON * population)
+
+
 def is_outbreak(cases: Floats, population: float) -> bool:
     """Whether weekly cases start at the threshold, and are few enough to be believed."""
-    started = cases[0] >= max(FEWEST_CASES, CASES_A_PERSON * population)
+    started = cases[0] >= _threshold(population)
     return bool(started and not sources.too_many(cases, population))
 
 
 def _first_week(counts: pd.Series, population: float, request: Request) -> pd.Timestamp:
-    threshold = max(FEWEST_CASES, CASES_A_PERSON * population)
+    threshold = _threshold(population)
     if not (counts >= threshold).any():
         raise request.error(
             f"the model starts in the first week with at least {np.ceil(threshold):,.0f} cases, "
@@ -219,10 +223,8 @@ def from_outbreak(
             series.append(replace(each, values=each.seen(each.values)))
         elif request:
             levels, of_levels = sources.levels(files, request)
-            usual = observed.timing if sources.frequency_of(levels) == "monthly" else "average"
-            each, of_trend = _from_trend(
-                name, levels, timings.get(role, usual), weeks, before, request
-            )
+            timing = timings.get(role) or sources.usual_timing(levels, observed)
+            each, of_trend = _from_trend(name, levels, timing, weeks, before, request)
             series.append(each)
             read[role] = of_levels + of_trend
 

@@ -12,7 +12,7 @@ from sirest.data.observations import WEEK
 from sirest.data.roles import ROLES
 from sirest.data.settings import DataSettings
 from sirest.errors import InputError
-from sirest.models.vocabulary import Frequency
+from sirest.models.vocabulary import Frequency, Observed, Timing
 from sirest.reading.counts import PER_PERSON, weekly_counts
 from sirest.reading.files import Files
 from sirest.reading.levels import period_levels
@@ -165,6 +165,11 @@ def levels(files: Files, request: Request) -> tuple[pd.Series, Notes]:
 
 def frequency_of(levels: pd.Series) -> Frequency:
     return "quarterly" if levels.index.freqstr.startswith("Q") else "monthly"
+
+
+def usual_timing(levels: pd.Series, observed: Observed) -> Timing:
+    """The model's own for a monthly series. A quarter is an average."""
+    return observed.timing if frequency_of(levels) == "monthly" else "average"
 
 
 def remarks(

@@ -179,12 +179,16 @@ def _carried_forward(totals: pd.Series, unreported: pd.Series, step: int) -> pd.
     return stale & ((stale.groupby(runs).transform("sum") * step >= 7) | (runs == runs.iloc[-1]))
 
 
+def _summed(selection: Selection, days: pd.DatetimeIndex) -> pd.Series:
+    """A sub-region enters a list when its first case does, and counts as zero until then."""
+    parts = selection.parts.where(selection.present.cummax(), 0.0)
+    return parts.sum(axis=1, skipna=False).reindex(days)
+
+
 def _from_totals(
     selection: Selection, days: pd.DatetimeIndex, ends: pd.DatetimeIndex, step: int
 ) -> tuple[pd.Series, Notes]:
-    # A sub-region enters a list when its first case does.
-    parts = selection.parts.where(selection.present.cummax(), 0.0)
-    totals = parts.sum(axis=1, skipna=False).reindex(days)
+    totals = _summed(selection, days)
     blank = (totals == 0) & (totals.cummax() > 0)
     notes = warning("a running total of zero is read as no report", days[blank])
     if selection.unreported is not None:
@@ -209,8 +213,7 @@ def _from_totals(
 def _from_new(
     selection: Selection, days: pd.DatetimeIndex, ends: pd.DatetimeIndex, step: int
 ) -> tuple[pd.Series, Notes]:
-    parts = selection.parts.where(selection.present.cummax(), 0.0)
-    new = parts.sum(axis=1, skipna=False).reindex(days)
+    new = _summed(selection, days)
     notes = warning(
         "negative counts are corrections, which net out within their week", days[new < 0]
     )

@@ -38,6 +38,10 @@ class Dates:
     spans: Any
 
 
+def _kind_of_week(clues: Clues) -> str:
+    return "epi week" if re.search(r"mmwr|\bepi", words(clues.heading)) else "week"
+
+
 def _numbered(group: list[Spelling], clues: Clues, request: Request) -> str:
     """2020-11 is a month or a week."""
     stated, heading = request.source.frequency, words(clues.heading)
@@ -46,7 +50,7 @@ def _numbered(group: list[Spelling], clues: Clues, request: Request) -> str:
         stated or request.by_period or not (beyond_months > 1 or WEEK_WORD.search(heading))
     ):
         return "month"
-    return "epi week" if re.search(r"mmwr|\bepi", heading) else "week"
+    return _kind_of_week(clues)
 
 
 def _iso(group: list[Spelling], others: list[Spelling], request: Request) -> list[str]:
@@ -76,15 +80,10 @@ def _orders(
     if shape == "iso":
         loose = [each for name, some in groups.items() if name[-1].isdigit() for each in some]
         return _iso(group, loose, request)
-    if shape in ("numbered", "week"):
-        epi = re.search(r"mmwr|\bepi", words(clues.heading))
-        return [
-            _numbered(group, clues, request)
-            if shape == "numbered"
-            else "epi week"
-            if epi
-            else "week"
-        ]
+    if shape == "numbered":
+        return [_numbered(group, clues, request)]
+    if shape == "week":
+        return [_kind_of_week(clues)]
     if shape == "serial":
         return [str(request.source.day_numbers or clues.epoch or 1900)]
     if not shape[-1].isdigit():

@@ -110,10 +110,10 @@ def _bare(name: str) -> str:
 def _misspellings(table: Table, match: Match) -> Notes:
     """Nearly the same name, on days when the region has no row, is likely the region."""
     column = table.column(match.column)
-    own = table.column(match.column)[match.rows[0]]
-    notes = Notes()
+    own, notes = column[match.rows[0]], Notes()
+    letters = _bare(text(own))
     others = {fold(cell): text(cell) for cell in column.values if fold(cell) != fold(own)}
-    near = [name for name in others if _bare(others[name]) == _bare(text(own))]
+    near = [name for name in others if _bare(others[name]) == letters]
     for name in dict.fromkeys(near + get_close_matches(fold(own), others, 3, 0.8)):
         rows = np.flatnonzero(column.where(lambda cell, name=name: fold(cell) == name))  # type: ignore[misc]
         apart = name in near

@@ -171,8 +171,7 @@ class NonlinearEngine(Engine):
 
         step = max(DRAWS_A_THREAD, size // (4 * cores)) if cores > 1 else max(size, 1)
         in_threads(work, [slice(first, first + step) for first in range(0, size, step)], cores)
-        with np.errstate(all="ignore"):
-            surprises = np.where(self._seen, [pairs[..., ::2], pairs[..., 1::2]], np.nan)
+        surprises = np.where(self._seen, [pairs[..., ::2], pairs[..., 1::2]], np.nan)
         return Settled(*results, paths, surprises)
 
     def evaluate(self, draws: Floats, precise: bool = False, cores: int = 1) -> Evaluation:
