@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import sirest
-from sirest.models.experiment import Panel
+from sirest.modelling.experiment import Panel
 from sirest.report import rendering, style
 from sirest.report.path_figures import common_panels, lines
 from sirest.report.text import csv

@@ -8,11 +8,11 @@ if TYPE_CHECKING:
     from sirest.errors import DataWarning, InputError, ModelWarning, SirestError, SolveError
     from sirest.estimation import compare, estimate
     from sirest.fit import Fit, load
-    from sirest.models.model import Model
+    from sirest.modelling.model import Model
+    from sirest.modelling.prior import Prior
+    from sirest.modelling.vocabulary import Eq, Parameter, Shock, Variable, exp, log
     from sirest.models.pandemic import PANDEMIC
-    from sirest.models.prior import Prior
     from sirest.models.stochastic_sir import STOCHASTIC_SIR
-    from sirest.models.vocabulary import Eq, Parameter, Shock, Variable, exp, log
     from sirest.problem import Problem
     from sirest.simulation import simulate
     from sirest.studies.sweep import sweep
@@ -29,11 +29,11 @@ _HOMES = {
     "errors": "DataWarning InputError ModelWarning SirestError SolveError",
     "estimation": "compare estimate",
     "fit": "Fit load",
-    "models.model": "Model",
+    "modelling.model": "Model",
     "models.pandemic": "PANDEMIC",
-    "models.prior": "Prior",
+    "modelling.prior": "Prior",
     "models.stochastic_sir": "STOCHASTIC_SIR",
-    "models.vocabulary": "Eq Parameter Shock Variable exp log",
+    "modelling.vocabulary": "Eq Parameter Shock Variable exp log",
     "problem": "Problem",
     "simulation": "simulate",
     "studies.sweep": "sweep",

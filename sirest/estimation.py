@@ -12,9 +12,10 @@ import pandas as pd
 from scipy.special import softmax
 
 from sirest.arrays import Floats
+from sirest.config.settings import validate
 from sirest.errors import InputError, SolveError
 from sirest.fit import Fit, load
-from sirest.inference.correction import corrected
+from sirest.inference.pseudo_marginal import corrected
 from sirest.inference.sampler import FIRST_THIN, UPDATE_THIN, sample
 from sirest.kernels.threads import available_cores, using_cores
 from sirest.problem import Problem
@@ -22,7 +23,6 @@ from sirest.report.progress import shown
 from sirest.runs.checkpoints import FolderCheckpoints, require_unchanged
 from sirest.runs.folder import RECORD, locked, require_vacant
 from sirest.runs.record import describe, differences, digest, read_record
-from sirest.settings import validate
 
 
 def _earlier_draws(problem: Problem, start: Fit) -> Floats | None:

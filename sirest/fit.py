@@ -21,7 +21,7 @@ from sirest.analysis.sample import Sample, bands
 from sirest.analysis.scores import score
 from sirest.errors import InputError, NotMeaningful
 from sirest.inference.sampler import Posterior
-from sirest.models.model import Model
+from sirest.modelling.model import Model
 from sirest.problem import Problem
 from sirest.report.findings import Findings
 from sirest.runs import netcdf, record

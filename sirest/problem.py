@@ -16,19 +16,19 @@ from numpy.typing import ArrayLike
 from sirest.analysis import channels, decomposition, responses
 from sirest.analysis.sample import Sample
 from sirest.arrays import Floats
-from sirest.building import Study, engine_of, with_series
+from sirest.config.presets import OWN, PRESETS
+from sirest.config.settings import overlay, read_settings, recorded
+from sirest.config.study import Study, engine_of, with_series
 from sirest.data import own
 from sirest.data.observations import Observations
 from sirest.errors import DataWarning, InputError, SolveError, require_known
 from sirest.inference.priors import JointPrior
 from sirest.inference.settings import SamplerSettings
 from sirest.kernels.threads import available_cores, using_cores
-from sirest.models.model import Model
-from sirest.models.prior import Prior
-from sirest.models.vocabulary import ERROR, Parameter, Timing, check_values
-from sirest.presets import OWN, PRESETS
+from sirest.modelling.model import Model
+from sirest.modelling.prior import Prior
+from sirest.modelling.vocabulary import ERROR, Parameter, Timing, check_values
 from sirest.reading.files import Files
-from sirest.settings import overlay, read_settings, recorded
 from sirest.solve.outcomes import Evaluation, Loss
 from sirest.statespace.engine import Engine, with_errors
 

@@ -16,15 +16,15 @@ from threadpoolctl import threadpool_limits
 
 from sirest.arrays import Floats
 from sirest.errors import InputError, SolveError, require_known
+from sirest.modelling.experiment import Companion, Outcome
+from sirest.modelling.vocabulary import check_values
 from sirest.models.daily_welfare import DAILY_WELFARE
-from sirest.models.experiment import Companion, Outcome
 from sirest.models.new_keynesian import NEW_KEYNESIAN
 from sirest.models.shopper_worker import SHOPPER_WORKER
 from sirest.models.sir_macro import SIR_MACRO
 from sirest.models.stochastic_sir_path import STOCHASTIC_SIR_PATH
-from sirest.models.vocabulary import check_values
 from sirest.runs.folder import commit, locked, require_vacant
-from sirest.solve.engine import Solvers
+from sirest.solve.solvers import Solvers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sirest.building import Study
-from sirest.settings import overlay
+from sirest.config.settings import overlay
+from sirest.config.study import Study
 
 ROOT = Path(__file__).parents[1]
 SAVED_RUN = ROOT / "tests" / "fixtures" / "run-format-1"

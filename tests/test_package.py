@@ -11,12 +11,14 @@ from tests.helpers import ROOT
 
 LAYERS = [
     "reading",
+    "modelling",
     "models",
     "data",
     "kernels",
     "solve",
     "statespace",
     "inference",
+    "config",
     "analysis",
     "report",
 ]

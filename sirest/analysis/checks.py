@@ -10,9 +10,9 @@ from sirest.analysis.responses import variances
 from sirest.analysis.sample import Sample, bands, tidy
 from sirest.arrays import Floats, Values
 from sirest.data.observations import Series
-from sirest.models.model import Model
-from sirest.models.prior import Prior
-from sirest.models.vocabulary import Range
+from sirest.modelling.model import Model
+from sirest.modelling.prior import Prior
+from sirest.modelling.vocabulary import Range
 
 BARELY_MOVED = 0.15  # largest gap between the prior's and the posterior's distribution functions
 SURPRISE = 2.0  # standard deviations

@@ -13,7 +13,7 @@ from sirest.analysis.sample import Sample, bands, tidy
 from sirest.analysis.steering import steered, steering_shocks
 from sirest.arrays import Floats
 from sirest.errors import InputError, SolveError, require_known
-from sirest.models.reporting import Total
+from sirest.modelling.reporting import Total
 
 
 @dataclass(frozen=True, eq=False)

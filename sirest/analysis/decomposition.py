@@ -10,7 +10,7 @@ import pandas as pd
 from sirest.analysis.sample import Sample, bands, mean_and_band, tidy
 from sirest.arrays import Floats
 from sirest.errors import InputError, require_known
-from sirest.models.model import Model
+from sirest.modelling.model import Model
 
 # True takes the model's own groups.
 Groups: TypeAlias = Mapping[str, Sequence[str]] | bool

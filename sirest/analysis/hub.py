@@ -9,7 +9,7 @@ from sirest.data import bundled
 from sirest.data.observations import WEEK, Observations
 from sirest.data.roles import ROLES
 from sirest.errors import NotMeaningful
-from sirest.models.model import Model
+from sirest.modelling.model import Model
 
 LEVELS = np.round([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99], 3)
 COLUMNS = [

@@ -10,8 +10,8 @@ import pandas as pd
 
 from sirest.arrays import Floats, Values
 from sirest.data.observations import Observations
-from sirest.models.model import Model
-from sirest.models.reporting import Lever
+from sirest.modelling.model import Model
+from sirest.modelling.reporting import Lever
 from sirest.statespace.engine import Batch, Engine, History
 
 BANDS = {"q05": 0.05, "median": 0.5, "q95": 0.95}

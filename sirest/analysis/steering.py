@@ -7,7 +7,7 @@ import numpy as np
 
 from sirest.arrays import Floats
 from sirest.errors import InputError
-from sirest.models.model import Model
+from sirest.modelling.model import Model
 from sirest.statespace.engine import Batch, History
 
 ITERATIONS, HALVINGS = 60, 40

@@ -6,7 +6,7 @@ import pandas as pd
 
 from sirest.analysis.sample import BANDS, Sample, bands
 from sirest.arrays import Floats
-from sirest.models.reporting import Total
+from sirest.modelling.reporting import Total
 from sirest.statespace.engine import Batch
 
 

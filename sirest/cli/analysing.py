@@ -16,7 +16,7 @@ from sirest.errors import InputError
 
 if TYPE_CHECKING:
     from sirest.fit import Fit
-    from sirest.models.model import Model
+    from sirest.modelling.model import Model
 
 
 def _load(folder: Path, model: "Model | None") -> "Fit":

@@ -37,9 +37,9 @@ def _tell(observations: Any) -> None:
 @with_data_options
 def data(study: Study = None, model: ModelFile = None, **options: Any) -> None:
     """Print the observations as the filter sees them, as CSV."""
-    from sirest import building
+    from sirest.config.study import Study as Settled
 
-    settled = building.Study.of(raw_settings(study, options), str(study or ""), load_model(model))
+    settled = Settled.of(raw_settings(study, options), str(study or ""), load_model(model))
     observations, _ = settled.observations()
     _tell(observations)
     sys.stdout.write(observations.csv())

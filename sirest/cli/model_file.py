@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 from sirest.errors import InputError, unknown
 
 if TYPE_CHECKING:
-    from sirest.models.model import Model
+    from sirest.modelling.model import Model
 
 
 def _run(path: Path) -> types.ModuleType:
     """As a module that may import those beside it. All of them travel to workers by value."""
     import cloudpickle
 
-    from sirest.models.mistakes import explained
+    from sirest.modelling.mistakes import explained
 
     try:
         code = compile(path.read_bytes(), str(path), "exec")
@@ -44,7 +44,7 @@ def _run(path: Path) -> types.ModuleType:
 def load_model(option: str | None) -> "Model | None":
     if option is None:
         return None
-    from sirest.models.model import Model
+    from sirest.modelling.model import Model
 
     file, _, name = option.rpartition(":")
     if not file or not name.isidentifier():

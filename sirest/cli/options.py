@@ -126,8 +126,8 @@ def _files_meant(name: str, text: str, series: list[str], own: list[str]) -> tup
 
 def raw_settings(study: Path | None, options: dict[str, Any]) -> dict[str, Any]:
     """The settings file, if any, with the command's options laid over it."""
-    from sirest.presets import PRESETS
-    from sirest.settings import overlay, read_settings
+    from sirest.config.presets import PRESETS
+    from sirest.config.settings import overlay, read_settings
 
     plain = {name: value for name, value in options.items() if name not in READING}
     require_known("preset", filter(None, [plain.get("preset")]), PRESETS)

@@ -9,7 +9,7 @@ from sirest.data import bundled, sources
 from sirest.data.observations import SIX_DAYS, Observations, Series, on_calendar
 from sirest.data.settings import DataSettings
 from sirest.errors import InputError
-from sirest.models.vocabulary import Observed, Timing
+from sirest.modelling.vocabulary import Observed, Timing
 from sirest.reading.counts import WEEKDAYS, week_end
 from sirest.reading.files import Files
 from sirest.reading.levels import require_levels

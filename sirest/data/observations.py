@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sirest.arrays import Floats, Ints
-from sirest.models.vocabulary import Frequency, Timing
+from sirest.modelling.vocabulary import Frequency, Timing
 from sirest.reading.levels import PERIOD_CODES
 
 Transform: TypeAlias = Literal["level", "log", "count"]

@@ -11,7 +11,7 @@ from sirest.data import sources
 from sirest.data.observations import PERIOD_CODES, Observations, Series, on_calendar
 from sirest.data.settings import DataSettings, SeriesSettings
 from sirest.errors import InputError
-from sirest.models.vocabulary import Frequency, Timing
+from sirest.modelling.vocabulary import Frequency, Timing
 from sirest.reading.counts import WEEKDAYS, week_end
 from sirest.reading.files import Files
 from sirest.reading.options import Request

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
-from sirest.models.vocabulary import Timing
+from sirest.modelling.vocabulary import Timing
 from sirest.reading.options import Source, Strict, Weekday
 from sirest.reading.text import quoted
 

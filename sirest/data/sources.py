@@ -12,7 +12,7 @@ from sirest.data.observations import WEEK
 from sirest.data.roles import ROLES
 from sirest.data.settings import DataSettings
 from sirest.errors import InputError
-from sirest.models.vocabulary import Frequency, Observed, Timing
+from sirest.modelling.vocabulary import Frequency, Observed, Timing
 from sirest.reading.counts import PER_PERSON, weekly_counts
 from sirest.reading.files import Files
 from sirest.reading.levels import period_levels

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from sirest.arrays import Floats
-from sirest.models.prior import Prior
+from sirest.modelling.prior import Prior
 
 
 class JointPrior:

@@ -18,9 +18,9 @@ from threadpoolctl import threadpool_limits
 from sirest.arrays import Floats
 from sirest.inference.diagnostics import MOVED, diagnose, moved_share
 from sirest.inference.ensemble import Ensemble, log_evidence
-from sirest.inference.losses import Losses
 from sirest.inference.mode import find_mode
 from sirest.inference.priors import JointPrior
+from sirest.inference.rejections import Losses
 from sirest.inference.settings import SamplerSettings
 from sirest.inference.target import Likelihood, Target
 from sirest.inference.warmup import Search, agreeing, sharpened, warm_up

@@ -1,1 +1,1 @@
-"""Economics only: one file for each model, and the vocabulary that declares them."""
+"""Economics only, one file for each model."""

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from sirest.arrays import Floats
-from sirest.models.epidemic import plain_sir
-from sirest.models.experiment import PERIODS, Companion, Engine, Outcome, Panel, Setup
-from sirest.models.model import Model
-from sirest.models.vocabulary import (
+from sirest.modelling.experiment import PERIODS, Companion, Engine, Outcome, Panel, Setup
+from sirest.modelling.model import Model
+from sirest.modelling.vocabulary import (
     FRACTION,
     POSITIVE,
     SHARE,
@@ -26,6 +25,7 @@ from sirest.models.vocabulary import (
     Variables,
     log,
 )
+from sirest.models.epidemic import plain_sir
 
 
 def equations(x: Variables, p: Parameters) -> Equations:

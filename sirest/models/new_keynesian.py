@@ -12,10 +12,17 @@ import numpy as np
 
 from sirest.arrays import Floats
 from sirest.errors import InputError
-from sirest.models.epidemic import chance_share, plain_sir
-from sirest.models.experiment import PERIODS, Companion, Engine, Outcome, Panel, Setup, percent_from
-from sirest.models.model import Model
-from sirest.models.vocabulary import (
+from sirest.modelling.experiment import (
+    PERIODS,
+    Companion,
+    Engine,
+    Outcome,
+    Panel,
+    Setup,
+    percent_from,
+)
+from sirest.modelling.model import Model
+from sirest.modelling.vocabulary import (
     FRACTION,
     NON_NEGATIVE,
     POSITIVE,
@@ -30,6 +37,7 @@ from sirest.models.vocabulary import (
     log,
     symbols,
 )
+from sirest.models.epidemic import chance_share, plain_sir
 
 EARLY = 150  # extremes are taken over these weeks; later ones feel the end of the horizon
 

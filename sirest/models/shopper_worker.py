@@ -9,10 +9,17 @@ from dataclasses import replace
 from typing import Any
 
 from sirest.arrays import Floats
-from sirest.models.epidemic import chance_share, plain_sir
-from sirest.models.experiment import PERIODS, Companion, Engine, Outcome, Panel, Setup, percent_from
-from sirest.models.model import Model
-from sirest.models.vocabulary import (
+from sirest.modelling.experiment import (
+    PERIODS,
+    Companion,
+    Engine,
+    Outcome,
+    Panel,
+    Setup,
+    percent_from,
+)
+from sirest.modelling.model import Model
+from sirest.modelling.vocabulary import (
     FRACTION,
     NON_NEGATIVE,
     POSITIVE,
@@ -28,6 +35,7 @@ from sirest.models.vocabulary import (
     log,
     symbols,
 )
+from sirest.models.epidemic import chance_share, plain_sir
 
 
 def effort(x: Variables, p: Parameters) -> Any:

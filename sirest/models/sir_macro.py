@@ -12,8 +12,7 @@ import numpy as np
 
 from sirest.arrays import Floats
 from sirest.errors import InputError
-from sirest.models.epidemic import chance_share, plain_sir, transmission_for
-from sirest.models.experiment import (
+from sirest.modelling.experiment import (
     PERIODS,
     Companion,
     Engine,
@@ -23,8 +22,8 @@ from sirest.models.experiment import (
     Setup,
     percent_from,
 )
-from sirest.models.model import Model
-from sirest.models.vocabulary import (
+from sirest.modelling.model import Model
+from sirest.modelling.vocabulary import (
     FRACTION,
     NON_NEGATIVE,
     POSITIVE,
@@ -39,6 +38,7 @@ from sirest.models.vocabulary import (
     log,
     symbols,
 )
+from sirest.models.epidemic import chance_share, plain_sir, transmission_for
 
 
 def epidemic(x: Variables, p: Parameters) -> Equations:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from sirest.arrays import Values
-from sirest.models.model import Model
-from sirest.models.prior import Prior
-from sirest.models.reporting import Lever, Reporting, Total
-from sirest.models.vocabulary import (
+from sirest.modelling.model import Model
+from sirest.modelling.prior import Prior
+from sirest.modelling.reporting import Lever, Reporting, Total
+from sirest.modelling.vocabulary import (
     FRACTION,
     NON_NEGATIVE,
     POSITIVE,

@@ -6,9 +6,17 @@ from typing import Any
 import numpy as np
 
 from sirest.arrays import Floats
-from sirest.models.experiment import PERIODS, Companion, Engine, Outcome, Panel, Setup, percent_from
+from sirest.modelling.experiment import (
+    PERIODS,
+    Companion,
+    Engine,
+    Outcome,
+    Panel,
+    Setup,
+    percent_from,
+)
+from sirest.modelling.vocabulary import Parameter
 from sirest.models.stochastic_sir import STOCHASTIC_SIR as MODEL
-from sirest.models.vocabulary import Parameter
 
 SETTINGS = {
     "periods": Parameter(800, "Weeks", PERIODS, whole=True),

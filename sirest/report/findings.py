@@ -16,9 +16,9 @@ from sirest.arrays import Floats
 from sirest.data.observations import Observations
 from sirest.errors import NotMeaningful
 from sirest.inference.sampler import Posterior
-from sirest.models.model import Model
-from sirest.models.prior import Prior
-from sirest.models.vocabulary import Parameter
+from sirest.modelling.model import Model
+from sirest.modelling.prior import Prior
+from sirest.modelling.vocabulary import Parameter
 from sirest.statespace.engine import INITIAL, MEASUREMENT
 
 

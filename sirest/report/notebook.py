@@ -12,9 +12,9 @@ from sirest.report import sentences, tables
 
 if TYPE_CHECKING:
     from sirest.data.observations import Observations
-    from sirest.models.model import Model
-    from sirest.models.prior import Prior
-    from sirest.models.vocabulary import Parameter
+    from sirest.modelling.model import Model
+    from sirest.modelling.prior import Prior
+    from sirest.modelling.vocabulary import Parameter
     from sirest.report.findings import Findings
 
 

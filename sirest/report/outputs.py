@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from sirest.analysis.counterfactual import Counterfactual
 from sirest.analysis.forecast import Forecast
 from sirest.errors import NotMeaningful, require_known
-from sirest.models.model import Model
+from sirest.modelling.model import Model
 from sirest.report import (
     forking,
     history_figures,

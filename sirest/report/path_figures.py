@@ -6,7 +6,7 @@ from itertools import cycle
 import numpy as np
 from matplotlib.figure import Figure
 
-from sirest.models.experiment import Companion, Outcome, Panel
+from sirest.modelling.experiment import Companion, Outcome, Panel
 from sirest.report import style
 
 COLOURS = [style.PALETTE[i] for i in (1, 0, 2, 4, 3, 7, 5)]

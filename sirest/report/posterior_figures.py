@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from sirest.arrays import Floats
-from sirest.models.prior import Prior
+from sirest.modelling.prior import Prior
 from sirest.report import style
 from sirest.report.findings import Findings
 

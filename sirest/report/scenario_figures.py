@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from sirest.analysis.counterfactual import Counterfactual
 from sirest.analysis.forecast import Forecast
 from sirest.analysis.sample import BANDS
-from sirest.models.reporting import Total
+from sirest.modelling.reporting import Total
 from sirest.report import style
 from sirest.report.findings import Findings
 from sirest.report.history_figures import finish, plot_observed

@@ -8,8 +8,8 @@ from sirest.analysis.checks import SURPRISE
 from sirest.analysis.counterfactual import Counterfactual
 from sirest.data.observations import SIX_DAYS
 from sirest.inference.diagnostics import MOVED, moved_share
-from sirest.models.model import Model
-from sirest.models.reporting import Total
+from sirest.modelling.model import Model
+from sirest.modelling.reporting import Total
 from sirest.report.findings import Findings, source_label
 from sirest.report.text import number
 

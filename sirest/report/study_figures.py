@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.stats import binom
 
-from sirest.models.reporting import Total
+from sirest.modelling.reporting import Total
 from sirest.report import style
 from sirest.report.text import one_line
 

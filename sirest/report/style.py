@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from sirest.models.model import Model
+from sirest.modelling.model import Model
 from sirest.report.text import one_line
 from sirest.statespace.engine import INITIAL, MEASUREMENT
 

@@ -16,14 +16,14 @@ import pandas as pd
 
 from sirest.analysis.exact import ExactCheck
 from sirest.arrays import Floats
+from sirest.config.presets import BUILT_IN, chosen
 from sirest.data.observations import Observations, Series
 from sirest.errors import InputError, SirestError
-from sirest.inference.losses import Losses
+from sirest.inference.rejections import Losses
 from sirest.inference.sampler import Posterior
 from sirest.inference.settings import SamplerSettings
-from sirest.models.model import Model
-from sirest.models.prior import Prior
-from sirest.presets import BUILT_IN, chosen
+from sirest.modelling.model import Model
+from sirest.modelling.prior import Prior
 from sirest.problem import Problem
 from sirest.runs import netcdf
 from sirest.runs.folder import CHECKPOINT, RECORD, settle

@@ -12,8 +12,8 @@ from typing import Any
 
 import sympy
 
-from sirest.models.mistakes import called
-from sirest.models.model import Model
+from sirest.modelling.mistakes import called
+from sirest.modelling.model import Model
 
 
 def _made_up(name: str) -> float:

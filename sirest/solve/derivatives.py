@@ -8,8 +8,8 @@ import numpy as np
 import sympy
 
 from sirest.arrays import Floats, Values
-from sirest.models.model import Model
-from sirest.models.symbols import LAG, LEAD, NOW
+from sirest.modelling.model import Model
+from sirest.modelling.symbols import LAG, LEAD, NOW
 
 
 def prefixed(prefix: str, values: Values) -> dict[str, Floats]:

@@ -19,8 +19,8 @@ import numpy as np
 
 from sirest.arrays import Bools, Floats, Ints, Values
 from sirest.errors import InputError
-from sirest.models.model import Model
-from sirest.models.symbols import LAG, LEAD, NOW, PARAMETER
+from sirest.modelling.model import Model
+from sirest.modelling.symbols import LAG, LEAD, NOW, PARAMETER
 from sirest.solve import doubling
 from sirest.solve.derivatives import Function, dynamic_system, prefixed
 from sirest.solve.outcomes import Loss

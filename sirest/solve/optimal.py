@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from sirest.arrays import Floats
 from sirest.errors import SolveError
-from sirest.models.vocabulary import Range
+from sirest.modelling.vocabulary import Range
 from sirest.solve.path import Stacked
 
 ITERATIONS = 1000

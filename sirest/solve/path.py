@@ -13,8 +13,8 @@ from scipy.sparse.linalg import splu
 
 from sirest.arrays import Floats
 from sirest.errors import SolveError
-from sirest.models.experiment import Paths, Setup
-from sirest.models.symbols import LAG, LEAD, NOW, PARAMETER
+from sirest.modelling.experiment import Paths, Setup
+from sirest.modelling.symbols import LAG, LEAD, NOW, PARAMETER
 from sirest.solve.derivatives import dynamic_system, prefixed
 
 TOLERANCE = 1e-9  # on every equation's residual, in the equation's own units

@@ -8,9 +8,9 @@ from functools import cache
 import sympy
 
 from sirest.errors import ModelWarning
-from sirest.models.model import Model
-from sirest.models.symbols import dated, datings, moved, written
-from sirest.models.vocabulary import Eq, Variable
+from sirest.modelling.model import Model
+from sirest.modelling.symbols import dated, datings, moved, written
+from sirest.modelling.vocabulary import Eq, Variable
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ import sympy
 from sirest.arrays import Values
 from sirest.errors import InputError
 from sirest.kernels.formulas import Formula, formula
-from sirest.models.model import Model
-from sirest.models.symbols import NOW, PARAMETER, Timed, dated, dating, datings, written
+from sirest.modelling.model import Model
+from sirest.modelling.symbols import NOW, PARAMETER, Timed, dated, dating, datings, written
 
 FIRST = "first week"  # an input that is one in the first week, and zero after it
 

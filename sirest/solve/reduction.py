@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching, shortest_path
 
 from sirest.arrays import Bools, Floats, Ints
-from sirest.models.model import Model
+from sirest.modelling.model import Model
 from sirest.solve.derivatives import System
 from sirest.solve.steady import solve_each
 

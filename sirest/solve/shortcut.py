@@ -16,7 +16,7 @@ from sirest.kernels.elimination import solved
 from sirest.kernels.formulas import formula
 from sirest.kernels.lanes import kernel
 from sirest.kernels.tracing import LANES, Compiled, Slots, Traced, address, aligned, call
-from sirest.models.model import Model
+from sirest.modelling.model import Model
 from sirest.solve import steady
 from sirest.solve.derivatives import System
 from sirest.solve.reduction import Layout

@@ -12,8 +12,8 @@ import sympy
 
 from sirest.arrays import Bools, Floats, Ints, Values
 from sirest.errors import InputError, SolveError
-from sirest.models.model import Model
-from sirest.models.symbols import NOW, PARAMETER, dated, datings
+from sirest.modelling.model import Model
+from sirest.modelling.symbols import NOW, PARAMETER, dated, datings
 from sirest.solve.derivatives import System, prefixed
 from sirest.solve.outcomes import Loss
 

@@ -18,8 +18,8 @@ import numpy as np
 from sirest.arrays import Bools, Floats, Values
 from sirest.data.observations import Observations, Series
 from sirest.errors import InputError, NotMeaningful, require_known
-from sirest.models.model import Model
-from sirest.models.vocabulary import ERROR, NON_NEGATIVE, Parameter
+from sirest.modelling.model import Model
+from sirest.modelling.vocabulary import ERROR, NON_NEGATIVE, Parameter
 from sirest.solve.outcomes import Evaluation
 from sirest.statespace.schedule import Schedule
 

@@ -13,17 +13,17 @@ import pandas as pd
 
 from sirest.analysis import hub
 from sirest.analysis.scores import AUTOREGRESSION, MODEL, OURS, WALK, predictions
-from sirest.building import Study
+from sirest.config.settings import overlay
+from sirest.config.study import Study
 from sirest.data.observations import WEEK, Observations
 from sirest.data.roles import COUNTS, ROLES, WORDS
 from sirest.errors import DataWarning, InputError, SirestError, require_known
 from sirest.estimation import sampled
-from sirest.models.model import Model
+from sirest.modelling.model import Model
 from sirest.problem import Problem, build
 from sirest.reading.files import Files
 from sirest.report.backtest import Backtest
 from sirest.runs.folder import commit
-from sirest.settings import overlay
 from sirest.studies.comparison import compared
 from sirest.studies.rivals import KEYS, read_rivals
 from sirest.studies.tasks import Result, Task, run_tasks, status, study_folder

@@ -9,9 +9,9 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from sirest.config.settings import SHORT, Settings, overlay, read_settings, read_toml, validate
 from sirest.errors import InputError, require_known
 from sirest.reading.text import fold
-from sirest.settings import SHORT, Settings, overlay, read_settings, read_toml, validate
 
 MAX_CELLS = 10_000
 OWN_KEYS = ("base", "grid", "population", "plot")

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from sirest.building import Study
+from sirest.config.study import Study
 from sirest.errors import DataWarning, SirestError, require_known
 from sirest.estimation import estimate
-from sirest.models.model import Model
-from sirest.models.vocabulary import Parameter
+from sirest.modelling.model import Model
+from sirest.modelling.vocabulary import Parameter
 from sirest.problem import Problem, build
 from sirest.reading.files import Files
 from sirest.report.progress import shown

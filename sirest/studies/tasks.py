@@ -17,11 +17,11 @@ from typing import Any, TypeAlias
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
+from sirest.config.presets import BUILT_IN
 from sirest.errors import SirestError
 from sirest.fit import Fit
 from sirest.kernels.threads import available_cores, using_cores
-from sirest.models.model import Model
-from sirest.presets import BUILT_IN
+from sirest.modelling.model import Model
 from sirest.problem import Problem
 from sirest.report.forking import die_with_parent
 from sirest.runs.folder import locked, require_vacant, write_whole

@@ -12,7 +12,7 @@ import sirest
 from sirest.analysis import channels
 from sirest.analysis.decomposition import Contributions
 from sirest.analysis.sample import Sample
-from sirest.inference.losses import Losses
+from sirest.inference.rejections import Losses
 from sirest.report import sentences
 from tests import pandemic_oracle as oracle
 from tests.helpers import SAVED_RUN

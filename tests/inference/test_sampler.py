@@ -8,7 +8,7 @@ from sirest.inference.mixture import FREEDOM, Mixture
 from sirest.inference.priors import JointPrior
 from sirest.inference.sampler import sample
 from sirest.inference.settings import SamplerSettings
-from sirest.models.prior import Prior
+from sirest.modelling.prior import Prior
 from tests.helpers import QUICK
 from tests.oracle import REFERENCE
 

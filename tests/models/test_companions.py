@@ -6,11 +6,11 @@ import pytest
 
 import sirest
 from sirest import Eq, Model, Variable
+from sirest.modelling.experiment import Setup
 from sirest.models import sir_macro
-from sirest.models.experiment import Setup
-from sirest.solve.engine import Solvers
 from sirest.solve.optimal import value_and_gradient
 from sirest.solve.path import Stacked
+from sirest.solve.solvers import Solvers
 
 COMMON = "peak_infected peak_period ever_infected deaths consumption_trough"
 MACRO = "output_trough consumption_trough investment_trough hours_trough peak_infected peak_period"

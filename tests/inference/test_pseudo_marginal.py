@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from sirest import Prior
-from sirest.inference.correction import corrected
 from sirest.inference.priors import JointPrior
+from sirest.inference.pseudo_marginal import corrected
 from sirest.inference.sampler import sample
 from sirest.inference.settings import SamplerSettings
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from sirest.errors import InputError
-from sirest.models.model import Model
+from sirest.modelling.model import Model
+from sirest.modelling.vocabulary import Timing
 from sirest.models.pandemic import PANDEMIC
 from sirest.models.stochastic_sir import STOCHASTIC_SIR
-from sirest.models.vocabulary import Timing
 
 OWN = "none"  # in place of a preset: only the series that the settings name, as they stand
 

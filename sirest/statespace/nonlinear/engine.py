@@ -21,17 +21,17 @@ from sirest.data.observations import Observations, Series
 from sirest.errors import InputError, NotMeaningful, SolveError, require_known
 from sirest.kernels.threads import available_cores, in_threads
 from sirest.kernels.tracing import LANES
-from sirest.models.mistakes import called
-from sirest.models.model import Model
-from sirest.models.symbols import NOW, PARAMETER
-from sirest.models.vocabulary import ERROR, Beginning
+from sirest.modelling.mistakes import called
+from sirest.modelling.model import Model
+from sirest.modelling.symbols import NOW, PARAMETER
+from sirest.modelling.vocabulary import ERROR, Beginning
 from sirest.solve.derivatives import prefixed
 from sirest.solve.outcomes import Evaluation, Loss
 from sirest.statespace.engine import Batch, Engine, History
-from sirest.statespace.particles import filtered
-from sirest.statespace.passes import Passes, passes_for
-from sirest.statespace.settling import settle
-from sirest.statespace.weekly import WeeklySystem
+from sirest.statespace.nonlinear.particles import filtered
+from sirest.statespace.nonlinear.smoother import settle
+from sirest.statespace.nonlinear.steps import Passes, passes_for
+from sirest.statespace.nonlinear.system import WeeklySystem
 
 # The largest move that counts as settled, and the most passes. The first leaves errors of up to
 # about 0.01 in the log likelihood, in some five passes.

@@ -13,11 +13,11 @@ import sympy
 from sirest import display
 from sirest.arrays import Values
 from sirest.errors import InputError, ModelWarning, require_known
-from sirest.models.mistakes import as_equation, called, require_declared, require_square
-from sirest.models.prior import Prior
-from sirest.models.reporting import Reporting
-from sirest.models.symbols import NOW, PARAMETER, Names, readable
-from sirest.models.vocabulary import (
+from sirest.modelling.mistakes import as_equation, called, require_declared, require_square
+from sirest.modelling.prior import Prior
+from sirest.modelling.reporting import Reporting
+from sirest.modelling.symbols import NOW, PARAMETER, Names, readable
+from sirest.modelling.vocabulary import (
     Beginning,
     Block,
     Equations,

@@ -17,8 +17,8 @@ from sirest.arrays import Floats, Ints, Values
 from sirest.kernels.lanes import helper, kernel
 from sirest.kernels.tracing import LANES, Compiled, Slots, address, aligned, call
 from sirest.statespace.engine import History
-from sirest.statespace.guide import guide
-from sirest.statespace.weekly import WeeklySystem
+from sirest.statespace.nonlinear.proposal import guide
+from sirest.statespace.nonlinear.system import WeeklySystem
 
 RESAMPLE_BELOW = 0.5  # effective share of the particles
 VECTORS = ("path", "next path", "data", "precision", "predicted", "following", "shift", "vector")

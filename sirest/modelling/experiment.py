@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeAlias
 
 from sirest.arrays import Floats, Values
-from sirest.models.model import Model
-from sirest.models.vocabulary import Parameter, Range
+from sirest.modelling.model import Model
+from sirest.modelling.vocabulary import Parameter, Range
 
 # Every variable and input, from period 0 on. A stock's entry is its start-of-period value.
 Paths: TypeAlias = dict[str, Floats]

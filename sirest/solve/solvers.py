@@ -4,8 +4,8 @@ import numpy as np
 
 from sirest.arrays import Floats
 from sirest.errors import SolveError
-from sirest.models.experiment import Paths, Setup
-from sirest.models.vocabulary import Range
+from sirest.modelling.experiment import Paths, Setup
+from sirest.modelling.vocabulary import Range
 from sirest.solve.optimal import optimise
 from sirest.solve.path import Stacked
 from sirest.solve.steady import steady_state

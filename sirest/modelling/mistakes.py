@@ -12,8 +12,8 @@ import sympy
 from scipy.optimize import linear_sum_assignment
 
 from sirest.errors import InputError
-from sirest.models.symbols import datings
-from sirest.models.vocabulary import Eq
+from sirest.modelling.symbols import datings
+from sirest.modelling.vocabulary import Eq
 
 # What Python or SymPy says, and what the author did.
 CAUSES = {

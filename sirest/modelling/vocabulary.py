@@ -20,7 +20,7 @@ from sympy import sqrt as sqrt
 
 from sirest.arrays import Values
 from sirest.errors import InputError, require_known
-from sirest.models.symbols import Names
+from sirest.modelling.symbols import Names
 
 ERROR = "error_"  # `error_C` is the standard deviation of the measurement error in C
 Frequency: TypeAlias = Literal["weekly", "monthly", "quarterly"]

@@ -21,8 +21,8 @@ from sirest.data.roles import ROLES, WORDS
 from sirest.data.settings import DataSettings, SeriesSettings
 from sirest.errors import InputError, unknown
 from sirest.inference.settings import SamplerSettings
-from sirest.models.prior import SUPPORT, Prior
-from sirest.models.vocabulary import Timing
+from sirest.modelling.prior import SUPPORT, Prior
+from sirest.modelling.vocabulary import Timing
 from sirest.reading.formats.encodings import as_utf8
 from sirest.reading.options import Request, Source, Strict
 

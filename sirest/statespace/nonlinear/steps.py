@@ -18,9 +18,9 @@ from typing import Any
 
 from sirest.kernels.formulas import Dual, if_positive, slopes_of, value_of
 from sirest.kernels.tracing import Compiled, Slots, Traced
-from sirest.models.symbols import PARAMETER
+from sirest.modelling.symbols import PARAMETER
 from sirest.solve.recursion import Week
-from sirest.statespace.weekly import WeeklySystem
+from sirest.statespace.nonlinear.system import WeeklySystem
 
 CARRIED = ("wanted", "allowed", "total", "step")
 

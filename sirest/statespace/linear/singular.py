@@ -10,12 +10,12 @@ import numpy as np
 
 from sirest.arrays import Floats
 from sirest.errors import InputError, SolveError
-from sirest.models.vocabulary import ERROR
-from sirest.statespace.smoother import Smoother
-from sirest.statespace.system import StateSpace
+from sirest.modelling.vocabulary import ERROR
+from sirest.statespace.linear.smoother import Smoother
+from sirest.statespace.linear.system import StateSpace
 
 if TYPE_CHECKING:
-    from sirest.statespace.linear import LinearEngine
+    from sirest.statespace.linear.engine import LinearEngine
 
 ADVICE = "Free another shock, add measurement error, or observe fewer series."
 FORESEEN = 1e-11  # a surprise with this share of its series' variance is rounding

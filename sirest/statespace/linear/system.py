@@ -8,7 +8,7 @@ import numpy as np
 from sirest.arrays import Floats
 from sirest.kernels.lyapunov import DOUBLINGS
 from sirest.solve.linear import Solution
-from sirest.statespace import kalman
+from sirest.statespace.linear import kalman
 from sirest.statespace.schedule import Schedule
 
 

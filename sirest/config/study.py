@@ -4,21 +4,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from sirest.config.presets import OWN, PRESETS, chosen
+from sirest.config.settings import PriorSettings, Settings, validate
 from sirest.data import own
 from sirest.data.endemic import around_means
 from sirest.data.observations import Observations
 from sirest.data.outbreak import from_outbreak
 from sirest.data.roles import ROLES
 from sirest.errors import InputError, require_known
-from sirest.models.model import Model
-from sirest.models.prior import Prior
-from sirest.models.vocabulary import ERROR, Parameter, check_values
-from sirest.presets import OWN, PRESETS, chosen
+from sirest.modelling.model import Model
+from sirest.modelling.prior import Prior
+from sirest.modelling.vocabulary import ERROR, Parameter, check_values
 from sirest.reading.files import Files
-from sirest.settings import PriorSettings, Settings, validate
 from sirest.statespace.engine import Engine, with_errors
-from sirest.statespace.linear import LinearEngine
-from sirest.statespace.nonlinear import NonlinearEngine
+from sirest.statespace.linear.engine import LinearEngine
+from sirest.statespace.nonlinear.engine import NonlinearEngine
 
 
 def engine_of(

@@ -14,9 +14,9 @@ import numpy as np
 from sirest.arrays import Floats, Values
 from sirest.data.observations import Observations, Transform
 from sirest.kernels.formulas import log
-from sirest.models.model import Model
-from sirest.models.symbols import NOW, PARAMETER, dated
-from sirest.models.vocabulary import ERROR
+from sirest.modelling.model import Model
+from sirest.modelling.symbols import NOW, PARAMETER, dated
+from sirest.modelling.vocabulary import ERROR
 from sirest.solve.recursion import FIRST, Recursion, Week, recursion_of
 from sirest.statespace.schedule import Schedule
 

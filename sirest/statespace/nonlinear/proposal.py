@@ -10,7 +10,7 @@ import numpy as np
 
 from sirest.arrays import Floats, Values
 from sirest.kernels.formulas import Dual, slopes_of, value_of
-from sirest.statespace.weekly import WeeklySystem
+from sirest.statespace.nonlinear.system import WeeklySystem
 
 
 def _linear(results: list[Any], shape: tuple[int, int], size: int) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ depend on the data, so they are found once and serve every data set.
 import numpy as np
 
 from sirest.arrays import Floats
-from sirest.statespace.system import StateSpace, apply
+from sirest.statespace.linear.system import StateSpace, apply
 
 
 class Smoother:

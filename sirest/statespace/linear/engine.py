@@ -12,14 +12,14 @@ import numpy as np
 from sirest.arrays import Floats, Values
 from sirest.data.observations import Observations, Series, period_weights
 from sirest.errors import InputError, NotMeaningful, SolveError, require_known
-from sirest.models.model import Model
-from sirest.models.vocabulary import ERROR
+from sirest.modelling.model import Model
+from sirest.modelling.vocabulary import ERROR
 from sirest.solve.linear import LinearModel, Solution, reference
 from sirest.solve.outcomes import Evaluation, Loss
 from sirest.statespace.engine import INITIAL, MEASUREMENT, Batch, Engine, History
-from sirest.statespace.singular import require_separate_series
-from sirest.statespace.smoother import Smoother
-from sirest.statespace.system import StateSpace, apply, propagate, stationary_covariance
+from sirest.statespace.linear.singular import require_separate_series
+from sirest.statespace.linear.smoother import Smoother
+from sirest.statespace.linear.system import StateSpace, apply, propagate, stationary_covariance
 
 BATCH = 1024  # keeps a batch's arrays in the processor's cache
 

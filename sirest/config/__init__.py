@@ -1,0 +1,1 @@
+"""Settings and presets, and how they become a problem."""

@@ -1,0 +1,1 @@
+"""A model linearised around its steady state: the Kalman filter and smoother."""
