@@ -184,7 +184,7 @@ def compare(fits: Mapping[str, Fit] | Sequence[Fit]) -> pd.DataFrame:
 
     (first, base), *others = named.items()
     for name, fit in others:
-        if base.problem.observed.stationary != fit.problem.observed.stationary:
+        if base.problem.engine.stationary != fit.problem.engine.stationary:
             raise InputError(
                 f"{first} and {name} have different observations, so their evidence cannot be "
                 "compared: a linear model explains deviations from a steady state, and a "

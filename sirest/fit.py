@@ -92,7 +92,7 @@ class Fit:
         draws = self.draws
         chosen = draws.iloc[np.linspace(0, len(draws) - 1, ANALYSED_DRAWS).astype(int)]
         columns = {name: chosen[name].to_numpy() for name in chosen}
-        return Sample(self.problem.observed, columns, len(chosen), self.problem.sampler.seed)
+        return Sample(self.problem.engine, columns, len(chosen), self.problem.sampler.seed)
 
     def summary(self) -> pd.DataFrame:
         draws = self.draws.to_numpy()

@@ -29,7 +29,7 @@ from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior
 from sirest.modelling.vocabulary import ERROR, Parameter, Timing, check_values
 from sirest.reading.files import Files
-from sirest.solve.outcomes import Evaluation, Loss
+from sirest.solve.outcomes import Evaluation, Rejection
 from sirest.statespace.engine import Engine, with_errors
 
 CANDIDATES = 400  # draws from the prior, among which some must have a likelihood
@@ -141,7 +141,7 @@ class Problem:
         relative: to each draw's steady state, or in a model without one to the variable itself.
         """
         require_known("timing", filter(None, [timing]), get_args(Timing))
-        observations = with_series(self.observed, own.dated(variable, weekly, timing), scale, unit)
+        observations = with_series(self.engine, own.dated(variable, weekly, timing), scale, unit)
         name, priors, values = ERROR + variable, dict(self.priors), dict(self.values)
         if isinstance(error, Prior):
             priors[name] = error
@@ -154,7 +154,7 @@ class Problem:
         if not self.priors:
             raise InputError("every parameter is fixed, so there is nothing to estimate.")
         candidates = self.prior.sample(np.random.default_rng(0), CANDIDATES)
-        self.observed.require_likelihood(candidates[self._possible(candidates)])
+        self.engine.require_likelihood(candidates[self._possible(candidates)])
         return self
 
     def __getstate__(self) -> dict[str, Any]:
@@ -182,14 +182,14 @@ class Problem:
     @property
     def steady_state(self) -> dict[str, float]:
         """Variables, and the parameters that the calibration targets determine."""
-        return self.observed.steady_state
+        return self.engine.steady_state
 
     @cached_property
     def specs(self) -> dict[str, Parameter]:
         return with_errors(self.model, self.observations.variables)
 
     @cached_property
-    def observed(self) -> Engine:
+    def engine(self) -> Engine:
         return engine_of(self.model, self.observations, self.values, self.parameters)
 
     @cached_property
@@ -237,19 +237,19 @@ class Problem:
 
     def _inside(self, draws: Floats, evaluate: Callable[[Floats], Evaluation]) -> Evaluation:
         possible, (values, unsettled) = self._possible(draws), np.full((2, len(draws)), -np.inf)
-        loss, found = np.full(len(draws), Loss.OUT_OF_RANGE), evaluate(draws[possible])
+        rejection, found = np.full(len(draws), Rejection.OUT_OF_RANGE), evaluate(draws[possible])
         values[possible] = found.values
-        loss[possible] = found.loss
+        rejection[possible] = found.rejection
         unsettled[possible] = found.unsettled
-        return Evaluation(values, loss, unsettled)
+        return Evaluation(values, rejection, unsettled)
 
     def evaluate(self, draws: Floats, precise: bool = False, cores: int = 1) -> Evaluation:
         """Log likelihoods, with the reason for each that is minus infinity."""
-        return self._inside(draws, lambda inside: self.observed.evaluate(inside, precise, cores))
+        return self._inside(draws, lambda inside: self.engine.evaluate(inside, precise, cores))
 
     def evaluate_exactly(self, draws: Floats, cores: int = 1) -> Evaluation:
         with using_cores(cores):
-            return self._inside(draws, self.observed.evaluate_exactly)
+            return self._inside(draws, self.engine.evaluate_exactly)
 
     @cached_property
     def _wider_than_range(self) -> list[int]:
@@ -264,7 +264,7 @@ class Problem:
             raise InputError("expected one point; for many draws use the methods of a Fit.")
         values = dict(zip(self.parameters, draws[0].tolist(), strict=True))
         check_values(self.specs, values)
-        return Sample(self.observed, values, 1, smoothed_only=True)
+        return Sample(self.engine, values, 1, smoothed_only=True)
 
     def irf(
         self, point: Point | ArrayLike, weeks: int | None = None, start: responses.Day = None

@@ -139,10 +139,10 @@ def simulate(
     }
     path = None if tax is None else _tax_path(chosen, tax, policy, values["periods"])
 
-    engine = Solvers()
+    solver = Solvers()
     try:
         with threadpool_limits(1):
-            outcome = chosen.run(engine, SimpleNamespace(**values), policy, path)
+            outcome = chosen.run(solver, SimpleNamespace(**values), policy, path)
     except ArithmeticError:
         raise SolveError(f"{model}: these settings are too extreme to compute with.") from None
     summary = {
@@ -153,7 +153,7 @@ def simulate(
         "consumption_trough": 100 * (outcome.consumption.min() - 1),
         "welfare": outcome.welfare,
         **outcome.figures,
-        "max_residual": engine.residual,
+        "max_residual": solver.residual,
     }
     plain = {name: np.asarray(value).item() for name, value in summary.items()}
     return Simulation(chosen, policy, values, outcome, plain, _horizon_warnings(chosen, outcome))

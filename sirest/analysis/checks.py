@@ -48,7 +48,7 @@ def main_driver(sample: Sample, variable: str) -> pd.DataFrame:
 
     With one series any shock can explain it, and these are the posterior's modes.
     """
-    shocks = sample.observed.shocks
+    shocks = sample.engine.shocks
     largest = variances(sample, [variable], [np.inf])[:, 0, 0].argmax(axis=1)
     shares = np.bincount(largest, minlength=len(shocks)) / sample.size
     return pd.DataFrame({"group": "All shocks", "shock": shocks, "probability": shares})
@@ -86,7 +86,7 @@ def predictive(sample: Sample) -> pd.DataFrame:
     `p_value` is the share of simulated statistics above the data's; near 0 or 1 is a misfit.
     """
     rng, rows, units = sample.rng("replicas"), [], []
-    simulated = sample.batch.measured(sample.batch.imagined(rng), sample.observed.schedule, rng)
+    simulated = sample.batch.measured(sample.batch.sample_prior(rng), sample.engine.schedule, rng)
     for column, series in enumerate(sample.observations.series):
         seen, (factor, unit) = ~np.isnan(series.values), _scale(series)
         for name, statistic in STATISTICS.items() if seen.sum() > 2 else ():
@@ -113,7 +113,7 @@ def moments(sample: Sample) -> pd.DataFrame:
 def innovations(sample: Sample) -> pd.DataFrame:
     """One-step forecast errors over their standard deviations, which should be normal."""
     axes = {"week_ending": sample.weeks, "variable": sample.observations.variables}
-    errors, variances = sample.batch.surprises()
+    errors, variances = sample.batch.forecast_errors()
     table = tidy(axes, bands(errors / np.sqrt(variances))).dropna(ignore_index=True)
     return sample.with_units(table, "standard deviations")
 

@@ -77,12 +77,12 @@ def counterfactual(
 ) -> Counterfactual:
     model = sample.model
     require_known("shock", off, model.shocks)
-    if idle := [shock for shock in off if shock not in sample.observed.shocks]:
+    if idle := [shock for shock in off if shock not in sample.engine.shocks]:
         raise InputError(f"the shock {idle[0]} is off in this run already: no series informs it.")
     model.values(changes)
     shifts = _moved(sample, shift or {})
     silenced = {f"sigma_{shock}": 0.0 for shock in off if not model.shocks[shock].own}
-    sample.observed.require_replayable({**changes, **silenced})
+    sample.engine.require_replayable({**changes, **silenced})
     batch = sample.under({**changes, **silenced})
     states = batch.states(steered(batch, sample.drawn, *_imposed(sample, off, shifts)))
 

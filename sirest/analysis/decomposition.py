@@ -99,7 +99,7 @@ def smoothed_shocks(sample: Sample) -> pd.DataFrame:
     """Innovations by week; the bands cover parameters and states."""
     factor, unit = (1, "as in the equations") if sample.observations.as_given else (100, "%")
     sizes = factor * sample.batch.innovation_sizes(sample.drawn.weeks)
-    axes = {"week_ending": sample.weeks, "shock": sample.observed.shocks}
+    axes = {"week_ending": sample.weeks, "shock": sample.engine.shocks}
     return sample.with_units(tidy(axes, bands(sample.drawn.innovations * sizes)), unit)
 
 

@@ -35,13 +35,13 @@ class ExactCheck:
 
 def exact_check(sample: Sample, posterior: Posterior) -> ExactCheck | None:
     """None if the likelihood is exact as it stands."""
-    if sample.observed.exact or (differences := sample.drawn.correction) is None:
+    if sample.engine.exact or (differences := sample.drawn.correction) is None:
         return None
     differences = np.maximum(differences, -1e6)  # a filter that lost every particle
     top = np.argsort(-differences)[:REMEASURED]
     if (top := top[differences[top] > np.median(differences) + STANDS_OUT]).size:
-        again = sample.observed.batch({n: x[top] for n, x in sample.parameters.items()}, top.size)
-        differences[top] = again.drawn(sample.rng("check"), EFFORT).correction
+        again = sample.engine.batch({n: x[top] for n, x in sample.parameters.items()}, top.size)
+        differences[top] = again.sample_smoothed(sample.rng("check"), EFFORT).correction
     share, count = effective_share(differences), len(differences)
     return ExactCheck(
         count,

@@ -73,7 +73,7 @@ def _imposed(sample: Sample, given: Given, weeks: pd.DatetimeIndex) -> dict[str,
 
 def _futures(sample: Sample, weeks: int) -> list[History]:
     """Histories that go on from the end of each drawn one."""
-    rng, shape = sample.rng("futures"), (weeks, sample.size, len(sample.observed.shocks))
+    rng, shape = sample.rng("futures"), (weeks, sample.size, len(sample.engine.shocks))
     return [
         History(sample.states[:, -1], rng.standard_normal(shape).swapaxes(0, 1), len(sample.weeks))
         for _ in range(FUTURES)

@@ -44,7 +44,7 @@ def responses(sample: Sample, weeks: int | None = None, start: Day = None) -> pd
     """Every variable's response to every shock, with bands."""
     weeks = sample.model.reports.horizon if weeks is None else weeks
     check_weeks(weeks, 0)
-    variables, shocks = list(sample.model.variables), sample.observed.shocks
+    variables, shocks = list(sample.model.variables), sample.engine.shocks
     first, weeks = starting_week(sample, start), int(weeks)
     parts = [
         bands(sample.batch.response(lambda: sample.drawn, shock, variables, first, weeks))
@@ -86,7 +86,7 @@ def variance_decomposition(
     sample: Sample, variables: Sequence[str], horizons: Sequence[float], groups: Groups
 ) -> pd.DataFrame:
     """Shares that add to one. A variable that no shock has moved yet has no rows."""
-    names, membership = grouping(sample.observed.shocks, groups, sample.model)
+    names, membership = grouping(sample.engine.shocks, groups, sample.model)
     parts = variances(sample, variables, horizons) @ membership
     with np.errstate(invalid="ignore"):
         shares = parts / parts.sum(axis=-1, keepdims=True)

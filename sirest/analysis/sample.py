@@ -24,7 +24,7 @@ class Sample:
     With `smoothed_only` the smoothed history stands in for drawn ones.
     """
 
-    observed: Engine
+    engine: Engine
     parameters: Values
     size: int
     seed: int = 0
@@ -32,11 +32,11 @@ class Sample:
 
     @property
     def model(self) -> Model:
-        return self.observed.model
+        return self.engine.model
 
     @property
     def observations(self) -> Observations:
-        return self.observed.observations
+        return self.engine.observations
 
     @property
     def weeks(self) -> pd.DatetimeIndex:
@@ -62,18 +62,22 @@ class Sample:
 
     @cached_property
     def batch(self) -> Batch:
-        batch = self.observed.batch(self.parameters, self.size)
+        batch = self.engine.batch(self.parameters, self.size)
         batch.require_solved()
         return batch
 
     def under(self, changes: Values) -> Batch:
         """The same draws with some parameters changed."""
-        return self.observed.batch({**self.parameters, **changes}, self.size)
+        return self.engine.batch({**self.parameters, **changes}, self.size)
 
     @cached_property
     def drawn(self) -> History:
         """One history for each draw, so that bands hold the uncertainty about the states too."""
-        return self.batch.expected() if self.smoothed_only else self.batch.drawn(self.rng("states"))
+        return (
+            self.batch.smoothed()
+            if self.smoothed_only
+            else self.batch.sample_smoothed(self.rng("states"))
+        )
 
     @cached_property
     def states(self) -> Floats:
@@ -94,7 +98,7 @@ class Sample:
         if not self.has_units:
             return table
         return table.assign(
-            unit=table["variable"].map(self.observed.units) if units is None else units
+            unit=table["variable"].map(self.engine.units) if units is None else units
         )
 
 

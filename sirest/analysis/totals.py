@@ -28,7 +28,7 @@ def available(sample: Sample, totals: Mapping[str, Total]) -> dict[str, Total]:
 
 def effects_of(sample: Sample) -> dict[str, Total]:
     """The model's own; for one that names none, the fall in each headline variable's mean."""
-    variables, units = sample.model.variables, sample.observed.units
+    variables, units = sample.model.variables, sample.engine.units
     return available(sample, sample.model.reports.effects) or {
         f"{name}_fall": Total(
             f"{variables[name].label}: mean fall",

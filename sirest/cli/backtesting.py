@@ -7,13 +7,20 @@ import typer
 
 from sirest.cli import console
 from sirest.cli.model_file import load_model
-from sirest.cli.options import Cores, ModelFile, Scheduler, Study, raw_settings, with_data_options
+from sirest.cli.options import (
+    Cores,
+    ModelFile,
+    Scheduler,
+    StudyFile,
+    raw_settings,
+    with_data_options,
+)
 
 
 @with_data_options
 def backtest(
     out: Annotated[Path, typer.Option(help="Its folder; finished origins in it are kept.")],
-    study: Study = None,
+    study: StudyFile = None,
     vintages: Annotated[
         Path | None, typer.Option(help="The data of each day: as_of, week_ending, new_cases, ...")
     ] = None,

@@ -10,7 +10,14 @@ import typer
 
 from sirest.cli import console
 from sirest.cli.model_file import load_model
-from sirest.cli.options import Cores, ModelFile, Overwrite, Study, raw_settings, with_data_options
+from sirest.cli.options import (
+    Cores,
+    ModelFile,
+    Overwrite,
+    StudyFile,
+    raw_settings,
+    with_data_options,
+)
 from sirest.errors import InputError
 
 
@@ -35,11 +42,11 @@ def _tell(observations: Any) -> None:
 
 
 @with_data_options
-def data(study: Study = None, model: ModelFile = None, **options: Any) -> None:
+def data(study: StudyFile = None, model: ModelFile = None, **options: Any) -> None:
     """Print the observations as the filter sees them, as CSV."""
-    from sirest.config.study import Study as Settled
+    from sirest.config.study import Study
 
-    settled = Settled.of(raw_settings(study, options), str(study or ""), load_model(model))
+    settled = Study.of(raw_settings(study, options), str(study or ""), load_model(model))
     observations, _ = settled.observations()
     _tell(observations)
     sys.stdout.write(observations.csv())
@@ -58,7 +65,7 @@ def _latest(name: str) -> Path:
 
 @with_data_options
 def estimate(
-    study: Study = None,
+    study: StudyFile = None,
     out: Annotated[
         Path | None, typer.Option(help="The run's folder; a new one in runs/ by default.")
     ] = None,
@@ -118,8 +125,8 @@ def estimate(
     console.warn(doubts[:2])
     if len(doubts) > 2:
         console.warn([f"The report has {len(doubts) - 2} more like these."])
-    losses = fit.posterior.losses
-    for sentence in losses.described(fit.posterior.likelihood_calls):
+    rejections = fit.posterior.rejections
+    for sentence in rejections.described(fit.posterior.likelihood_calls):
         console.say(sentence)
     if no_figures:
         console.say(f"Saved in {folder}. For the figures, run: sirest report {folder}")

@@ -49,7 +49,7 @@ READING = {
 }
 COUNTS_ONLY = {"counts", "dated", "unit", "regions", "total", "absent", "daily", "weekly"}
 
-Study = Annotated[
+StudyFile = Annotated[
     Path | None, typer.Argument(metavar="[STUDY.TOML]", help="A settings file; see sirest init.")
 ]
 RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A finished run.")]

@@ -18,7 +18,7 @@ from sirest.arrays import Bools, Floats, Ints
 from sirest.inference.mixture import Mixture
 from sirest.inference.target import Target
 from sirest.inference.warmup import Search
-from sirest.solve.outcomes import Loss
+from sirest.solve.outcomes import Rejection
 
 BURN_IN = 6  # the walkers start as a weighted sample of the posterior, so a few steps do
 BATCH = 8192
@@ -46,7 +46,7 @@ class Ensemble:
     """All there is to know about an ensemble between rounds of sampling.
 
     `draws` is steps x walkers x parameters, unbounded. `weight_sums` holds the logs of the sums
-    of the importance weights to the powers 0, 1 and 2. `lost` counts all calls by their `Loss`.
+    of the importance weights to the powers 0, 1 and 2. `lost` counts calls by their `Rejection`.
     `unsettled` holds the logs of the number of proposals whose linearisation did not settle, and
     of the sum of the weights that their last pass would have given them.
     """
@@ -57,7 +57,7 @@ class Ensemble:
     weight_sums: Floats
     calls: int
     reused: bool = False
-    lost: Ints = field(default_factory=lambda: np.zeros(len(Loss), dtype=np.intp))
+    lost: Ints = field(default_factory=lambda: np.zeros(len(Rejection), dtype=np.intp))
     unsettled: Floats = field(default_factory=lambda: np.full(2, -np.inf))
 
     @classmethod

@@ -7,14 +7,14 @@ import numpy as np
 from scipy.special import logsumexp
 
 from sirest.inference.ensemble import Ensemble
-from sirest.solve.outcomes import REASONS, Loss
+from sirest.solve.outcomes import REASONS, Rejection
 
 NOTABLE_WEIGHT = 0.01  # of the posterior, in proposals that did not settle
 NOTABLE_FAILURES = 0.001  # of all calls, in which no steady state was found
 
 
 @dataclass(frozen=True)
-class Losses:
+class Rejections:
     """`calls` counts all likelihood calls that gave nothing, by the reason's name in lower case.
 
     Of the `proposals` that were made after the warm-up, `unsettled` had a linearisation that did
@@ -27,12 +27,16 @@ class Losses:
     unsettled_weight: float = 0.0
 
     @classmethod
-    def of(cls, ensembles: list[Ensemble]) -> "Losses":
+    def of(cls, ensembles: list[Ensemble]) -> "Rejections":
         lost = np.sum([ensemble.lost for ensemble in ensembles], axis=0)
         proposals, weight, _ = logsumexp([ensemble.weight_sums for ensemble in ensembles], axis=0)
         unsettled, missed = logsumexp([ensemble.unsettled for ensemble in ensembles], axis=0)
         return cls(
-            {loss.name.lower(): int(lost[loss]) for loss in REASONS if lost[loss]},
+            {
+                rejection.name.lower(): int(lost[rejection])
+                for rejection in REASONS
+                if lost[rejection]
+            },
             round(np.exp(proposals)),
             round(np.exp(unsettled)),
             float(np.exp(missed - np.logaddexp(missed, weight))),
@@ -40,7 +44,7 @@ class Losses:
 
     def described(self, total: int) -> list[str]:
         """One sentence, if any call was lost."""
-        parts = [f"{n:,} had {REASONS[Loss[name.upper()]]}" for name, n in self.calls.items()]
+        parts = [f"{n:,} had {REASONS[Rejection[name.upper()]]}" for name, n in self.calls.items()]
         return [f"Of {total:,} draws that were tried, {'; '.join(parts)}."] if parts else []
 
     def warnings(self, total: int) -> list[str]:
@@ -51,7 +55,7 @@ class Losses:
                 f"proposals. They count as impossible, which may have cut about "
                 f"{self.unsettled_weight:.0%} of the posterior."
             )
-        failures = self.calls.get(Loss.STEADY_STATE_NOT_FOUND.name.lower(), 0)
+        failures = self.calls.get(Rejection.STEADY_STATE_NOT_FOUND.name.lower(), 0)
         if failures > NOTABLE_FAILURES * total:
             messages.append(
                 f"No steady state was found for {failures:,} of {total:,} draws. They count as "

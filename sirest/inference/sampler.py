@@ -20,7 +20,7 @@ from sirest.inference.diagnostics import MOVED, diagnose, moved_share
 from sirest.inference.ensemble import Ensemble, log_evidence
 from sirest.inference.mode import find_mode
 from sirest.inference.priors import JointPrior
-from sirest.inference.rejections import Losses
+from sirest.inference.rejections import Rejections
 from sirest.inference.settings import SamplerSettings
 from sirest.inference.target import Likelihood, Target
 from sirest.inference.warmup import Search, agreeing, sharpened, warm_up
@@ -54,7 +54,7 @@ class Posterior:
     log_evidence_error: float
     likelihood_calls: int
     updated: bool
-    losses: Losses = field(default_factory=Losses)
+    rejections: Rejections = field(default_factory=Rejections)
     corrected: bool = False
 
 
@@ -171,7 +171,7 @@ def sample(
             updated = all(ensemble.reused for ensemble in ensembles)
             if mode is None:
                 mode = find_mode(Target(prior, precise or log_likelihood, stop), ensembles[0])
-            results = (table, converged, *evidence, calls, updated, Losses.of(ensembles))
+            results = (table, converged, *evidence, calls, updated, Rejections.of(ensembles))
             return Posterior(draws, mode, *results)
         finally:
             stop.set()

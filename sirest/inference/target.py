@@ -8,7 +8,7 @@ import numpy as np
 
 from sirest.arrays import Floats
 from sirest.inference.priors import JointPrior
-from sirest.solve.outcomes import Evaluation, Loss
+from sirest.solve.outcomes import Evaluation, Rejection
 
 Likelihood: TypeAlias = Callable[[Floats], Evaluation | Floats]
 
@@ -20,7 +20,7 @@ class Stopped(Exception):
 class Target:
     """Evaluates unbounded points, and can be stopped from outside.
 
-    `lost` counts the likelihood calls by their `Loss`. `unsettled` is the log density that the last
+    `lost` counts calls by their `Rejection`. `unsettled` is the log density that the last
     batch's points would have had, where their linearisation did not settle, and `last_prior`
     their log prior.
     """
@@ -32,7 +32,7 @@ class Target:
         stop: Event | None = None,
     ) -> None:
         self.prior, self._log_likelihood, self._stop = prior, log_likelihood, stop or Event()
-        self.calls, self.lost = 0, np.zeros(len(Loss), dtype=np.intp)
+        self.calls, self.lost = 0, np.zeros(len(Rejection), dtype=np.intp)
         self.unsettled = self.last_prior = np.empty(0)
 
     def log_prior(self, z: Floats) -> Floats:
@@ -47,9 +47,9 @@ class Target:
         x, stretch = self.prior.bound(z)
         prior, result = self.prior.log_density(x), self._log_likelihood(x)
         if not isinstance(result, Evaluation):
-            loss = np.where(np.isinf(result), Loss.UNDEFINED, Loss.NONE)
-            result = Evaluation(result, loss, np.full(len(z), -np.inf))
-        self.lost = self.lost + np.bincount(result.loss, minlength=len(Loss))
+            rejection = np.where(np.isinf(result), Rejection.UNDEFINED, Rejection.NONE)
+            result = Evaluation(result, rejection, np.full(len(z), -np.inf))
+        self.lost = self.lost + np.bincount(result.rejection, minlength=len(Rejection))
         self.last_prior = prior + stretch
         self.unsettled = self.last_prior + result.unsettled
         return prior + result.values + (stretch if jacobian else 0)

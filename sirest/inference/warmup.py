@@ -22,7 +22,7 @@ from sirest.arrays import Floats, Ints
 from sirest.errors import SolveError
 from sirest.inference.mixture import Mixture
 from sirest.inference.target import Target, effective_share, normalised
-from sirest.solve.outcomes import REASONS, Loss
+from sirest.solve.outcomes import REASONS, Rejection
 
 STAGES = 150
 MEMORY = 5  # batches that a fit draws on
@@ -151,7 +151,7 @@ def _first_batch(
     if len(first.z) < 2 * z.shape[1]:
         raise SolveError(
             f"only {len(first.z)} of {len(z)} draws from the prior have a likelihood. Most of the "
-            f"others have {REASONS[Loss(1 + int(target.lost[1:].argmax()))]}. "
+            f"others have {REASONS[Rejection(1 + int(target.lost[1:].argmax()))]}. "
             "Check the priors and fixed values."
         )
     return first, None

@@ -36,7 +36,7 @@ class Setup:
     guess_at: Values = field(default_factory=dict)
 
 
-class Engine(Protocol):
+class PathSolver(Protocol):
     """The solvers, as a model's file sees them."""
 
     def path(self, setup: Setup) -> Paths: ...
@@ -78,14 +78,14 @@ class Outcome:
 class Companion:
     """A model as `sirest simulate` runs it.
 
-    `run` takes the engine, the settings by attribute, the policy's name and a tax path if any.
+    `run` takes the solver, the settings by attribute, the policy's name and a tax path if any.
     A scenario is a named set of settings. The first policy is the default.
     """
 
     name: str
     source: str
     settings: Mapping[str, Parameter]
-    run: Callable[[Engine, Any, str, Floats | None], Outcome]
+    run: Callable[[PathSolver, Any, str, Floats | None], Outcome]
     policies: tuple[str, ...] = ("none",)
     scenarios: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     period: str = "week"

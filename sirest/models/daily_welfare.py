@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sirest.arrays import Floats
-from sirest.modelling.experiment import PERIODS, Companion, Engine, Outcome, Panel, Setup
+from sirest.modelling.experiment import PERIODS, Companion, Outcome, Panel, PathSolver, Setup
 from sirest.modelling.model import Model
 from sirest.modelling.vocabulary import (
     FRACTION,
@@ -70,11 +70,11 @@ MODEL = Model(
 )
 
 
-def run(engine: Engine, p: Any, policy: str, tax: Floats | None) -> Outcome:
+def run(solver: PathSolver, p: Any, policy: str, tax: Floats | None) -> Outcome:
     steady = {"S": 1.0, "I": 0.0, "R": 0.0, "Y": 1.0, "U": 0.0, "V": 0.0}
     initial = {"S": 1 - p.initial_infected, "I": p.initial_infected}
     guess = plain_sir(p.alpha, p.gamma, 0.0, p.initial_infected, p.periods)
-    paths = engine.path(Setup(MODEL, vars(p), p.periods, steady, initial, guess))
+    paths = solver.path(Setup(MODEL, vars(p), p.periods, steady, initial, guess))
     discounts = p.beta ** np.arange(p.periods)
     figures = {  # [8]: the rise in income that would make up for the outbreak, in percent
         "tau_U": 100 * math.expm1(-paths["U"][0] / (discounts @ (1 - paths["I"]))),

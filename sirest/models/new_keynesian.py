@@ -15,9 +15,9 @@ from sirest.errors import InputError
 from sirest.modelling.experiment import (
     PERIODS,
     Companion,
-    Engine,
     Outcome,
     Panel,
+    PathSolver,
     Setup,
     percent_from,
 )
@@ -186,13 +186,13 @@ def setup(p: Any, xi: float) -> Setup:
     return Setup(MODEL, values, p.periods, steady, initial, guess, {"Y_flexible": y})
 
 
-def run(engine: Engine, p: Any, policy: str, tax: Floats | None) -> Outcome:
+def run(solver: PathSolver, p: Any, policy: str, tax: Floats | None) -> Outcome:
     start = setup(p, 0.0)
-    paths = flexible = engine.path(replace(start, values={**start.values, "r_x": 0.0}))
+    paths = flexible = solver.path(replace(start, values={**start.values, "r_x": 0.0}))
     paths["Y_flexible"] = flexible["Y"]
     if p.xi:
         guess = {name: flexible[name] for name in flexible.keys() - {"Kf", "F", "Rb", "inflation"}}
-        paths = engine.path(
+        paths = solver.path(
             replace(setup(p, p.xi), guess=guess, inputs={"Y_flexible": flexible["Y"]})
         )
 

@@ -12,9 +12,9 @@ from sirest.arrays import Floats
 from sirest.modelling.experiment import (
     PERIODS,
     Companion,
-    Engine,
     Outcome,
     Panel,
+    PathSolver,
     Setup,
     percent_from,
 )
@@ -121,7 +121,7 @@ HOUSEHOLDS = replace(
 )
 
 
-def run(engine: Engine, p: Any, policy: str, tax: Floats | None) -> Outcome:
+def run(solver: PathSolver, p: Any, policy: str, tax: Floats | None) -> Outcome:
     e_bar = chance_share(p.consumption_share, p.work_share)
     values = vars(p) | {
         "e_bar": e_bar,
@@ -137,13 +137,13 @@ def run(engine: Engine, p: Any, policy: str, tax: Floats | None) -> Outcome:
     start = Setup(
         HOUSEHOLDS, values, p.periods, steady, initial, guess, flat=("U", "Vi", "Vs", "Vd")
     )
-    paths = engine.path(start)
+    paths = solver.path(start)
     if policy == "printed":
         printed = replace(start, values=values | {"printed": 1}, guess=paths, guess_at=values)
-        paths = engine.path(printed)
+        paths = solver.path(printed)
     elif policy == "optimal":
         planning = replace(start, model=PLANNER, guess=paths, inputs={"l": paths["l"]})
-        paths = engine.optimum(planning, "l", Range(0.05, 2.0), "U")
+        paths = solver.optimum(planning, "l", Range(0.05, 2.0), "U")
 
     dying = paths["delta"] * p.kappa
     figures = {

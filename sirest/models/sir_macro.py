@@ -15,10 +15,10 @@ from sirest.errors import InputError
 from sirest.modelling.experiment import (
     PERIODS,
     Companion,
-    Engine,
     Outcome,
     Panel,
     Paths,
+    PathSolver,
     Setup,
     percent_from,
 )
@@ -159,26 +159,28 @@ def setup(p: Any) -> Setup:
     return Setup(MODEL, values, p.periods, steady, initial, guess)
 
 
-def after_discovery(engine: Engine, start: Setup, before: Paths, week: int, cures: bool) -> Paths:
+def after_discovery(
+    solver: PathSolver, start: Setup, before: Paths, week: int, cures: bool
+) -> Paths:
     """The path once the susceptible are vaccinated, or everyone can be cured. The tax ends."""
     s, i, r, d = (before[name][week] for name in "SIRD")
     initial = {"S": 0.0, "I": 0.0 if cures else i, "R": r + s + cures * i, "D": d}
     left = start.periods - week
     guess = {name: np.full(left, level) for name, level in initial.items()}
-    after = engine.path(replace(start, periods=left, initial=initial, guess=guess))
+    after = solver.path(replace(start, periods=left, initial=initial, guess=guess))
     return {name: np.concatenate([before[name][:week], after[name]]) for name in before}
 
 
-def run(engine: Engine, p: Any, policy: str, tax: Floats | None) -> Outcome:
+def run(solver: PathSolver, p: Any, policy: str, tax: Floats | None) -> Outcome:
     start, week = setup(p), p.treatment_week or p.vaccine_week
     if (p.treatment_week and p.vaccine_week) or week >= p.periods:
         raise InputError("set one of treatment_week and vaccine_week, to a week below periods.")
     if policy == "optimal":
-        paths = engine.optimum(start, "mu", Range(-0.5, 3.0), "U")
+        paths = solver.optimum(start, "mu", Range(-0.5, 3.0), "U")
     else:
-        paths = engine.path(replace(start, inputs={} if tax is None else {"mu": tax}))
+        paths = solver.path(replace(start, inputs={} if tax is None else {"mu": tax}))
     if week:
-        paths = after_discovery(engine, start, paths, week, bool(p.treatment_week))
+        paths = after_discovery(solver, start, paths, week, bool(p.treatment_week))
 
     def changes(**names: str) -> dict[str, Floats]:
         return {

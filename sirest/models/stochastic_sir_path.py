@@ -9,9 +9,9 @@ from sirest.arrays import Floats
 from sirest.modelling.experiment import (
     PERIODS,
     Companion,
-    Engine,
     Outcome,
     Panel,
+    PathSolver,
     Setup,
     percent_from,
 )
@@ -29,14 +29,14 @@ SETTINGS = {
 }
 
 
-def run(engine: Engine, p: Any, policy: str, tax: Floats | None) -> Outcome:
+def run(solver: PathSolver, p: Any, policy: str, tax: Floats | None) -> Outcome:
     """Deaths and infections are those in excess of the steady state's."""
     values = MODEL.defaults | vars(p)
-    steady = engine.steady_state(MODEL, values)
+    steady = solver.steady_state(MODEL, values)
     first = np.arange(p.periods) == 0
     shocks = {f"eps_{name}": values[f"shock_{name}"] * first for name in MODEL.shocks}
     setup = Setup(MODEL, values | steady, p.periods, steady, inputs=shocks)
-    linear, exact = engine.linear_path(setup), engine.path(setup)
+    linear, exact = solver.linear_path(setup), solver.path(setup)
 
     figures, panels = {}, []
     for key, name in (("new_infections", "T"), ("consumption", "C"), ("hours", "N")):

@@ -55,7 +55,7 @@ class Findings:
 
     @property
     def units(self) -> Mapping[str, str]:
-        return self.sample.observed.units
+        return self.sample.engine.units
 
     def label(self, variable: str) -> str:
         return self.model.variables[variable].label
@@ -72,7 +72,7 @@ class Findings:
     def response_week(self) -> pd.Timestamp | None:
         """None if responses are the same in every week."""
         week = self.sample.weeks[responses.starting_week(self.sample, self.start)]
-        return None if self.sample.observed.stationary else week
+        return None if self.sample.engine.stationary else week
 
     @cached_property
     def irf(self) -> pd.DataFrame:
@@ -82,7 +82,7 @@ class Findings:
     def policy(self) -> pd.DataFrame:
         """Responses under each of the lever's rules."""
         sample, lever = self.sample, self.sample.lever
-        if not lever or lever.shock not in sample.observed.shocks:
+        if not lever or lever.shock not in sample.engine.shocks:
             return pd.DataFrame()
         shown = sample.among([*sample.headline[:3], lever.variable])
         return responses.responses_by_value(
@@ -122,7 +122,7 @@ class Findings:
         return {
             name: counterfactual(self.sample, each.changes, each.off)
             for name, each in self.model.reports.scenarios.items()
-            if set(each.off) <= set(self.sample.observed.shocks)
+            if set(each.off) <= set(self.sample.engine.shocks)
         }
 
     @cached_property
@@ -146,7 +146,7 @@ class Findings:
 
     @cached_property
     def modes(self) -> pd.DataFrame:
-        variables, engine = self.observations.variables, self.sample.observed
+        variables, engine = self.observations.variables, self.sample.engine
         if len(variables) == 1 and len(engine.shocks) > 1 and engine.stationary:
             return checks.main_driver(self.sample, variables[0])
         return checks.modes(self.model, {**engine.values, **self.draws})

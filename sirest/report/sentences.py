@@ -182,13 +182,13 @@ def exactness(findings: Findings) -> list[str]:
 
 def verdict(findings: Findings) -> list[str]:
     """Whether the posterior can be relied on."""
-    cut = findings.posterior.losses.warnings(findings.posterior.likelihood_calls)
+    cut = findings.posterior.rejections.warnings(findings.posterior.likelihood_calls)
     return [convergence(findings), *exactness(findings), *cut]
 
 
 def is_sound(findings: Findings) -> bool:
     posterior, approximate = findings.posterior, findings.exact and findings.exact.approximate
-    cut = posterior.losses.warnings(posterior.likelihood_calls)
+    cut = posterior.rejections.warnings(posterior.likelihood_calls)
     return posterior.converged and not approximate and not cut
 
 
@@ -236,5 +236,5 @@ def cautions(findings: Findings) -> list[str]:
     ]
     if misfits:
         sentences.append(f"Data simulated from the posterior rarely match {joined(misfits)}.")
-    lost = findings.posterior.losses.described(findings.posterior.likelihood_calls)
+    lost = findings.posterior.rejections.described(findings.posterior.likelihood_calls)
     return sentences + _surprises(findings) + findings.range_warnings + lost

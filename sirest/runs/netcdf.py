@@ -74,10 +74,10 @@ def groups(problem: Problem, posterior: Posterior) -> dict[str, Group]:
     chains, length, size = posterior.draws.shape
     chosen = np.unique(np.linspace(0, length - 1, max(THINNED // chains, 2)).astype(int))
     draws, observations = posterior.draws[:, chosen].reshape(-1, size), problem.observations
-    sample = Sample(problem.observed, named(draws), len(draws), problem.sampler.seed)
+    sample = Sample(problem.engine, named(draws), len(draws), problem.sampler.seed)
     batch, rng = sample.batch, sample.rng("groups")
-    replicas = batch.measured(batch.imagined(rng), problem.observed.schedule, rng)
-    errors, variances = batch.surprises()
+    replicas = batch.measured(batch.sample_prior(rng), problem.engine.schedule, rng)
+    errors, variances = batch.forecast_errors()
     densities = -(np.log(2 * np.pi * variances) + errors**2 / variances) / 2
     log_posterior = np.nansum(densities, axis=(1, 2)) + problem.prior.log_density(draws)
     prior = problem.prior.sample(rng, PRIOR_DRAWS)[None]

@@ -19,7 +19,7 @@ from sirest.arrays import Floats
 from sirest.config.presets import BUILT_IN, chosen
 from sirest.data.observations import Observations, Series
 from sirest.errors import InputError, SirestError
-from sirest.inference.rejections import Losses
+from sirest.inference.rejections import Rejections
 from sirest.inference.sampler import Posterior
 from sirest.inference.settings import SamplerSettings
 from sirest.modelling.model import Model
@@ -112,7 +112,7 @@ def record_of(problem: Problem, posterior: Posterior, check: ExactCheck | None) 
         "approximate": bool(check and check.approximate),
         "corrected": posterior.corrected,
         "exact_check": asdict(check) if check else None,
-        "lost": asdict(posterior.losses),
+        "lost": asdict(posterior.rejections),
         "mode": dict(zip(problem.parameters, posterior.mode.tolist(), strict=True)),
         "diagnostics": posterior.diagnostics.to_dict("index"),
         "notes": observations.notes,
@@ -247,7 +247,7 @@ def _rebuild(folder: Path, record: Mapping[str, Any], given: Model | None) -> Ru
     diagnostics = pd.DataFrame(record["diagnostics"], dtype=float).T.loc[problem.parameters]
     results: tuple[Any, ...] = (
         *(record[key] for key in RESULTS),
-        Losses(**record.get("lost", {})),
+        Rejections(**record.get("lost", {})),
         record.get("corrected", False),
     )
     check = ExactCheck(**record["exact_check"]) if record.get("exact_check") else None

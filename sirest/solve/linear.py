@@ -23,7 +23,7 @@ from sirest.modelling.model import Model
 from sirest.modelling.symbols import LAG, LEAD, NOW, PARAMETER
 from sirest.solve import doubling
 from sirest.solve.derivatives import Function, dynamic_system, prefixed
-from sirest.solve.outcomes import Loss
+from sirest.solve.outcomes import Rejection
 from sirest.solve.periods import one_period
 from sirest.solve.qz import solve_by_qz, why_unsolved
 from sirest.solve.reduction import Layout
@@ -36,7 +36,7 @@ SHORTCUT_VARIABLES = 120  # beyond this, writing the code would take longer than
 
 @dataclass(frozen=True)
 class Solution:
-    """Every array starts with the draw. Matrices are zero where `loss` gives a reason.
+    """Every array starts with the draw. Matrices are zero where `rejection` gives a reason.
 
     `pushes` is to the instruments what `impact` is to the innovations. `steady` holds a number, or
     one for each draw. The last `exogenous` states each follow an AR(1) of their own.
@@ -47,12 +47,12 @@ class Solution:
     pushes: Floats
     loading: Floats
     steady: Values
-    loss: Ints
+    rejection: Ints
     exogenous: int
 
     @property
     def solved(self) -> Bools:
-        return self.loss == Loss.NONE
+        return self.rejection == Rejection.NONE
 
 
 def reference(model: Model, name: str, steady: Values) -> Floats:
@@ -133,13 +133,15 @@ class LinearModel:
     def _moved(
         self, changes: Values, draws: int, rows: Ints
     ) -> tuple[Values, Floats, Floats, Ints]:
-        """Each draw's steady state, these rows of its reduced system, its impact and its loss."""
+        """Each draw's steady state, these rows of its reduced system, impact and rejection."""
         layout, values = self._layout, {**self.values, **changes}
-        steady, loss = steady_states(self.model, values, draws, self.values, self.steady)
+        steady, rejection = steady_states(self.model, values, draws, self.values, self.steady)
         jacobians = self._jacobians(values, steady, draws)
-        loss[(loss == Loss.NONE) & ~np.isfinite(jacobians).all(axis=(1, 2))] = Loss.UNDEFINED
+        rejection[(rejection == Rejection.NONE) & ~np.isfinite(jacobians).all(axis=(1, 2))] = (
+            Rejection.UNDEFINED
+        )
         base = layout.reduce(jacobians, layout.statics(jacobians)).take(rows, axis=1)
-        return steady, base, layout.impact(jacobians), loss
+        return steady, base, layout.impact(jacobians), rejection
 
     def _moved_quickly(
         self, changes: Values, draws: int, rows: Ints
@@ -147,14 +149,14 @@ class LinearModel:
         if not (shortcut := self._shortcut(tuple(changes), rows)):
             return self._moved(changes, draws, rows)
         steady, base, impact, usable = shortcut.solve(changes, draws)
-        loss = np.zeros(draws, dtype=np.intp)
+        rejection = np.zeros(draws, dtype=np.intp)
         if (rest := np.flatnonzero(~usable)).size:
-            others, base[rest], impact[rest], loss[rest] = self._moved(
+            others, base[rest], impact[rest], rejection[rest] = self._moved(
                 of_draws(changes, rest), rest.size, rows
             )
             for name, levels in others.items():
                 steady[name][rest] = levels
-        return steady, np.ascontiguousarray(base), impact, loss
+        return steady, np.ascontiguousarray(base), impact, rejection
 
     def why_unsolved(self, changes: Values) -> str:
         """What is wrong at one point."""
@@ -185,12 +187,14 @@ class LinearModel:
                 base, slopes = base.take(rows, axis=1), slopes.take(rows, axis=1)
                 if impact_slopes.any():
                     impact = impact + np.tensordot(live, impact_slopes, 1)
-                loss = np.where(np.isfinite(live).all(axis=1), Loss.NONE, Loss.UNDEFINED)
+                rejection = np.where(
+                    np.isfinite(live).all(axis=1), Rejection.NONE, Rejection.UNDEFINED
+                )
             else:
                 method = self._moved_quickly if outputs else self._moved
-                steady, base, impact, loss = method(changes, draws, rows)
+                steady, base, impact, rejection = method(changes, draws, rows)
                 slopes, live = base[:0], np.empty((draws, 0))
-        possible = loss == Loss.NONE
+        possible = rejection == Rejection.NONE
 
         n = layout.states
         transition, loading = np.empty((draws, n, n)), np.empty((draws, len(wanted), n))
@@ -218,9 +222,9 @@ class LinearModel:
             sizes[:, 0, index] = values[f"sigma_{shock}"]
         impact = impact * sizes
         transition[~solved], impact[~solved], loading[~solved] = 0.0, 0.0, 0.0
-        loss[possible & ~solved] = Loss.NO_UNIQUE_SOLUTION
+        rejection[possible & ~solved] = Rejection.NO_UNIQUE_SOLUTION
         impact, pushes = impact[..., :shocks], impact[..., shocks:]
-        return Solution(transition, impact, pushes, loading, steady, loss, layout.exogenous)
+        return Solution(transition, impact, pushes, loading, steady, rejection, layout.exogenous)
 
 
 def _intercept_and_slopes(corners: Floats) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ from enum import IntEnum
 from sirest.arrays import Floats, Ints
 
 
-class Loss(IntEnum):
+class Rejection(IntEnum):
     NONE = 0
     OUT_OF_RANGE = 1
     NO_UNIQUE_SOLUTION = 2
@@ -17,21 +17,21 @@ class Loss(IntEnum):
 
 
 REASONS = {
-    Loss.OUT_OF_RANGE: "a value that its parameter cannot take",
-    Loss.NO_UNIQUE_SOLUTION: "no unique stable solution",
-    Loss.IMPOSSIBLE_STEADY_STATE: "a steady state outside its variables' ranges",
-    Loss.STEADY_STATE_NOT_FOUND: "no steady state that Newton's method could find",
-    Loss.NOT_SETTLED: "a linearisation that did not settle",
-    Loss.UNDEFINED: "a likelihood that overflows or is undefined",
+    Rejection.OUT_OF_RANGE: "a value that its parameter cannot take",
+    Rejection.NO_UNIQUE_SOLUTION: "no unique stable solution",
+    Rejection.IMPOSSIBLE_STEADY_STATE: "a steady state outside its variables' ranges",
+    Rejection.STEADY_STATE_NOT_FOUND: "no steady state that Newton's method could find",
+    Rejection.NOT_SETTLED: "a linearisation that did not settle",
+    Rejection.UNDEFINED: "a likelihood that overflows or is undefined",
 }
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """Log likelihoods, minus infinity where `loss` gives a reason. `unsettled` is what a draw's
+    """Log likelihoods, minus infinity where `rejection` says why. `unsettled` is what a draw's
     last pass gave if its linearisation did not settle, and minus infinity for any other draw.
     """
 
     values: Floats
-    loss: Ints
+    rejection: Ints
     unsettled: Floats

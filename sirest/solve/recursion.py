@@ -20,10 +20,10 @@ from sirest.kernels.formulas import Formula, formula
 from sirest.modelling.model import Model
 from sirest.modelling.symbols import NOW, PARAMETER, Timed, dated, dating, datings, written
 
-FIRST = "first week"  # an input that is one in the first week, and zero after it
+FIRST = "first period"  # an input that is one in the first week, and zero after it
 
 
-class Week(dict[str, Any]):
+class PeriodValues(dict[str, Any]):
     """Values by the names of their symbols. A variable is worked out when it is first needed."""
 
     def __init__(self, flows: Mapping[str, Formula], known: Values) -> None:

@@ -1,4 +1,4 @@
-"""The solvers behind `models.experiment.Engine`."""
+"""The solvers behind `modelling.experiment.PathSolver`."""
 
 import numpy as np
 

@@ -15,7 +15,7 @@ from sirest.errors import InputError, SolveError
 from sirest.modelling.model import Model
 from sirest.modelling.symbols import NOW, PARAMETER, dated, datings
 from sirest.solve.derivatives import System, prefixed
-from sirest.solve.outcomes import Loss
+from sirest.solve.outcomes import Rejection
 
 ITERATIONS = 40
 TOLERANCE = 1e-9  # on the relative step; the error left is about its square
@@ -133,7 +133,7 @@ def in_range(model: Model, x: Floats) -> Bools:
 def steady_states(
     model: Model, values: Values, draws: int, origin: Values, known: Values
 ) -> tuple[dict[str, Floats], Ints]:
-    """Variables and calibrated parameters for each draw, and the `Loss` of those that are NaN.
+    """Variables and calibrated parameters for each draw, and the `Rejection` of those that are NaN.
 
     `known` is the steady state at the parameters `origin`.
     """
@@ -142,10 +142,12 @@ def steady_states(
         start = np.array([known[name] for name in unknowns(model)])
         found, arrived = _followed(model, origin, start, of_draws(values, again), again.size)
         x[again[arrived]], converged[again[arrived]] = found[arrived], True
-    possible = np.where(in_range(model, x).all(axis=1), Loss.NONE, Loss.IMPOSSIBLE_STEADY_STATE)
-    loss = np.where(converged, possible, Loss.STEADY_STATE_NOT_FOUND)
-    x[loss != Loss.NONE] = np.nan
-    return dict(zip(unknowns(model), x.T, strict=True)), loss
+    possible = np.where(
+        in_range(model, x).all(axis=1), Rejection.NONE, Rejection.IMPOSSIBLE_STEADY_STATE
+    )
+    rejection = np.where(converged, possible, Rejection.STEADY_STATE_NOT_FOUND)
+    x[rejection != Rejection.NONE] = np.nan
+    return dict(zip(unknowns(model), x.T, strict=True)), rejection
 
 
 def _undetermined(model: Model, values: Values, x: Floats) -> str | None:

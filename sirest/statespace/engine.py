@@ -153,22 +153,22 @@ class Batch(ABC):
     def require_solved(self) -> None: ...
 
     @abstractmethod
-    def expected(self) -> History:
+    def smoothed(self) -> History:
         """The smoothed history."""
 
     @abstractmethod
-    def drawn(self, rng: np.random.Generator, effort: int = 1) -> History:
+    def sample_smoothed(self, rng: np.random.Generator, effort: int = 1) -> History:
         """One history for each draw, from its distribution given the data.
 
         If that takes a particle filter, `effort` multiplies its particles.
         """
 
     @abstractmethod
-    def imagined(self, rng: np.random.Generator) -> History:
+    def sample_prior(self, rng: np.random.Generator) -> History:
         """One that takes no notice of the data."""
 
     @abstractmethod
-    def surprises(self) -> tuple[Floats, Floats]:
+    def forecast_errors(self) -> tuple[Floats, Floats]:
         """One-step forecast errors and their variances, each draws x weeks x series."""
 
     @abstractmethod

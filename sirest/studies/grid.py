@@ -22,7 +22,7 @@ COLUMNS = [
 
 
 @dataclass(frozen=True)
-class Grid:
+class SweepGrid:
     """Each cell is its labels by grid key, and its settings. `plot` is the parameter to draw."""
 
     keys: list[str]
@@ -59,7 +59,7 @@ def _options(key: str, value: Any) -> dict[str, Any]:
     return plain if isinstance(plain, dict) and (is_place or not is_setting) else {key: plain}
 
 
-def read_grid(path: Path) -> Grid:
+def read_grid(path: Path) -> SweepGrid:
     raw = read_toml(path)
     require_known("key", raw, [*OWN_KEYS, *Settings.model_fields], str(path))
     kinds = {"base": str, "plot": str, "grid": dict, "population": dict}
@@ -92,4 +92,4 @@ def read_grid(path: Path) -> Grid:
         for count, regions in sharing.items()
         if len(regions) > 1
     ]
-    return Grid(list(axes), cells, raw.get("plot"), warnings)
+    return SweepGrid(list(axes), cells, raw.get("plot"), warnings)

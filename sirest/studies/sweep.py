@@ -17,7 +17,7 @@ from sirest.reading.files import Files
 from sirest.report.progress import shown
 from sirest.report.text import csv
 from sirest.runs.folder import commit
-from sirest.studies.grid import COLUMNS, Grid, read_grid
+from sirest.studies.grid import COLUMNS, SweepGrid, read_grid
 from sirest.studies.tasks import Result, Task, run_tasks, status, study_folder
 
 EXACTNESS = ["effective_share", "corrected"]  # columns of a sweep that has a nonlinear model
@@ -35,10 +35,10 @@ def summarise(problem: Problem) -> Result:
     result = {"rows": fit.summary().assign(**extra).to_dict("records")}
     if problem.model.reports.quantities:
         result["quantities"] = fit.quantities().assign(status=status(fit)).to_dict("records")
-    return result | {"warnings": fit.posterior.losses.warnings(fit.posterior.likelihood_calls)}
+    return result | {"warnings": fit.posterior.rejections.warnings(fit.posterior.likelihood_calls)}
 
 
-def _specs(grid: Grid, path: str, model: Model | None) -> dict[str, Parameter]:
+def _specs(grid: SweepGrid, path: str, model: Model | None) -> dict[str, Parameter]:
     """Of every cell. A misspelt name would fail them all alike, so it stops the sweep."""
     specs: dict[str, Parameter] = {}
     for _, raw in grid.cells:
@@ -58,7 +58,7 @@ def _plotted(problems: list[Problem | SirestError], specs: dict[str, Parameter])
     return next(iter([name for name in levers if name in estimated] or estimated or specs))
 
 
-def _problems(grid: Grid, model: Model | None) -> list[Problem | SirestError]:
+def _problems(grid: SweepGrid, model: Model | None) -> list[Problem | SirestError]:
     """Data are read here and not on the workers. A cell's error is its own."""
     files, problems = Files(), list[Problem | SirestError]()
     for _, settings in grid.cells:
@@ -72,7 +72,7 @@ def _problems(grid: Grid, model: Model | None) -> list[Problem | SirestError]:
 
 
 def _gathered(
-    grid: Grid, problems: list[Problem | SirestError], results: list[Result]
+    grid: SweepGrid, problems: list[Problem | SirestError], results: list[Result]
 ) -> pd.DataFrame:
     rows = []
     for cell, ((labels, _), problem, result) in enumerate(
@@ -88,7 +88,7 @@ def _gathered(
 
 
 def _quantities(
-    grid: Grid, problems: list[Problem | SirestError], results: list[Result]
+    grid: SweepGrid, problems: list[Problem | SirestError], results: list[Result]
 ) -> dict[str, bytes]:
     """The table and figure of the model's headline totals, if it has any."""
     from sirest.report import rendering, study_figures, style

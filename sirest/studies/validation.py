@@ -31,9 +31,9 @@ def _simulated(problem: Problem, rng: np.random.Generator) -> tuple[dict[str, fl
     alone, so neither biases the ranks.
     """
     observations, draws = problem.observations, problem.prior.sample(rng, CANDIDATES)
-    batch = problem.observed.batch(dict(zip(problem.parameters, draws.T, strict=True)), CANDIDATES)
+    batch = problem.engine.batch(dict(zip(problem.parameters, draws.T, strict=True)), CANDIDATES)
     with np.errstate(all="ignore"):
-        data = batch.measured(batch.imagined(rng), problem.observed.schedule, rng)
+        data = batch.measured(batch.sample_prior(rng), problem.engine.schedule, rng)
     fine = batch.solved & (np.isfinite(data) == ~np.isnan(observations.values)).all(axis=(1, 2))
     if (first := observations.series[0]).transform == "count":
         fine &= [

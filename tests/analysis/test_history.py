@@ -20,7 +20,7 @@ def test_decomposition_matches_the_reference(us):
 
 
 def assert_adds_up(sample):
-    observations = sample.observed.observations
+    observations = sample.engine.observations
     totals = decomposition.Contributions.of(sample, observations.variables).drawn.sum(axis=-1)
     for column, series in enumerate(observations.series):
         for t in np.flatnonzero(~np.isnan(series.values)):
@@ -41,24 +41,22 @@ def test_decomposition_adds_up_at_the_papers_scale_with_tiny_shocks():
     problem = sirest.Problem.preset("paper")
     rng = np.random.default_rng(0)
     draws = {name: 10 ** rng.uniform(-4, -1, 200) for name in ("sigma_alpha", "sigma_theta")}
-    assert_adds_up(
-        Sample(problem.observed, POINT | draws | {"sigma_V": 38.0, "sigma_mu": 0.15}, 200)
-    )
+    assert_adds_up(Sample(problem.engine, POINT | draws | {"sigma_V": 38.0, "sigma_mu": 0.15}, 200))
 
 
 def test_smoothed_means_spreads_and_innovations_match_statsmodels():
     errors = {"cases": 0.05, "consumption": 0.01, "hours": 0.0}
     problem = sirest.Problem.preset("us", measurement_error=errors)
     peer = oracle.smoother(problem, POINT, tuple(errors.values())).smooth()
-    sample = Sample(problem.observed, POINT, 3000)
-    mean = sample.batch.replay(sample.batch.expected(), list("TCN"))[0]
+    sample = Sample(problem.engine, POINT, 3000)
+    mean = sample.batch.replay(sample.batch.smoothed(), list("TCN"))[0]
     assert mean == pytest.approx(100 * peer.smoothed_state[:3].T, abs=1e-7)
-    assert sample.batch.expected().innovations[0, 1:] == pytest.approx(
+    assert sample.batch.smoothed().innovations[0, 1:] == pytest.approx(
         peer.smoothed_state_disturbance.T[:-1], abs=1e-7
     )
     spread = 100 * np.sqrt(np.abs(np.diagonal(peer.smoothed_state_cov)[:, :3]))
     assert sample.paths(list("TCN")).std(axis=0) == pytest.approx(spread, rel=0.06, abs=1e-4)
-    surprises, variances = sample.batch.smoother.surprises(sample.batch.space.data)
+    surprises, variances = sample.batch.smoother.forecast_errors(sample.batch.space.data)
     density = -0.5 * np.nansum(np.log(2 * np.pi * variances[0]) + surprises[0] ** 2 / variances[0])
     assert density == pytest.approx(peer.llf)
 
@@ -68,7 +66,7 @@ def test_variance_shares_add_to_one_and_reach_the_lyapunov_solution(us, fit):
     expected = np.array(
         [np.diag(solve_discrete_lyapunov(g, np.outer(column, column)))[:3] for column in h.T]
     )
-    ours = responses.variances(Sample(us.observed, POINT, 1), list("TCN"), [1, 2600, np.inf])[0]
+    ours = responses.variances(Sample(us.engine, POINT, 1), list("TCN"), [1, 2600, np.inf])[0]
     assert ours[:, 0] == pytest.approx(1e4 * h[:3] ** 2, rel=1e-7)
     assert ours[:, 1] == pytest.approx(1e4 * expected.T, rel=1e-7)
     assert ours[:, 2] == pytest.approx(1e4 * expected.T, rel=1e-7)

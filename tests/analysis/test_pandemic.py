@@ -12,7 +12,7 @@ import sirest
 from sirest.analysis import channels
 from sirest.analysis.decomposition import Contributions
 from sirest.analysis.sample import Sample
-from sirest.inference.rejections import Losses
+from sirest.inference.rejections import Rejections
 from sirest.report import sentences
 from tests import pandemic_oracle as oracle
 from tests.helpers import SAVED_RUN
@@ -113,7 +113,7 @@ def replayed(problem, change):
 def test_counterfactuals_match_the_oracles_replay(pandemic, options, change):
     from sirest.analysis.counterfactual import counterfactual
 
-    sample = Sample(pandemic.observed, POINT, 1, smoothed_only=True)
+    sample = Sample(pandemic.engine, POINT, 1, smoothed_only=True)
     result = counterfactual(sample, **{"changes": {}} | options)
     expected = replayed(pandemic, change)
     assert result.table.query("variable == 'deaths'")["median"].to_numpy() == pytest.approx(
@@ -198,7 +198,7 @@ def test_a_run_has_its_files_and_says_what_it_leaves_out(pandemic_fit, cli):
 
 def test_an_approximate_or_cut_posterior_says_so_everywhere(pandemic_fit, no_figures, cli):
     check = replace(pandemic_fit.exact_check, effective_share=0.3, approximate=True)
-    posterior = replace(pandemic_fit.posterior, losses=Losses({}, 1000, 80, 0.07))
+    posterior = replace(pandemic_fit.posterior, rejections=Rejections({}, 1000, 80, 0.07))
     fit = replace(pandemic_fit, posterior=posterior, saved_check=check)
     said = " ".join(sentences.headline(fit.findings))
     assert "ONLY APPROXIMATE" in said and "may have cut about 7%" in said

@@ -20,12 +20,12 @@ def test_forecast_moments_match_statsmodels(us):
     peer = oracle.smoother(us, POINT, ahead=8).smooth()
     mean = 100 * peer.smoothed_state[:3, -8:].T
     spread = 100 * np.sqrt(np.diagonal(peer.smoothed_state_cov)[-8:, :3])
-    sample = Sample(us.observed, POINT, 4000)
+    sample = Sample(us.engine, POINT, 4000)
     paths = forecast(sample, 8).paths
     assert np.abs((paths.mean(axis=0) - mean) / spread).max() < 0.04
     assert paths.std(axis=0) == pytest.approx(spread, rel=0.025)
     # Without simulation error: the expected state, run on with no shocks.
-    exact = sample.batch.replay(sample.batch.expected().until(len(sample.weeks) + 8), list("TCN"))
+    exact = sample.batch.replay(sample.batch.smoothed().until(len(sample.weeks) + 8), list("TCN"))
     assert exact[0, -8:] == pytest.approx(mean, abs=1e-7)
 
 
@@ -52,7 +52,7 @@ def test_an_imposed_path_is_met_and_a_tax_lowers_consumption(fit):
 def test_a_counterfactual_that_changes_nothing_returns_the_baseline(us, fit):
     for result in (
         fit.counterfactual(),
-        counterfactual(Sample(us.observed, POINT, 1), {"xi": POINT["xi"]}),
+        counterfactual(Sample(us.engine, POINT, 1), {"xi": POINT["xi"]}),
     ):
         assert (result.table["median"] - result.table["baseline"]).abs().max() < 1e-8
         assert result.effects["median"].abs().max() < 1e-6
@@ -61,7 +61,7 @@ def test_a_counterfactual_that_changes_nothing_returns_the_baseline(us, fit):
 
 
 def test_switching_a_shock_off_removes_its_contribution(us):
-    result = counterfactual(Sample(us.observed, POINT, 1, smoothed_only=True), {}, ["V"])
+    result = counterfactual(Sample(us.engine, POINT, 1, smoothed_only=True), {}, ["V"])
     part = us.decomposition(POINT).query("variable == 'T' and source == 'V'")["value"].to_numpy()
     rows = result.table.query("variable == 'T'")
     assert (rows["baseline"] - rows["median"]).to_numpy() == pytest.approx(part, abs=1e-8)
@@ -69,7 +69,7 @@ def test_switching_a_shock_off_removes_its_contribution(us):
 
 
 def test_a_new_rule_replays_the_same_shocks_through_the_oracles_solution(us):
-    sample = Sample(us.observed, POINT, 1)
+    sample = Sample(us.engine, POINT, 1)
     with_shocks, without = (
         counterfactual(sample, {"xi": 0.3}, off).table for off in ([], oracle.SHOCKS)
     )

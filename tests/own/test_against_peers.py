@@ -173,9 +173,7 @@ def test_bands_of_a_decomposition_hold_the_true_parts_nine_times_in_ten():
         y = slow + f[100:] + 0.5 * f[99:-1] + 0.5 * rng.normal(size=40)
         problem = Problem.from_series(model, {"y": by_week(y)}, SIZE, errors={"y": 0.5})
         table = (
-            Contributions.of(Sample(problem.observed, {}, 300), ["y"])
-            .table()
-            .query("source == 'e'")
+            Contributions.of(Sample(problem.engine, {}, 300), ["y"]).table().query("source == 'e'")
         )
         truth = np.convolve(e[100:], 0.9 ** np.arange(40))[:40]
         inside.append(((table["q05"] <= truth) & (truth <= table["q95"])).mean())

@@ -11,7 +11,7 @@ from sirest.inference.ensemble import IndependenceMove
 from sirest.inference.priors import JointPrior
 from sirest.inference.sampler import sample
 from sirest.inference.settings import SamplerSettings
-from sirest.solve.outcomes import Loss
+from sirest.solve.outcomes import Rejection
 from tests import oracle
 from tests.helpers import QUICK
 from tests.oracle import POINT
@@ -129,7 +129,7 @@ def test_a_steady_state_far_from_the_guess_is_still_found():
     problem = Problem.preset(model=model, priors={"habit": Prior("uniform", 0, 0.99)})
     habits = np.linspace(0.01, 0.98, 50)
     result = problem.evaluate(pd.DataFrame({**POINT, "habit": habits}).to_numpy())
-    assert not (result.loss == Loss.STEADY_STATE_NOT_FOUND).any()
+    assert not (result.rejection == Rejection.STEADY_STATE_NOT_FOUND).any()
     far = Problem.preset(model=model, calibration={"habit": habits[-3]})
     assert far.steady_state["nr"] == pytest.approx(28 / np.sqrt(1 - habits[-3]))
     assert result.values[-3] == pytest.approx(far.log_likelihood(POINT))
@@ -158,7 +158,7 @@ def test_lost_draws_are_counted_by_their_cause():
     assert lost["steady_state_not_found"] >= 160 and lost["no_unique_solution"] >= 160
     assert (
         "No steady state was found"
-        in fit.posterior.losses.warnings(fit.posterior.likelihood_calls)[0]
+        in fit.posterior.rejections.warnings(fit.posterior.likelihood_calls)[0]
     )
 
 

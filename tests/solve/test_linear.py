@@ -59,7 +59,7 @@ def test_unit_shock_gives_the_papers_figures_1_and_4(us):
 def test_solution_and_blanchard_kahn_match_scipy_at_random_points(us, qz):
     points = oracle.random_points(1, 150)
     changes = dict(zip(us.parameters, points.T, strict=True))
-    ours = us.observed.linear.solve(changes, len(points), ["T", "C", "N"], qz=qz)
+    ours = us.engine.linear.solve(changes, len(points), ["T", "C", "N"], qz=qz)
     theirs = [
         oracle.solve(dict(zip(us.parameters, p, strict=True)), us.steady_state) for p in points
     ]
@@ -75,7 +75,7 @@ def test_solution_and_blanchard_kahn_match_scipy_at_random_points(us, qz):
 
 def test_a_steady_state_for_each_draw_equals_a_new_calibration(us):
     changes = {"phi": np.array([0.6, 0.9, 0.8]), "work_share": np.array([0.1, 0.2, 0.9])}
-    batch = us.observed.linear.solve(changes, 3)
+    batch = us.engine.linear.solve(changes, 3)
     assert list(batch.solved) == [True, True, False]  # the last leaves pi3 negative
     for draw in (0, 1):
         values = STOCHASTIC_SIR.defaults | {name: each[draw] for name, each in changes.items()}
@@ -83,7 +83,7 @@ def test_a_steady_state_for_each_draw_equals_a_new_calibration(us):
         alone = linear.solve({}, 1)
         expected = alone.loading[0] @ alone.transition[0] @ alone.impact[0]
         actual = batch.loading[draw] @ batch.transition[draw] @ batch.impact[draw]
-        actual *= [[us.observed.linear.scales[n] / size] for n, size in linear.scales.items()]
+        actual *= [[us.engine.linear.scales[n] / size] for n, size in linear.scales.items()]
         assert actual == pytest.approx(expected, abs=1e-12)
 
 

@@ -74,7 +74,7 @@ def test_no_point_gives_nan_and_18_percent_of_the_prior_has_no_solution(us):
     for values in (us.log_likelihood(wild), us.log_prior(wild)):
         assert (values < np.inf).all()
     draws = us.prior.sample(rng, 20_000)
-    solved = us.observed.linear.solve(
+    solved = us.engine.linear.solve(
         dict(zip(us.parameters, draws.T, strict=True)), len(draws), ["T"]
     ).solved
     assert 1 - solved.mean() == pytest.approx(0.18, abs=0.015)
@@ -92,7 +92,7 @@ def test_generated_code_for_moving_steady_states_agrees_with_the_general_solvers
     priors = {name: sirest.Prior("uniform", *bounds) for name, bounds in wide.items()}
     problem, rng = sirest.Problem.preset("us", priors=priors), np.random.default_rng(5)
     moved = {name: prior.sample(rng, 300) for name, prior in priors.items()}
-    general = problem.observed.space(POINT | moved, 300).log_likelihood()
+    general = problem.engine.space(POINT | moved, 300).log_likelihood()
     assert 100 < np.isfinite(general).sum() < 280
     assert problem.log_likelihood(pd.DataFrame(POINT | moved)) == pytest.approx(general, rel=1e-8)
-    assert all(problem.observed.linear._shortcuts.values())
+    assert all(problem.engine.linear._shortcuts.values())

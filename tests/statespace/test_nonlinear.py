@@ -7,7 +7,7 @@ import sirest
 from sirest import PANDEMIC, Eq, Parameter, Shock, Variable
 from sirest.kernels.threads import using_cores
 from sirest.kernels.tracing import LANES, Compiled
-from sirest.solve.outcomes import Loss
+from sirest.solve.outcomes import Rejection
 from tests import pandemic_oracle as oracle
 from tests.pandemic_oracle import POINT, REFERENCE
 
@@ -65,7 +65,9 @@ def test_statsmodels_finds_the_same_likelihood_and_path_on_the_final_linearisati
 
 
 def test_exact_likelihood_matches_the_reference(pandemic):
-    corrections = pandemic.observed.batch(POINT, 32).drawn(np.random.default_rng(0)).correction
+    corrections = (
+        pandemic.engine.batch(POINT, 32).sample_smoothed(np.random.default_rng(0)).correction
+    )
     exact = pandemic.log_likelihood(POINT) + corrections
     assert logsumexp(exact) - np.log(32) == pytest.approx(
         REFERENCE["exact_log_likelihood"], abs=0.05
@@ -80,8 +82,8 @@ def test_exact_likelihood_and_drawn_states_match_a_bootstrap_filter():
     problem = sirest.Problem.preset("pandemic", consumption="none", hours="none", end="2020-04-18")
     rng, frame = np.random.default_rng(0), problem.observations.frame()
     expected, log_infections = oracle.bootstrap(frame, {**problem.values, **point}, 400_000, rng)
-    batch = problem.observed.batch(point, 1500)
-    history = batch.drawn(rng)
+    batch = problem.engine.batch(point, 1500)
+    history = batch.sample_smoothed(rng)
     linearised = problem.log_likelihood(point)
     exact = linearised + logsumexp(history.correction) - np.log(1500)
     assert exact == pytest.approx(expected, abs=0.04)
@@ -105,8 +107,13 @@ def test_wild_points_give_minus_infinity_with_a_reason(pandemic):
     wild = rng.choice([0, -1, 1e-300, 1e300, 1 - 1e-15, np.nan, np.inf, 1e-9, 1e9, 50], draws.shape)
     result = pandemic.evaluate(np.where(rng.random(draws.shape) < 0.1, wild, draws))
     assert (result.values < np.inf).all()
-    assert np.array_equal(np.isinf(result.values), result.loss != Loss.NONE)
-    assert {Loss.NONE, Loss.OUT_OF_RANGE, Loss.NOT_SETTLED, Loss.UNDEFINED} == set(result.loss)
+    assert np.array_equal(np.isinf(result.values), result.rejection != Rejection.NONE)
+    assert {
+        Rejection.NONE,
+        Rejection.OUT_OF_RANGE,
+        Rejection.NOT_SETTLED,
+        Rejection.UNDEFINED,
+    } == set(result.rejection)
 
 
 def test_vector_exp_and_log_are_as_exact_as_numpys():
@@ -152,8 +159,8 @@ HOSPITAL = PANDEMIC.extend(
 def test_a_variant_with_lags_follows_its_equations_and_leaves_the_rest_alone(pandemic):
     problem = sirest.Problem.preset(model=HOSPITAL)
     assert problem.log_likelihood(POINT, precise=True) == pytest.approx(REFERENCE["log_likelihood"])
-    batch = problem.observed.batch(POINT, 1)
-    history = batch.imagined(np.random.default_rng(0))
+    batch = problem.engine.batch(POINT, 1)
+    history = batch.sample_prior(np.random.default_rng(0))
     x = pd.DataFrame(batch.replay(history, ["I", "admitted", "beds", "z"])[0], columns=list("Iabz"))
     eps = pd.Series(0.02 * history.innovations[0, :, -1])
     z = 0.5 * x.z.shift(fill_value=0) + eps + 0.3 * eps.shift(2, fill_value=0)

@@ -15,7 +15,7 @@ from sirest.errors import InputError, NotMeaningful, SolveError, require_known
 from sirest.modelling.model import Model
 from sirest.modelling.vocabulary import ERROR
 from sirest.solve.linear import LinearModel, Solution, reference
-from sirest.solve.outcomes import Evaluation, Loss
+from sirest.solve.outcomes import Evaluation, Rejection
 from sirest.statespace.engine import INITIAL, MEASUREMENT, Batch, Engine, History
 from sirest.statespace.linear.singular import require_separate_series
 from sirest.statespace.linear.smoother import Smoother
@@ -93,15 +93,15 @@ class LinearEngine(Engine):
         return StateSpace(solution, loading, errors, means, self.schedule)
 
     def evaluate(self, draws: Floats, precise: bool = False, cores: int = 1) -> Evaluation:
-        values, loss = np.empty(len(draws)), np.empty(len(draws), dtype=np.intp)
+        values, rejection = np.empty(len(draws)), np.empty(len(draws), dtype=np.intp)
         for first in range(0, len(draws), BATCH):
             rows = slice(first, first + BATCH)
             changes = dict(zip(self.estimated, draws[rows].T, strict=True))
             with np.errstate(all="ignore"):
                 space = self.space(changes, len(draws[rows]), False)
-            values[rows], loss[rows] = space.log_likelihood(), space.solution.loss
-        loss[(loss == Loss.NONE) & np.isinf(values)] = Loss.UNDEFINED
-        return Evaluation(values, loss, np.full(len(draws), -np.inf))
+            values[rows], rejection[rows] = space.log_likelihood(), space.solution.rejection
+        rejection[(rejection == Rejection.NONE) & np.isinf(values)] = Rejection.UNDEFINED
+        return Evaluation(values, rejection, np.full(len(draws), -np.inf))
 
     def batch(self, changes: Values, size: int) -> LinearBatch:
         return LinearBatch(self, changes, size)
@@ -152,20 +152,20 @@ class LinearBatch(Batch):
                 f"{self.engine.linear.why_unsolved(point)}."
             )
 
-    def expected(self) -> History:
+    def smoothed(self) -> History:
         return self._expected
 
-    def drawn(self, rng: np.random.Generator, effort: int = 1) -> History:
+    def sample_smoothed(self, rng: np.random.Generator, effort: int = 1) -> History:
         return History(*self.smoother.draw(rng))
 
-    def imagined(self, rng: np.random.Generator) -> History:
-        return History(*self.space.imagine(rng))
+    def sample_prior(self, rng: np.random.Generator) -> History:
+        return History(*self.space.sample_prior(rng))
 
     def for_means(self, drawn: History) -> History:
         return self._expected  # the mean over all histories, without the noise of drawing one
 
-    def surprises(self) -> tuple[Floats, Floats]:
-        return self.smoother.surprises(self.space.data)
+    def forecast_errors(self) -> tuple[Floats, Floats]:
+        return self.smoother.forecast_errors(self.space.data)
 
     def _run(self, history: History, instruments: Any = 1.0) -> Floats:
         pushes = history.innovations @ self.solution.impact.mT

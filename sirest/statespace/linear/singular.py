@@ -27,8 +27,8 @@ def _foreseen(space: StateSpace, among: list[int]) -> bool:
     data = np.where(np.isin(np.arange(space.errors.shape[1]), among), space.schedule.data, np.nan)
     space = replace(space, schedule=replace(space.schedule, data=data), errors=0 * space.errors)
     with np.errstate(all="ignore"):
-        variances = Smoother(space).surprises(data)[1][0]
-    whole = np.vecdot(space.observed @ space.covariance, space.observed)[0]
+        variances = Smoother(space).forecast_errors(data)[1][0]
+    whole = np.vecdot(space.design @ space.covariance, space.design)[0]
     return not (variances > FORESEEN * whole)[~np.isnan(data)].all()
 
 
@@ -36,9 +36,9 @@ def _tied(space: StateSpace, exact: list[int], kinds: Sequence[tuple[str, str]])
     """The fewest series that cannot move apart, if there are any."""
     solution = space.solution
     states = np.eye(solution.transition.shape[1])
-    effects = (
-        space.observed @ np.linalg.solve(states - 0.7 * solution.transition, solution.impact)
-    )[0]
+    effects = (space.design @ np.linalg.solve(states - 0.7 * solution.transition, solution.impact))[
+        0
+    ]
     sizes = np.abs(effects).max(axis=1, keepdims=True)
     effects /= np.where(sizes > 1e-13, sizes, np.inf)
     for kind in dict.fromkeys(kinds[s] for s in exact):

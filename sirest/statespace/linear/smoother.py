@@ -29,7 +29,7 @@ class Smoother:
             self._steps.append([])
             for s in np.flatnonzero(~np.isnan(row)).tolist():
                 design = np.zeros((draws, self._size))
-                design[:, :n] = plan.own[week, s] * space.observed[:, s]
+                design[:, :n] = plan.own[week, s] * space.design[:, s]
                 design[:, n:] = self._summed == s
                 cross = apply(covariance, design)
                 variance = np.vecdot(design, cross) + space.errors[:, s] ** 2
@@ -46,11 +46,11 @@ class Smoother:
         transition = np.zeros((len(space.errors), self._size, self._size))
         transition[:, :n, :n] = space.solution.transition
         for row, s in enumerate(self._summed, start=n):
-            transition[:, row, :n] = plan.carry[week, s] * space.observed[:, s]
+            transition[:, row, :n] = plan.carry[week, s] * space.design[:, s]
             transition[:, row, row] = plan.keep[week, s]
         return transition
 
-    def surprises(self, data: Floats) -> tuple[Floats, Floats]:
+    def forecast_errors(self, data: Floats) -> tuple[Floats, Floats]:
         """One-step forecast errors and their variances, draws x weeks x series."""
         shape = (len(self.space.errors), *self.space.schedule.data.shape)
         surprises, variances = np.full(shape, np.nan), np.full(shape, np.nan)
@@ -65,7 +65,7 @@ class Smoother:
 
     def _pass(self, data: Floats) -> tuple[Floats, Floats, Floats]:
         solution, n = self.space.solution, self._n
-        surprises, _ = self.surprises(data)
+        surprises, _ = self.forecast_errors(data)
         weight = np.zeros((len(surprises), self._size))
         innovations = np.empty((*surprises.shape[:2], solution.impact.shape[2]))
         errors = np.zeros(surprises.shape)

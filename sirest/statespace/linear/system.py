@@ -14,14 +14,14 @@ from sirest.statespace.schedule import Schedule
 
 @dataclass(frozen=True)
 class StateSpace:
-    """`observed` is draws x series x states; `errors` is draws x series, standard deviations.
+    """`design` is draws x series x states; `errors` is draws x series, standard deviations.
 
     `means` is what would be observed without any shock: draws x weeks x series, where one draw or
     one week may stand for all. The states here are what the shocks add to that.
     """
 
     solution: Solution
-    observed: Floats
+    design: Floats
     errors: Floats
     means: Floats
     schedule: Schedule
@@ -35,7 +35,7 @@ class StateSpace:
         """Minus infinity where the model has no unique stable solution."""
         plan, draws = self.schedule, len(self.errors)
         solved = slice(None) if self.solution.solved.all() else self.solution.solved  # no copies
-        parts = (self.solution.transition, self.solution.impact, self.observed)
+        parts = (self.solution.transition, self.solution.impact, self.design)
         with np.errstate(over="ignore"):
             variances = self.errors[solved, :, None] ** 2
         values, out = np.full(draws, -np.inf), np.empty(len(variances))
@@ -65,9 +65,9 @@ class StateSpace:
 
     def measure(self, states: Floats) -> Floats:
         """The observations that these states imply, before measurement error."""
-        return self.schedule.measure(states @ self.observed.mT)
+        return self.schedule.measure(states @ self.design.mT)
 
-    def imagine(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    def sample_prior(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """One history for each draw: its initial state and innovations."""
         draws, states, shocks = self.solution.impact.shape
         variances, axes = np.linalg.eigh(self.covariance)
@@ -77,7 +77,7 @@ class StateSpace:
 
     def simulate(self, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
         """The same, with what it would leave in the observations."""
-        initial, innovations = self.imagine(rng)
+        initial, innovations = self.sample_prior(rng)
         data = self.measure(self.run(initial, innovations))
         return initial, innovations, data + self.errors[:, None] * rng.standard_normal(data.shape)
 

@@ -26,12 +26,12 @@ from sirest.modelling.model import Model
 from sirest.modelling.symbols import NOW, PARAMETER
 from sirest.modelling.vocabulary import ERROR, Beginning
 from sirest.solve.derivatives import prefixed
-from sirest.solve.outcomes import Evaluation, Loss
+from sirest.solve.outcomes import Evaluation, Rejection
 from sirest.statespace.engine import Batch, Engine, History
-from sirest.statespace.nonlinear.particles import filtered
-from sirest.statespace.nonlinear.smoother import settle
-from sirest.statespace.nonlinear.steps import Passes, passes_for
-from sirest.statespace.nonlinear.system import WeeklySystem
+from sirest.statespace.nonlinear.particles import particle_filter
+from sirest.statespace.nonlinear.smoother import iterated_smoother
+from sirest.statespace.nonlinear.steps import SmootherSteps, steps_for
+from sirest.statespace.nonlinear.system import NonlinearSystem
 
 # The largest move that counts as settled, and the most passes. The first leaves errors of up to
 # about 0.01 in the log likelihood, in some five passes.
@@ -46,7 +46,7 @@ class Settled:
     """The last pass of each draw: its log likelihood, path, and forecast errors and precisions."""
 
     values: Floats
-    loss: Ints
+    rejection: Ints
     paths: Floats
     surprises: Floats
 
@@ -64,7 +64,7 @@ class NonlinearEngine(Engine):
             name: spec.unit if spec.has_own_unit else "level"
             for name, spec in model.variables.items()
         }
-        self.system = WeeklySystem.of(model, observations, self.schedule, self.shocks)
+        self.system = NonlinearSystem.of(model, observations, self.schedule, self.shocks)
         self.require_paths(self.system.recursion.inputs[1:])
         self.known = self.system.known(observations, self.schedule)
         self._table = np.column_stack(list(self.known.values()))
@@ -127,17 +127,17 @@ class NonlinearEngine(Engine):
         for week in range(weeks - 1) if others else ():
             given = parameters | {name: x[week] for name, x in self.known.items()}
             path[week + 1, others] = np.array(
-                system.next_stocks(system.week(given, list(path[week])))
+                system.next_stocks(system.period(given, list(path[week])))
             )[others]
         sizes = np.ones(len(system.stocks))
         sizes[others] = np.maximum(np.abs(path[:, others]).max(axis=0), 1.0)
         return path, 1 / sizes
 
     @cached_property
-    def _passes(self) -> Passes:
+    def _passes(self) -> SmootherSteps:
         fixed = {name: x for name, x in self.values.items() if name not in self.estimated}
         start = self._first_week(fixed | dict.fromkeys(self.estimated, np.full(2, 0.5)))
-        return passes_for(
+        return steps_for(
             self.system,
             tuple(self.known),
             tuple(self.values),
@@ -163,7 +163,7 @@ class NonlinearEngine(Engine):
         paths, pairs = np.empty((kept, weeks, stocks)), np.empty((kept, weeks, 2 * series))
 
         def work(rows: slice) -> None:
-            settle(
+            iterated_smoother(
                 passes.addresses, passes.record_size, self.system.size, self._seen, self._table,
                 rough, constants[rows], *(PRECISE if precise else QUICK),
                 *(each[rows] for each in (*results, paths, pairs)),
@@ -178,9 +178,9 @@ class NonlinearEngine(Engine):
         values = {**self.values, **dict(zip(self.estimated, draws.T, strict=True))}
         last = self.settled(values, len(draws), precise, False, cores)
         return Evaluation(
-            np.where(last.loss == Loss.NONE, last.values, -np.inf),
-            last.loss,
-            np.where(last.loss == Loss.NOT_SETTLED, last.values, -np.inf),
+            np.where(last.rejection == Rejection.NONE, last.values, -np.inf),
+            last.rejection,
+            np.where(last.rejection == Rejection.NOT_SETTLED, last.values, -np.inf),
         )
 
     def evaluate_exactly(self, draws: Floats) -> Evaluation:
@@ -189,13 +189,17 @@ class NonlinearEngine(Engine):
         values = np.full(len(draws), -np.inf)
         if len(draws):
             # The same draws get the same noise.
-            correction = batch.drawn(np.random.default_rng(zlib.crc32(draws.tobytes()))).correction
+            correction = batch.sample_smoothed(
+                np.random.default_rng(zlib.crc32(draws.tobytes()))
+            ).correction
             assert correction is not None
             with np.errstate(invalid="ignore"):
                 values = batch.last_pass.values + correction
         possible = np.isfinite(values)
-        loss = np.where(possible, Loss.NONE, Loss.UNDEFINED)
-        return Evaluation(np.where(possible, values, -np.inf), loss, np.full(len(draws), -np.inf))
+        rejection = np.where(possible, Rejection.NONE, Rejection.UNDEFINED)
+        return Evaluation(
+            np.where(possible, values, -np.inf), rejection, np.full(len(draws), -np.inf)
+        )
 
     def batch(self, changes: Values, size: int) -> NonlinearBatch:
         return NonlinearBatch(self, changes, size)
@@ -250,7 +254,7 @@ class NonlinearBatch(Batch):
         return self.engine.settled(self.values, self.size, False, cores=available_cores())
 
     def require_solved(self) -> None:
-        if (self.last_pass.loss == Loss.UNDEFINED).any():
+        if (self.last_pass.rejection == Rejection.UNDEFINED).any():
             raise SolveError("the model has no smoothed path at these parameter values.")
 
     def _filtered(self, paths: Floats, particles: int, rng: np.random.Generator | None) -> History:
@@ -263,7 +267,7 @@ class NonlinearBatch(Batch):
             rows = chunks[index]
             columns = {name: column[rows] for name, column in self._columns.items()}
             with np.errstate(all="ignore"):
-                return filtered(
+                return particle_filter(
                     engine.system,
                     columns,
                     engine.known,
@@ -280,24 +284,26 @@ class NonlinearBatch(Batch):
             correction=np.concatenate([part.correction for part in parts]) if rng else None,
         )
 
-    def expected(self) -> History:
+    def smoothed(self) -> History:
         precise = self.engine.settled(self.values, self.size, True)
         usable = np.isfinite(precise.values)[:, None, None]
-        if ((precise.loss != Loss.NONE) & (self.last_pass.loss != Loss.NONE)).any():
+        if (
+            (precise.rejection != Rejection.NONE) & (self.last_pass.rejection != Rejection.NONE)
+        ).any():
             raise SolveError("the smoothed path does not settle at these parameter values.")
         return self._filtered(np.where(usable, precise.paths, self.last_pass.paths), LANES, None)
 
-    def drawn(self, rng: np.random.Generator, effort: int = 1) -> History:
+    def sample_smoothed(self, rng: np.random.Generator, effort: int = 1) -> History:
         return self._filtered(self.last_pass.paths, effort * PARTICLES, rng)
 
-    def imagined(self, rng: np.random.Generator) -> History:
+    def sample_prior(self, rng: np.random.Generator) -> History:
         mean, spread = self.engine.first_week(self.values, self.size).swapaxes(0, 1)
         shape = (self.size, len(self.engine.observations.weeks), len(self.engine.shocks))
         innovations = rng.standard_normal(shape)
         innovations[:, 0] = 0.0
         return History(mean + spread * rng.standard_normal(mean.shape), innovations)
 
-    def surprises(self) -> tuple[Floats, Floats]:
+    def forecast_errors(self) -> tuple[Floats, Floats]:
         errors, precisions = self.last_pass.surprises
         return errors, 1 / precisions
 
@@ -327,7 +333,7 @@ class NonlinearBatch(Batch):
             for index, week in enumerate(weeks):
                 if week:
                     given = self._columns | {name: x[index] for name, x in inputs.items()}
-                    before = system.next_stocks(system.week(given, before))
+                    before = system.next_stocks(system.period(given, before))
                 for stock, value in enumerate(before):
                     states[index, stock] += value
                 before = list(states[index])
@@ -339,7 +345,7 @@ class NonlinearBatch(Batch):
         model, count = self.engine.model, states.shape[1]
         require_known("variable", variables, model.variables)
         given = self._given(first + np.arange(count))
-        week = self.engine.system.week(given, list(np.moveaxis(states, 2, 0)))
+        week = self.engine.system.period(given, list(np.moveaxis(states, 2, 0)))
         for name, value in (held or {}).items():
             week[(NOW if name in model.variables else PARAMETER) + name] = float(value)
         paths = np.empty((self.size, count, len(variables)))

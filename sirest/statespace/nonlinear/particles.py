@@ -17,8 +17,8 @@ from sirest.arrays import Floats, Ints, Values
 from sirest.kernels.lanes import helper, kernel
 from sirest.kernels.tracing import LANES, Compiled, Slots, address, aligned, call
 from sirest.statespace.engine import History
-from sirest.statespace.nonlinear.proposal import guide
-from sirest.statespace.nonlinear.system import WeeklySystem
+from sirest.statespace.nonlinear.proposal import twisted_proposal
+from sirest.statespace.nonlinear.system import NonlinearSystem
 
 RESAMPLE_BELOW = 0.5  # effective share of the particles
 VECTORS = ("path", "next path", "data", "precision", "predicted", "following", "shift", "vector")
@@ -27,7 +27,7 @@ Layout: TypeAlias = tuple[tuple[str, tuple[int, ...]], ...]  # the names and sha
 
 
 def _write_week(
-    system: WeeklySystem,
+    system: NonlinearSystem,
     layout: Layout,
     row: Slots,
     particle: Slots,
@@ -52,13 +52,13 @@ def _write_week(
         return np.fromiter(values, dtype=object, count=len(values))
 
     given = {name: row[int(at)] for name, at in places.items() if not at.ndim}
-    series = range(len(system.gauges))
+    series = range(len(system.measurements))
     path = read("path")
     impact = read("impact")
     root = read("root")
 
     def measured(state: Any) -> tuple[Any, Any, Any]:
-        week = system.week(given, list(state))
+        week = system.period(given, list(state))
         exact = column([system.predicted(week, s) for s in series])
         return week, exact, read("predicted") + read("design") @ (state - path)
 
@@ -83,7 +83,7 @@ def _write_week(
 
 
 @lru_cache(maxsize=32)
-def _routines(system: WeeklySystem, layouts: tuple[Layout, ...]) -> Compiled:
+def _routines(system: NonlinearSystem, layouts: tuple[Layout, ...]) -> Compiled:
     return Compiled([partial(_write_week, system, layout) for layout in layouts])
 
 
@@ -163,8 +163,8 @@ def _filter(
             starts[draw, j] = first_noise[chosen // LANES, j, chosen % LANES]
 
 
-def filtered(
-    system: WeeklySystem,
+def particle_filter(
+    system: NonlinearSystem,
     parameters: Values,
     known: Values,
     first: Floats,
@@ -177,7 +177,7 @@ def filtered(
     `first` holds the first week's means and standard deviations, draws x 2 x stocks.
     """
     draws, weeks, stocks = paths.shape
-    matrices = guide(system, parameters, known, first[:, 1], paths)
+    matrices = twisted_proposal(system, parameters, known, first[:, 1], paths)
     scalars = np.empty((draws, weeks, len(parameters) + len(known)))
     for index, values in enumerate({**parameters, **known}.values()):
         scalars[:, :, index] = values

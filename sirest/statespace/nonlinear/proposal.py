@@ -10,7 +10,7 @@ import numpy as np
 
 from sirest.arrays import Floats, Values
 from sirest.kernels.formulas import Dual, slopes_of, value_of
-from sirest.statespace.nonlinear.system import WeeklySystem
+from sirest.statespace.nonlinear.system import NonlinearSystem
 
 
 def _linear(results: list[Any], shape: tuple[int, int], size: int) -> tuple[Floats, Floats]:
@@ -48,18 +48,18 @@ def _arrival(
     return parts, (left + left.mT) / 2, vector - cross.mT @ shift
 
 
-def guide(
-    system: WeeklySystem, parameters: Values, known: Values, spread: Floats, paths: Floats
+def twisted_proposal(
+    system: NonlinearSystem, parameters: Values, known: Values, spread: Floats, paths: Floats
 ) -> list[dict[str, Floats]]:
     """For each week, matrices by name; each starts with the draw.
 
     `parameters` are columns and `known` is by week, both by the names of their symbols. `spread`
     holds the standard deviations of the first week's stocks, which are its innovations.
     """
-    (draws, weeks, stocks), size, series = paths.shape, system.size, range(len(system.gauges))
+    (draws, weeks, stocks), size, series = paths.shape, system.size, range(len(system.measurements))
     path = np.pad(paths, ((0, 0), (0, 1), (0, size - stocks)))[..., None]
     state = [Dual(path[:, :-1, i, 0], {i: 1.0}) for i in range(size)]
-    every, shape = system.week({**parameters, **known}, state), (draws, weeks)
+    every, shape = system.period({**parameters, **known}, state), (draws, weeks)
     following, transition = _linear(system.next_state(every), shape, size)
     predicted, design = _linear([system.predicted(every, s) for s in series], shape, size)
     data = np.stack([known[f"data {s}"] for s in series], axis=-1)[..., None]

@@ -11,9 +11,13 @@ import numpy as np
 from sirest.arrays import Bools, Floats, Ints
 from sirest.kernels.lanes import helper, inlined, kernel
 from sirest.kernels.tracing import LANES, address, aligned, call
-from sirest.solve.outcomes import Loss
+from sirest.solve.outcomes import Rejection
 
-SETTLED, NOT_SETTLED, UNDEFINED = int(Loss.NONE), int(Loss.NOT_SETTLED), int(Loss.UNDEFINED)
+SETTLED, NOT_SETTLED, UNDEFINED = (
+    int(Rejection.NONE),
+    int(Rejection.NOT_SETTLED),
+    int(Rejection.UNDEFINED),
+)
 LONGEST_MOVE = 1.5  # of any state in one pass
 # From the fifth pass on, a move that is not a fifth smaller than the last shortens the steps.
 PATIENCE, PROGRESS, DAMPING, SHORTEST_STEP = 5, 0.8, 0.6, 0.2
@@ -78,7 +82,7 @@ def _copy_out(lanes: Floats, lane: int, target: Floats) -> None:
 
 
 @kernel
-def settle(
+def iterated_smoother(
     routines: Ints,
     record_size: int,
     states: int,
@@ -89,13 +93,13 @@ def settle(
     tolerance: float,
     most_passes: int,
     values: Floats,
-    loss: Ints,
+    rejection: Ints,
     paths: Floats,
     surprises: Floats,
 ) -> None:
     """`draws` holds each draw's constants, and `rough` the first path, with one spare week.
 
-    `values` gets the last pass's log likelihood whatever the `loss`. Unless they are empty, `paths`
+    `values` gets the last pass's log likelihood in any case. Unless they are empty, `paths`
     gets that pass's path, and `surprises` its forecast errors and precisions in turn.
     """
     weeks, series = seen.shape
@@ -132,9 +136,9 @@ def settle(
                 continue
             index, draw[lane] = draw[lane], -1
             values[index] = _log_likelihood(seen, record, lane)
-            loss[index] = SETTLED if wanted < tolerance else NOT_SETTLED
+            rejection[index] = SETTLED if wanted < tolerance else NOT_SETTLED
             if not (finite and math.isfinite(values[index])):
-                values[index], loss[index] = -math.inf, UNDEFINED
+                values[index], rejection[index] = -math.inf, UNDEFINED
             if len(paths):
                 _copy_out(path, lane, paths[index])
                 _copy_out(record, lane, surprises[index])

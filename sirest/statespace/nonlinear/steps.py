@@ -19,8 +19,8 @@ from typing import Any
 from sirest.kernels.formulas import Dual, if_positive, slopes_of, value_of
 from sirest.kernels.tracing import Compiled, Slots, Traced
 from sirest.modelling.symbols import PARAMETER
-from sirest.solve.recursion import Week
-from sirest.statespace.nonlinear.system import WeeklySystem
+from sirest.solve.recursion import PeriodValues
+from sirest.statespace.nonlinear.system import NonlinearSystem
 
 CARRIED = ("wanted", "allowed", "total", "step")
 
@@ -29,14 +29,14 @@ def _larger(a: Any, b: Any) -> Any:
     return if_positive(a - b, a, b)
 
 
-class Passes:
+class SmootherSteps:
     """The routines for one system. Parameters in `zero` are zero in every draw, and the first
     week's stocks in `certain` have no variance: the terms that they cancel are never written.
     """
 
     def __init__(
         self,
-        system: WeeklySystem,
+        system: NonlinearSystem,
         known: tuple[str, ...],
         parameters: tuple[str, ...],
         zero: frozenset[str],
@@ -45,7 +45,10 @@ class Passes:
         self._system, self._known, self._parameters = system, known, parameters
         self._zero, self._states = zero, range(system.size)
         self._random = self._random_states(certain)
-        series, pairs = range(len(system.gauges)), len(self._random) * (len(self._random) + 1) // 2
+        series, pairs = (
+            range(len(system.measurements)),
+            len(self._random) * (len(self._random) + 1) // 2,
+        )
         # A record: the surprises and their precisions, the mean, P, the move, then what is kept.
         self._mean = 2 * len(series)
         self._move = self._mean + system.size + pairs
@@ -62,7 +65,7 @@ class Passes:
     def _pattern(self) -> list[set[int]]:
         """For each state, those that its next value depends on."""
         given = dict.fromkeys([*self._known, *(PARAMETER + n for n in self._parameters)], math.nan)
-        week = self._system.week(given, [Dual(math.nan, {i: math.nan}) for i in self._states])
+        week = self._system.period(given, [Dual(math.nan, {i: math.nan}) for i in self._states])
         return [set(slopes_of(each)) for each in self._system.next_state(week)]
 
     def _random_states(self, certain: frozenset[str]) -> list[int]:
@@ -104,11 +107,11 @@ class Passes:
         stocks = len(self._system.stocks)
         return [path[later * stocks + i] if i < stocks else 0.0 for i in self._states]
 
-    def _week(self, known: Slots, constants: Slots, path: Slots) -> Week:
+    def _week(self, known: Slots, constants: Slots, path: Slots) -> PeriodValues:
         given: dict[str, Any] = {name: known[i] for i, name in enumerate(self._known)}
         for index, name in enumerate(self._parameters):
             given[PARAMETER + name] = 0.0 if name in self._zero else constants[index]
-        return self._system.week(
+        return self._system.period(
             given, [Dual(x, {i: 1.0}) for i, x in enumerate(self._on_path(path))]
         )
 
@@ -212,4 +215,4 @@ class Passes:
             path[i] = self._limited(i, path[i] + step * record[self._move + i])
 
 
-passes_for = lru_cache(maxsize=32)(Passes)
+steps_for = lru_cache(maxsize=32)(SmootherSteps)

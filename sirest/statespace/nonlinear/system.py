@@ -17,7 +17,7 @@ from sirest.kernels.formulas import log
 from sirest.modelling.model import Model
 from sirest.modelling.symbols import NOW, PARAMETER, dated
 from sirest.modelling.vocabulary import ERROR
-from sirest.solve.recursion import FIRST, Recursion, Week, recursion_of
+from sirest.solve.recursion import FIRST, PeriodValues, Recursion, recursion_of
 from sirest.statespace.schedule import Schedule
 
 OF_SERIES = ("data", "counting", "own", "keep", "carry")
@@ -35,25 +35,25 @@ class Gauge:
 
 
 @dataclass(frozen=True)
-class WeeklySystem:
+class NonlinearSystem:
     """All that compiled code depends on, so problems that agree on it share their code."""
 
     model: Model
-    gauges: tuple[Gauge, ...]
+    measurements: tuple[Gauge, ...]
     shocks: tuple[str, ...]
 
     @classmethod
     def of(
         cls, model: Model, observations: Observations, schedule: Schedule, shocks: Sequence[str]
-    ) -> "WeeklySystem":
-        stocks, gauges = len(recursion_of(model).laws), []
+    ) -> "NonlinearSystem":
+        stocks, measurements = len(recursion_of(model).laws), []
         for series, index in zip(observations.series, schedule.sum_of.tolist(), strict=True):
             slope, intercept = series.scale or 1.0, 0.5 if series.transform == "count" else 0.0
             if series.transform == "level":
                 slope, intercept = slope / series.level, -series.base / series.level
             summed = stocks + index if index >= 0 else None
-            gauges.append(Gauge(series.variable, series.transform, slope, intercept, summed))
-        return cls(model, tuple(gauges), tuple(shocks))
+            measurements.append(Gauge(series.variable, series.transform, slope, intercept, summed))
+        return cls(model, tuple(measurements), tuple(shocks))
 
     @property
     def recursion(self) -> Recursion:
@@ -65,7 +65,7 @@ class WeeklySystem:
 
     @cached_property
     def size(self) -> int:
-        return len(self.stocks) + sum(gauge.sum is not None for gauge in self.gauges)
+        return len(self.stocks) + sum(gauge.sum is not None for gauge in self.measurements)
 
     def inputs(self, observations: Observations, weeks: Any) -> dict[str, Floats]:
         """The instruments in the weeks with these indices, by the names of their symbols."""
@@ -89,35 +89,35 @@ class WeeklySystem:
             known |= {f"{name} {s}": x for name, x in zip(OF_SERIES, columns, strict=True)}
         return known
 
-    def week(self, given: Values, state: Sequence[Any]) -> Week:
+    def period(self, given: Values, state: Sequence[Any]) -> PeriodValues:
         """`given` holds the parameters and what is known, by the names of their symbols."""
-        week = Week(self.recursion.flows, given)
+        week = PeriodValues(self.recursion.flows, given)
         week.update({NOW + name: x for name, x in zip(self.stocks, state, strict=False)})
         week["state"] = state
         return week
 
-    def _seen(self, week: Week, gauge: Gauge) -> Any:
+    def _seen(self, week: PeriodValues, gauge: Gauge) -> Any:
         value = gauge.slope * week[NOW + gauge.variable] + gauge.intercept
         return value if gauge.transform == "level" else log(value)
 
-    def predicted(self, week: Week, s: int) -> Any:
-        gauge = self.gauges[s]
+    def predicted(self, week: PeriodValues, s: int) -> Any:
+        gauge = self.measurements[s]
         value = week[f"own {s}"] * self._seen(week, gauge)
         return value if gauge.sum is None else value + week["state"][gauge.sum]
 
-    def error_variance(self, week: Week, s: int) -> Any:
-        error = week[PARAMETER + ERROR + self.gauges[s].variable]
+    def error_variance(self, week: PeriodValues, s: int) -> Any:
+        error = week[PARAMETER + ERROR + self.measurements[s].variable]
         return error * error + week[f"counting {s}"]
 
-    def next_stocks(self, week: Week) -> list[Any]:
+    def next_stocks(self, week: PeriodValues) -> list[Any]:
         return [law(week) for law in self.recursion.laws.values()]
 
-    def next_state(self, week: Week) -> list[Any]:
+    def next_state(self, week: PeriodValues) -> list[Any]:
         """Before next week's innovations."""
         sums = [
             week[f"keep {s}"] * week["state"][gauge.sum]
             + week[f"carry {s}"] * self._seen(week, gauge)
-            for s, gauge in enumerate(self.gauges)
+            for s, gauge in enumerate(self.measurements)
             if gauge.sum is not None
         ]
         return self.next_stocks(week) + sums
