@@ -2,17 +2,21 @@
 have every import and analysis already.
 """
 
+from __future__ import annotations
+
 import multiprocessing
-import os
-import signal
 import sys
-import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import TYPE_CHECKING
 
+from sirest.kernels.processes import die_with_parent
 from sirest.kernels.threads import available_cores
+
+if TYPE_CHECKING:
+    from multiprocessing.connection import Connection
+    from multiprocessing.synchronize import Lock
 
 Files = dict[str, bytes]
 MOST = 4  # helpers; each further one would have too little to do
@@ -25,16 +29,7 @@ def allow() -> None:
     _allowed = sys.platform == "linux"
 
 
-def die_with_parent() -> None:
-    def watch() -> None:
-        multiprocessing.parent_process().join()  # type: ignore[union-attr]
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
-
-
-def _help(jobs: Sequence[Callable[[], Files]], taken: Any, pipe: Any) -> None:
+def _help(jobs: Sequence[Callable[[], Files]], taken: Sequence[Lock], pipe: Connection) -> None:
     die_with_parent()
     done = {}
     with suppress(Exception):  # the parent does what is missing, and meets the error itself

@@ -1,16 +1,22 @@
 """Work on a Dask cluster, whose workers must have this sirest and whose scheduler may be lost."""
 
+from __future__ import annotations
+
 import logging
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import cloudpickle
 
 from sirest.errors import InputError, SirestError
 
+if TYPE_CHECKING:
+    from distributed import Client
+
+Returned = TypeVar("Returned")
 PATIENCE = 20  # seconds to wait for a scheduler
 POLL = 0.1
 
@@ -22,7 +28,7 @@ def _refusal(worker: str, theirs: str, ours: str) -> SirestError:
     )
 
 
-def _checker() -> Callable[..., Any]:
+def _checker() -> Callable[..., tuple[str, Any]]:
     """Nested, so that it travels by value: a worker may have no sirest to import it from."""
 
     def checked(wanted: str | None = None, work: bytes = b"") -> tuple[str, Any]:
@@ -43,7 +49,7 @@ def _checker() -> Callable[..., Any]:
 
 
 @contextmanager
-def _connected(address: str) -> Iterator[Any]:
+def _connected(address: str) -> Iterator[Client]:
     try:
         import distributed
     except ImportError:
@@ -71,8 +77,8 @@ def _connected(address: str) -> Iterator[Any]:
 
 
 def results(
-    function: Callable[..., Any], arguments: Mapping[str, tuple[Any, ...]], address: str
-) -> Iterator[tuple[str, Any]]:
+    function: Callable[..., Returned], arguments: Mapping[str, tuple[object, ...]], address: str
+) -> Iterator[tuple[str, Returned | BaseException]]:
     """Each key with its result or exception, as they finish."""
     lost = SirestError(
         f"the Dask scheduler at {address} was lost. The tasks that had finished are kept: "
@@ -98,6 +104,7 @@ def results(
                 raise lost
             for key in [key for key, future in waiting.items() if future.done()]:
                 future = waiting.pop(key)
+                outcome: Returned | BaseException
                 try:
                     theirs, outcome = future.result()
                 except Exception as error:  # whatever the worker raised, or its death

@@ -20,10 +20,10 @@ from threadpoolctl import threadpool_limits
 from sirest.config.presets import BUILT_IN
 from sirest.errors import SirestError
 from sirest.fit import Fit
+from sirest.kernels.processes import die_with_parent
 from sirest.kernels.threads import available_cores, using_cores
 from sirest.modelling.model import Model
 from sirest.problem import Problem
-from sirest.report.forking import die_with_parent
 from sirest.runs.folder import locked, require_vacant, write_whole
 from sirest.runs.record import as_json, describe, digest
 from sirest.studies import cluster
@@ -60,7 +60,7 @@ def _unpacked(model: str | bytes) -> Model:
     return BUILT_IN[model] if isinstance(model, str) else cloudpickle.loads(model)
 
 
-def _parcel(task: Task) -> tuple[Any, ...]:
+def _parcel(task: Task) -> tuple[Callable[..., Result], list[dict[str, Any]], tuple[str, ...]]:
     """The arguments of `_perform_parcel`."""
     problems = [
         {each.name: getattr(problem, each.name) for each in fields(problem)}
@@ -117,9 +117,9 @@ def _locally(tasks: Mapping[str, Task], cores: int) -> Iterator[tuple[str, Resul
 
 
 def status(fit: Fit) -> str:
-    return (
-        "not converged" if not fit.converged else "approximate" if fit.approximate else "converged"
-    )
+    if not fit.converged:
+        return "not converged"
+    return "approximate" if fit.approximate else "converged"
 
 
 @contextmanager
@@ -145,17 +145,21 @@ def run_tasks(
 ) -> list[Result]:
     """Each task's result, in order. `store` is a folder for results, read and added to."""
     keys, results = [task.key for task in tasks], {}
-    for key in keys if store else ():
-        with suppress(OSError, ValueError):
-            results[key] = json.loads((store / f"{key}.json").read_bytes())  # type: ignore[operator]
+    if store:
+        for key in keys:
+            with suppress(OSError, ValueError):
+                results[key] = json.loads((store / f"{key}.json").read_bytes())
     left = {key: task for key, task in zip(keys, tasks, strict=True) if key not in results}
     total = len(set(keys))
     progress(f"{total - len(left)} of {total} tasks were finished already")
-    running = _locally(left, cores or available_cores())
+    if not left:
+        return [results[key] for key in keys]
     if scheduler:
         parcels = {key: _parcel(task) for key, task in left.items()}
         running = cluster.results(_perform_parcel, parcels, scheduler)
-    for key, outcome in running if left else ():
+    else:
+        running = _locally(left, cores or available_cores())
+    for key, outcome in running:
         if isinstance(outcome, BaseException):  # not kept, so that a restart tries again
             results[key] = {"error": f"{type(outcome).__name__}: {outcome}"}
         else:
