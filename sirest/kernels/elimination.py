@@ -1,20 +1,19 @@
 """Sparse linear systems of traced numbers, solved in an order that is chosen once."""
 
-from typing import Any
-
 import numpy as np
 
-from sirest.arrays import Floats
+from sirest.arrays import Bools, Floats
 from sirest.kernels.formulas import reciprocal
+from sirest.kernels.tracing import Operand, Operands
 
 THRESHOLD = 0.1  # of the largest entry in its column, that a pivot must reach
 
 
-def _is_zero(entry: Any) -> bool:
+def _is_zero(entry: Operand) -> bool:
     return isinstance(entry, float | int) and entry == 0
 
 
-def _pivots(typical: Floats, pattern: Any) -> list[tuple[int, int, float]]:
+def _pivots(typical: Floats, pattern: Bools) -> list[tuple[int, int, float]]:
     """Markowitz's rule: of the entries that are large enough, the one that fills in least."""
     largest = np.abs(typical).max(axis=1, keepdims=True)
     matrix, pattern, pivots = typical / largest, pattern.copy(), []
@@ -32,8 +31,8 @@ def _pivots(typical: Floats, pattern: Any) -> list[tuple[int, int, float]]:
     return pivots
 
 
-def solved(matrix: Any, right: Any, typical: Floats) -> tuple[Any, Any]:
-    """inverse(matrix) @ right, for arrays of objects, with the pivots that suit `typical`.
+def solved(matrix: Operands, right: Operands, typical: Floats) -> tuple[Operands, Operand]:
+    """inverse(matrix) @ right by Gaussian elimination, with the pivots that suit `typical`.
 
     Also the sum of those pivots' typical sizes over their present ones. Where that is large, the
     order does not suit, and digits were lost.

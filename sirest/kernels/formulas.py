@@ -7,7 +7,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable
 from functools import reduce
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import sympy
@@ -15,10 +15,20 @@ import sympy
 from sirest.arrays import Values
 from sirest.errors import InputError
 
-Formula: TypeAlias = Callable[[Values], Any]
+
+class Number(Protocol):
+    """A float, an array, a `Traced` lane or a `Dual`. Sums and products are all that they share."""
+
+    def __add__(self, other: Any, /) -> Any: ...
+    def __radd__(self, other: Any, /) -> Any: ...
+    def __mul__(self, other: Any, /) -> Any: ...
+    def __rmul__(self, other: Any, /) -> Any: ...
 
 
-def _applied(name: str) -> Callable[[Any], Any]:
+Formula: TypeAlias = Callable[[Values], Number]
+
+
+def _applied(name: str) -> Callable[[Number], Any]:
     return lambda x: getattr(x, name)() if hasattr(x, name) else getattr(np, name)(1.0 * x)
 
 
@@ -26,6 +36,7 @@ exp, log, sqrt, reciprocal = map(_applied, ("exp", "log", "sqrt", "reciprocal"))
 
 
 def if_positive(test: Any, then: Any, otherwise: Any) -> Any:
+    """`then if test > 0 else otherwise`, entry by entry, for any kind of `Number`."""
     test = value_of(test)
     if isinstance(then, Dual) or isinstance(otherwise, Dual):
         one, other = slopes_of(then), slopes_of(otherwise)
@@ -39,23 +50,25 @@ def if_positive(test: Any, then: Any, otherwise: Any) -> Any:
 
 
 class Dual:
-    """A value with its derivatives, by the index of the state. Those left out are zero."""
+    """A dual number, for forward-mode differentiation: a value with its derivatives, by the index
+    of the state. Those left out are zero.
+    """
 
     __array_ufunc__ = None
 
-    def __init__(self, value: Any, slopes: dict[int, Any]) -> None:
+    def __init__(self, value: Number, slopes: dict[int, Number]) -> None:
         self.value, self.slopes = value, slopes
 
-    def _chained(self, value: Any, slope: Any) -> Dual:
+    def _chained(self, value: Number, slope: Number) -> Dual:
         return Dual(value, {index: slope * each for index, each in self.slopes.items()})
 
-    def __add__(self, other: Any) -> Dual:
+    def __add__(self, other: Number) -> Dual:
         slopes = dict(self.slopes)
         for index, slope in slopes_of(other).items():
             slopes[index] = slopes[index] + slope if index in slopes else slope
         return Dual(self.value + value_of(other), slopes)
 
-    def __mul__(self, other: Any) -> Any:
+    def __mul__(self, other: Number) -> Dual | float:
         if isinstance(other, float) and other == 0:
             return 0.0
         product = self._chained(self.value * value_of(other), value_of(other))
@@ -79,11 +92,11 @@ class Dual:
         return self._chained(value, -1.0 * value * value)
 
 
-def value_of(x: Any) -> Any:
+def value_of(x: Number) -> Any:
     return x.value if isinstance(x, Dual) else x
 
 
-def slopes_of(x: Any) -> dict[int, Any]:
+def slopes_of(x: Number) -> dict[int, Any]:
     return x.slopes if isinstance(x, Dual) else {}
 
 
@@ -100,7 +113,7 @@ def _power(base: Formula, exponent: sympy.Expr) -> Formula:
     return lambda values: exp(other(values) * log(base(values)))
 
 
-_OPERATIONS: dict[Any, Callable[..., Any]] = {
+_OPERATIONS: dict[type[sympy.Expr], Callable[..., Number]] = {
     sympy.Add: lambda *terms: reduce(operator.add, terms),
     sympy.Mul: lambda *factors: reduce(operator.mul, factors),
     sympy.exp: exp,

@@ -1,7 +1,8 @@
-"""The unconditional covariance of a solved model's state, on matrices of lanes.
+"""The discrete Lyapunov equation P = T P T' + Q, on matrices of lanes.
 
-With the exogenous AR(1) states last, the transition is T = [A B; 0 diag(rho)], and
-P = T P T' + Q can be solved block by block. Only the small endogenous block needs iterating.
+P is the unconditional covariance of a solved model's state. With the exogenous AR(1) states last,
+T = [A B; 0 diag(rho)], and P can be found block by block. Only the small endogenous block needs
+iterating: P = Σ A^k C A'^k, by the doubling algorithm (Smith 1968), C ← C + A C A' and A ← A².
 """
 
 from sirest.kernels.lanes import Matrix, any_greater, fill, helper, zeros
@@ -11,7 +12,7 @@ DOUBLINGS = 60
 
 
 @helper
-def _add_spread(out: Matrix, a: Matrix, p: Matrix, work: Matrix) -> None:
+def _add_congruence(out: Matrix, a: Matrix, p: Matrix, work: Matrix) -> None:
     """out += a @ p @ a.T, kept exactly symmetric. `out` may be `p`."""
     multiply(work, a, p)
     for i in range(len(a)):
@@ -24,7 +25,7 @@ def _add_spread(out: Matrix, a: Matrix, p: Matrix, work: Matrix) -> None:
 
 @helper
 def stationary(P: Matrix, T: Matrix, Q: Matrix, exogenous: int) -> None:
-    """Fill P, which starts as zeros."""
+    """Fill P, which starts as zeros. All three are states x states."""
     size = len(T)
     n = size - exogenous
     for i in range(n, size):
@@ -43,13 +44,13 @@ def stationary(P: Matrix, T: Matrix, Q: Matrix, exogenous: int) -> None:
         for i in range(n):
             P[i, state] = P[state, i] = table[i, n]
 
-    # What is left is P = A P A' + C, a sum whose number of terms doubles with each pass.
+    # What is left is P = A P A' + C, a sum whose number of terms doubles with each iteration.
     total, power, work = zeros(n, n), zeros(n, n), zeros(n, n)
     assign(total, Q)
     assign(power, T)
-    _add_spread(total, T[:n], P, zeros(n, size))
+    _add_congruence(total, T[:n], P, zeros(n, size))
     for _ in range(DOUBLINGS):
-        _add_spread(total, power, total, work)
+        _add_congruence(total, power, total, work)
         multiply(work, power, power)
         assign(power, work)
         if not any_greater(norm(power), 1e-7):

@@ -9,12 +9,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from llvmlite import binding, ir
 from numba.core import types
 from numba.core.compiler_lock import global_compiler_lock
+from numpy.typing import NDArray
 
 from sirest.arrays import Floats
 from sirest.kernels.lanes import helper, inlined, intrinsic
@@ -29,11 +30,12 @@ _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest whole number in the low
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 
 
-def _polynomial(x: Any, coefficients: Sequence[float]) -> Any:
+def _polynomial(x: Operand, coefficients: Sequence[float]) -> Operand:
     """Estrin's scheme: its products do not wait for one another, as Horner's do."""
-    terms: list[Any] = list(coefficients)
+    terms: list[Operand] = list(coefficients)
     while len(terms) > 1:
-        terms += [0.0] * (len(terms) % 2)
+        if len(terms) % 2:
+            terms.append(0.0)
         terms, x = [a + b * x for a, b in zip(terms[::2], terms[1::2], strict=True)], x * x
     return terms[0]
 
@@ -43,15 +45,15 @@ class Traced:
 
     __array_ufunc__ = None  # so that a NumPy number leaves the arithmetic to this class
 
-    def __init__(self, routine: Routine, code: Any) -> None:
+    def __init__(self, routine: Routine, code: ir.Value) -> None:
         self.routine, self.code = routine, code
 
-    def __add__(self, other: Any) -> Any:
+    def __add__(self, other: Operand) -> Traced:
         if not isinstance(other, Traced | float | int):
             return NotImplemented
         return self if other == 0 else self.routine.arithmetic("fadd", self, other)
 
-    def __mul__(self, other: Any) -> Any:
+    def __mul__(self, other: Operand) -> Operand:
         if not isinstance(other, Traced | float | int):
             return NotImplemented
         if other == 0:
@@ -60,10 +62,10 @@ class Traced:
 
     __radd__, __rmul__ = __add__, __mul__
 
-    def __sub__(self, other: Any) -> Any:
+    def __sub__(self, other: Operand) -> Traced:
         return self if other == 0 else self.routine.arithmetic("fsub", self, other)
 
-    def __rsub__(self, other: Any) -> Traced:
+    def __rsub__(self, other: Operand) -> Traced:
         return self.routine.arithmetic("fsub", other, self)
 
     def reciprocal(self) -> Traced:
@@ -75,7 +77,7 @@ class Traced:
     def __abs__(self) -> Traced:
         return self.routine.function("fabs", self)
 
-    def if_positive(self, then: Any, otherwise: Any) -> Traced:
+    def if_positive(self, then: Operand, otherwise: Operand) -> Traced:
         """NaN is not positive."""
         routine = self.routine
         positive = routine.builder.fcmp_ordered(">", self.code, routine.code_of(0.0))
@@ -91,10 +93,10 @@ class Traced:
         )
         return Traced(self.routine, builder.bitcast(result, _VECTOR))
 
-    def exp(self) -> Traced:
+    def exp(self) -> Operand:
         """2^n e^r with |r| ≤ ln(2) / 2. It levels off at the ends of the range of doubles."""
         x = (self - 709.0).if_positive(709.0, (-708.0 - self).if_positive(-708.0, self))
-        rounded = x * (1 / math.log(2)) + _ROUNDER
+        rounded = cast(Traced, x * (1 / math.log(2))) + _ROUNDER
         n = rounded - _ROUNDER
         r = x - n * _LN2_HIGH - n * _LN2_LOW
         power = rounded._bitwise("add", 1023)._bitwise("shl", 52)
@@ -113,14 +115,18 @@ class Traced:
         return self.if_positive(n * math.log(2) + series, math.nan)
 
 
+Operand: TypeAlias = Traced | float  # a float is known when the routine is written
+Operands: TypeAlias = NDArray[Any]  # of dtype object, with an `Operand` in each entry
+
+
 class Slots:
     """An argument of a routine: an array of vectors or, if `shared`, of numbers for all lanes."""
 
-    def __init__(self, routine: Routine, pointer: Any, shared: bool) -> None:
+    def __init__(self, routine: Routine, pointer: ir.Value, shared: bool) -> None:
         self._routine, self._shared = routine, shared
         self._first = pointer if shared else routine.builder.bitcast(pointer, _VECTOR.as_pointer())
 
-    def _address(self, index: int) -> Any:
+    def _address(self, index: int) -> ir.Value:
         return self._routine.builder.gep(self._first, [_INDEX(index)], inbounds=True)
 
     def __getitem__(self, index: int) -> Traced:
@@ -131,7 +137,7 @@ class Slots:
             value = builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
         return Traced(self._routine, value)
 
-    def __setitem__(self, index: int, value: Any) -> None:
+    def __setitem__(self, index: int, value: Operand) -> None:
         self._routine.builder.store(self._routine.code_of(value), self._address(index), align=8)
 
 
@@ -146,12 +152,12 @@ class Routine:
         self.builder = ir.IRBuilder(function.append_basic_block())
         for argument in function.args:
             argument.add_attribute("noalias")
-        self.arguments = [Slots(self, each, not i) for i, each in enumerate(function.args)]
+        self.arguments = [Slots(self, each, shared=i == 0) for i, each in enumerate(function.args)]
 
-    def code_of(self, value: Any) -> Any:
+    def code_of(self, value: Operand) -> ir.Value:
         return value.code if isinstance(value, Traced) else _VECTOR([float(value)] * LANES)
 
-    def arithmetic(self, instruction: str, a: Any, b: Any) -> Traced:
+    def arithmetic(self, instruction: str, a: Operand, b: Operand) -> Traced:
         emit = getattr(self.builder, instruction)  # "contract" allows fused multiply-adds
         return Traced(self, emit(self.code_of(a), self.code_of(b), flags=("contract",)))
 
