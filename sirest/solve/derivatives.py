@@ -1,8 +1,7 @@
 """Symbolic expressions and their exact derivatives, as functions of arrays."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, cached_property
-from typing import Any
 
 import numpy as np
 import sympy
@@ -17,7 +16,7 @@ def prefixed(prefix: str, values: Values) -> dict[str, Floats]:
     return {prefix + name: np.asarray(value, dtype=float) for name, value in values.items()}
 
 
-def _modules(expressions: Sequence[sympy.Expr]) -> list[Any]:
+def _modules(expressions: Sequence[sympy.Expr]) -> list[str | dict[str, Callable[..., Floats]]]:
     """SymPy's own table of NumPy's functions is slow to load, and seldom needed."""
     rare = any(
         not isinstance(call, sympy.log | sympy.exp)

@@ -5,10 +5,14 @@ With states s and forward-looking terms e, the model is
     s' = F s + G e            0 = H s + J e + M s' + N e'
 
 Rewritten as s' = A s + Y e', e = X s + B e', it can be composed with itself to span two
-periods, then four, and so on (the structure-preserving doubling algorithm). A carries the
-smallest roots, one for each state, to the power 2^k, and B the inverses of the others. Both
-vanish exactly when those roots lie inside the unit circle and the others outside it, which is
-the Blanchard-Kahn condition. X is then the solution, e = X s.
+periods, then four, and so on. That is the structure-preserving doubling algorithm (Huber,
+Meyer-Gohde and Saecker 2023): with W = (I - Y X)⁻¹,
+
+    A ← A W A        Y ← Y + A W Y B        X ← X + B X W A        B ← B (I + X W Y) B
+
+A carries the smallest roots, one for each state, to the power 2^k, and B the inverses of the
+others. Both vanish exactly when those roots lie inside the unit circle and the others outside it,
+which is the condition of Blanchard and Kahn (1980). X is then the solution, e = X s.
 
 Only the endogenous states are doubled. Each exogenous AR(1) state then costs one small solve.
 """
@@ -125,7 +129,9 @@ def solve_batch(
     """Solve each draw's system, `base + weights @ slopes`; one base may serve all draws.
 
     A system stacks the rows [H J], [M N], [F G] and then any outputs' loadings on (s, e).
-    The last two, with e = X s substituted, go to `transitions` and `loadings`.
+    The last two, with e = X s substituted, go to `transitions` (draws x states x states) and
+    `loadings` (draws x outputs x states). `base` is draws x rows x columns, `slopes` is terms x
+    rows x columns, and `weights` is draws x 1 x terms.
     """
     draws, _, states = transitions.shape
     m = base.shape[2] - states

@@ -1,7 +1,7 @@
 """The first-order solution of a model around its steady state, for a batch of draws.
 
 The state holds the stocks and, for each equation with a lag or a shock, the sum of those
-terms. Every variable is then a linear function of this week's state:
+terms. Every variable is then a linear function of this period's state:
 
     state' = transition @ state + impact @ innovation'        variables = loading @ state
 
@@ -13,7 +13,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from threading import Lock
-from typing import Any
 
 import numpy as np
 
@@ -73,7 +72,7 @@ class LinearModel:
         self.instruments, short = self._form.instruments, self._form.model
         self._system = system = dynamic_system(short)
         self._point = prefixed("", self._symbols(values, self.steady))
-        self._shortcuts: dict[Any, Shortcut | None] = {}
+        self._shortcuts: dict[tuple[object, ...], Shortcut | None] = {}
 
         levels = self._levels(self.steady)
         self.scales = {name: float(reference(short, name, levels)) for name in short.variables}
@@ -108,7 +107,7 @@ class LinearModel:
         own = {name: steady[name] for name in self.model.variables}
         return own | copies | dict.fromkeys(self._form.model.inputs, 0.0)
 
-    def _symbols(self, values: Values, steady: Values) -> dict[str, Any]:
+    def _symbols(self, values: Values, steady: Values) -> Values:
         parameters = {**values, **{name: steady[name] for name in self.model.calibrated}}
         levels = self._levels(steady)
         point = {time + name: x for time in (LAG, NOW, LEAD) for name, x in levels.items()}
@@ -171,8 +170,8 @@ class LinearModel:
         """Solve with `changes` (a number, or one for each draw) in place of the calibration.
 
         `outputs` are the variables to give loadings for; all by default. A likelihood names them,
-        and is worth generating code for. `qz` takes the
-        general solver throughout, which otherwise serves only where doubling is inaccurate.
+        and is worth generating code for. `qz` takes the general solver throughout, which otherwise
+        serves only where doubling is inaccurate.
         """
         layout, names = self._layout, list(self.model.variables)
         values = {**self.values, **changes}
@@ -193,7 +192,7 @@ class LinearModel:
             else:
                 method = self._moved_quickly if outputs else self._moved
                 steady, base, impact, rejection = method(changes, draws, rows)
-                slopes, live = base[:0], np.empty((draws, 0))
+                slopes, live = np.empty((0, *base.shape[1:])), np.empty((draws, 0))
         possible = rejection == Rejection.NONE
 
         n = layout.states

@@ -1,7 +1,8 @@
-"""The best path of an instrument, by quasi-Newton steps on adjoint gradients.
+"""The best path of an instrument, by L-BFGS-B on gradients from the adjoint method.
 
 With equilibrium F(x, z) = 0 and objective W = x[k], the gradient in all periods' instruments is
--λ' ∂F/∂z, where (∂F/∂x)' λ picks out k: one more solve with the Jacobian, however long the path.
+-λ' ∂F/∂z, where (∂F/∂x)' λ picks out k: one more solve with the Jacobian, however long the path
+(Giles and Pierce 2000). Like x, the adjoint λ has a row for each period.
 """
 
 import numpy as np

@@ -28,8 +28,8 @@ REASONS = {
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """Log likelihoods, minus infinity where `rejection` says why. `unsettled` is what a draw's
-    last pass gave if its linearisation did not settle, and minus infinity for any other draw.
+    """Log likelihoods, minus infinity where `rejection` says why. `unsettled` is what the iterated
+    smoother's last iteration gave if it did not converge, and minus infinity for any other draw.
     """
 
     values: Floats

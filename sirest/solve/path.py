@@ -1,15 +1,15 @@
-"""Nonlinear perfect-foresight paths: Newton's method on all periods at once.
+"""Nonlinear perfect-foresight paths by the stacked-time method (Laffargue 1990; Juillard 1996).
 
-The unknowns of period t are its flows and the stocks that it leaves to t + 1. If Newton fails
-from the guess x0, it follows the solutions of F(x) = (1 - s) F(x0) as s goes from 0 to 1,
-and with it moves the parameters from those at which the guess was made.
+F stacks the equations of all periods, f(x[t-1], x[t], x[t+1]) = 0, and Newton's step is
+x ← x - (∂F/∂x)⁻¹ F(x), by a sparse LU factorisation. The unknowns of period t are its flows and the
+stocks that it leaves to t + 1. If Newton fails from the guess x0, a homotopy follows the solutions
+of F(x) = (1 - s) F(x0) as s goes from 0 to 1, and with it moves the parameters from those at which
+the guess was made.
 """
-
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csc_array
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from sirest.arrays import Floats
 from sirest.errors import SolveError
@@ -74,7 +74,7 @@ class Stacked:
         flows = np.vstack([self._initial, x, np.where(self._flat, x[-1], self._steady)])
         return np.where(self._stock, np.vstack([self._initial, self._initial, x]), flows)
 
-    def _point(self, x: Floats, inputs: Floats) -> dict[str, Any]:
+    def _point(self, x: Floats, inputs: Floats) -> dict[str, Floats]:
         names = self.names + self.setup.model.inputs
         timeline = np.vstack([self._timeline(x).T, np.pad(inputs.T, ((0, 0), (1, 1)))])
         point = dict(self._parameters)
@@ -92,7 +92,7 @@ class Stacked:
     def residuals(self, x: Floats, inputs: Floats) -> Floats:
         return self.system.residuals(self._point(x, inputs), (len(x),))
 
-    def linearise(self, x: Floats, inputs: Floats) -> tuple[Any, Floats]:
+    def linearise(self, x: Floats, inputs: Floats) -> tuple[SuperLU, Floats]:
         """The factorised Jacobian in x, and periods x equations x inputs of derivatives."""
         system, entries = self.system, self.system.entries(self._point(x, inputs), (len(x),))
         by_input = np.zeros((*x.shape, inputs.shape[1]))
@@ -103,7 +103,7 @@ class Stacked:
         return splu(csc_array((entries[self._inside], self._at), (x.size, x.size))), by_input
 
     def newton(
-        self, x: Floats, inputs: Floats, offset: Any = 0.0, loose: bool = False
+        self, x: Floats, inputs: Floats, offset: Floats | float = 0.0, loose: bool = False
     ) -> tuple[Floats, bool]:
         """Solve F(x) = offset. A step is taken if it shortens the next one, which is a test that
         the units of the equations do not affect (Deuflhard's natural monotonicity).

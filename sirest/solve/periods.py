@@ -24,11 +24,11 @@ class OnePeriod:
     instruments: tuple[tuple[str, int], ...]
 
 
-def _with_surprised_stocks_as_flows(model: Model) -> tuple[dict[str, sympy.Expr], set[str]]:
+def _with_shocked_stocks_as_flows(model: Model) -> tuple[dict[str, sympy.Expr], set[str]]:
     """A stock whose law holds next period's innovation is not known in advance after all. Its law
     is moved back a period, and so is that of any stock which it moves at once.
     """
-    residuals, surprised = dict(model.residuals), set[str]()
+    residuals, shocked = dict(model.residuals), set[str]()
     stocks = {name for name, spec in model.variables.items() if spec.stock}
     innovations = {f"eps_{shock}" for shock in model.shocks}
     for _ in stocks:
@@ -37,11 +37,11 @@ def _with_surprised_stocks_as_flows(model: Model) -> tuple[dict[str, sympy.Expr]
             own = [name for name, shift in datings(left) if shift == 1 and name in stocks]
             if ahead & innovations:
                 own = own or sorted(ahead & stocks)
-            is_law = own and own[0] not in surprised and not ahead & model.variables.keys() - stocks
-            if is_law and ahead & (innovations | surprised):
+            is_law = own and own[0] not in shocked and not ahead & model.variables.keys() - stocks
+            if is_law and ahead & (innovations | shocked):
                 residuals[label] = moved(residuals[label], -1)
-                surprised.add(own[0])
-    return residuals, surprised
+                shocked.add(own[0])
+    return residuals, shocked
 
 
 def _shifted_name(name: str, shift: int) -> str:
@@ -50,9 +50,9 @@ def _shifted_name(name: str, shift: int) -> str:
 
 @cache
 def one_period(model: Model) -> OnePeriod:
-    residuals, surprised = _with_surprised_stocks_as_flows(model)
+    residuals, shocked = _with_shocked_stocks_as_flows(model)
     variables = {
-        name: replace(spec, stock=False) if name in surprised else spec
+        name: replace(spec, stock=False) if name in shocked else spec
         for name, spec in model.variables.items()
     }
     copies, instruments, links = dict[str, str](), dict[str, tuple[str, int]](), {}

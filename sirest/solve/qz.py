@@ -1,4 +1,10 @@
-"""The general linear solver: Klein's method on the whole system, one draw at a time."""
+"""The general linear solver: the QZ method (Klein 2000) on the whole system, one draw at a time.
+
+For left @ next unknowns = right @ unknowns, the generalised Schur decomposition is right = Q S Z'
+and left = Q T Z', with the stable roots first. If there is one of those for each state, then
+
+    transition = Z₁₁ T₁₁⁻¹ S₁₁ Z₁₁⁻¹        unknowns = [Z₁₁; Z₂₁] Z₁₁⁻¹ state
+"""
 
 import numpy as np
 from scipy.linalg import eigvals, ordqz
@@ -27,7 +33,9 @@ def _pencil(layout: Layout, jacobian: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def solve_by_qz(layout: Layout, jacobian: Floats) -> tuple[Floats, Floats] | None:
-    """The transition and every variable's loading, or None without a unique stable solution."""
+    """The transition (states x states) and the loading (variables x states), or None without a
+    unique stable solution. `jacobian` has a row for each equation, and the columns of `Layout`.
+    """
     (left, right, variables), n = _pencil(layout, jacobian), layout.states
     try:
         s, t, alpha, beta, _, z = ordqz(right, left, sort="iuc")
@@ -52,7 +60,8 @@ def why_unsolved(layout: Layout, jacobian: Floats) -> str:
         return "its equations do not determine every variable; one may follow from the others"
     if (np.abs(top - bottom) <= MARGIN * bottom).any():
         return "it has a unit root, so its variables have no stationary distribution"
-    forward = int((layout.split(layout.pattern)[2].any(axis=0) & ~layout.is_stock).sum())
+    _, _, lead = layout.split(layout.pattern)
+    forward = int((lead.any(axis=0) & ~layout.is_stock).sum())
     unstable = forward + layout.states - int((top < bottom).sum())
     count = f"{unstable} outside the unit circle for {forward} forward-looking variables"
     if unstable < forward:

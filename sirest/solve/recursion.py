@@ -1,9 +1,9 @@
-"""A model that needs no solver: each week follows from its stocks, one equation after another.
+"""A model that needs no solver: each period follows from its stocks, one equation after another.
 
     next stocks = laws(stocks) + impacts @ next innovations
 
-A lag becomes a further stock. Before the first week a variable has that week's value or, if it
-depends on its own past, zero. No innovation arrives in or before the first week.
+A lag becomes a further stock. Before the first period a variable has that period's value or, if
+it depends on its own past, zero. No innovation arrives in or before the first period.
 """
 
 from collections.abc import Mapping
@@ -20,7 +20,7 @@ from sirest.kernels.formulas import Formula, formula
 from sirest.modelling.model import Model
 from sirest.modelling.symbols import NOW, PARAMETER, Timed, dated, dating, datings, written
 
-FIRST = "first period"  # an input that is one in the first week, and zero after it
+FIRST = "first period"  # an input that is one in the first period, and zero after it
 
 
 class PeriodValues(dict[str, Any]):

@@ -7,7 +7,7 @@ left to the general solvers.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -15,7 +15,17 @@ from sirest.arrays import Bools, Floats, Ints, Values
 from sirest.kernels.elimination import solved
 from sirest.kernels.formulas import formula
 from sirest.kernels.lanes import kernel
-from sirest.kernels.tracing import LANES, Compiled, Slots, Traced, address, aligned, call
+from sirest.kernels.tracing import (
+    LANES,
+    Compiled,
+    Operand,
+    Operands,
+    Slots,
+    Traced,
+    address,
+    aligned,
+    call,
+)
 from sirest.modelling.model import Model
 from sirest.solve import steady
 from sirest.solve.derivatives import System
@@ -23,14 +33,16 @@ from sirest.solve.reduction import Layout
 
 ITERATIONS = 12
 SHRINKAGE = 1e4  # of the pivots, beyond which too many digits may be lost
-Symbols: TypeAlias = Callable[[Values, Values], dict[str, Any]]
+# The outputs: the last step's relative size, the pivots' shrinkage, then the entries that vary.
+STEP_SIZE, PIVOT_SHRINKAGE, FIRST_ENTRY = range(3)
+Symbols: TypeAlias = Callable[[Values, Values], Values]
 
 
 @kernel
-def _run(routines: Ints, inputs: Floats, x: Floats, tolerance: float, outputs: Floats) -> None:
-    """Step x until it stands still in every lane, then fill the outputs. Their first is the last
-    step's relative size.
-    """
+def _run(
+    newton_step: int, reduce: int, inputs: Floats, x: Floats, tolerance: float, outputs: Floats
+) -> None:
+    """Step x (draws x unknowns) until it stands still in every lane, then fill the outputs."""
     arrays = aligned(1, inputs.shape[1]), aligned(1, x.shape[1]), aligned(1, outputs.shape[1])
     given, unknown, out = arrays
     places = (0, address(given, 0), address(unknown, 0), address(out, 0), 0)
@@ -42,13 +54,13 @@ def _run(routines: Ints, inputs: Floats, x: Floats, tolerance: float, outputs: F
             for i in range(x.shape[1]):
                 unknown[0, i, lane] = x[draw, i]
         for _ in range(ITERATIONS):
-            call(routines[0], places)
+            call(newton_step, places)
             moving = False
             for lane in range(LANES):
-                moving |= out[0, 0, lane] >= tolerance
+                moving |= out[0, STEP_SIZE, lane] >= tolerance
             if not moving:
                 break
-        call(routines[1], places)
+        call(reduce, places)
         for lane in range(min(LANES, len(x) - first)):
             for i in range(x.shape[1]):
                 x[first + lane, i] = unknown[0, i, lane]
@@ -56,7 +68,7 @@ def _run(routines: Ints, inputs: Floats, x: Floats, tolerance: float, outputs: F
                 outputs[first + lane, i] = out[0, i, lane]
 
 
-def _entries(system: System, point: Values) -> Any:
+def _entries(system: System, point: Values) -> Operands:
     jacobian = np.zeros(system.shape).astype(object)
     for row, column, entry in zip(system.rows, system.columns, system.derivatives, strict=True):
         jacobian[row, column] = formula(entry)(point)
@@ -86,15 +98,15 @@ class Shortcut:
         self._known = np.array([at.steady[name] for name in self._unknowns])
         self._typical = np.where(self._known == 0, 1.0, np.abs(self._known))
         self._guess = steady.guess(at.model, at.values, 1)
-        self._compiled = Compiled([self._step, self._reduce])
+        self._compiled = Compiled([self._newton_step, self._reduce])
 
-    def _point(self, inputs: Slots, x: Slots) -> tuple[list[Any], dict[str, Any]]:
+    def _point(self, inputs: Slots, x: Slots) -> tuple[list[Traced], Values]:
         levels = [x[i] for i in range(len(self._unknowns))]
-        values = {name: float(value) for name, value in self._at.values.items()}
-        values |= {name: inputs[i] for i, name in enumerate(self._names)}  # type: ignore[misc]
+        values: dict[str, Operand] = {name: float(value) for name, value in self._at.values.items()}
+        values |= {name: inputs[i] for i, name in enumerate(self._names)}
         return levels, self._at.symbols(values, dict(zip(self._unknowns, levels, strict=True)))
 
-    def _step(self, _: Slots, inputs: Slots, x: Slots, out: Slots, __: Slots) -> None:
+    def _newton_step(self, _: Slots, inputs: Slots, x: Slots, out: Slots, __: Slots) -> None:
         at, (levels, point) = self._at, self._point(inputs, x)
         system = steady.system_of(at.model)
         usual = system.jacobian(
@@ -106,13 +118,13 @@ class Shortcut:
         )
         for i, step in enumerate(steps[:, 0]):
             x[i] = levels[i] - step * self._typical[i]
-        out[0] = sum(abs(step) for step in steps[:, 0])
+        out[STEP_SIZE] = sum(abs(step) for step in steps[:, 0])
 
     def _reduce(self, _: Slots, inputs: Slots, x: Slots, out: Slots, __: Slots) -> None:
         at, layout = self._at, self._at.layout
         jacobian = (_entries(at.system, self._point(inputs, x)[1]) * at.scale)[None]
         matrix, given = layout.static_system(jacobian)
-        statics, out[1] = solved(
+        statics, out[PIVOT_SHRINKAGE] = solved(
             matrix[0], given[0] * -1.0, layout.static_system(at.jacobian[None])[0][0]
         )
         parts = layout.reduce(jacobian, statics[None])[0, self._rows], layout.impact(jacobian)[0]
@@ -120,7 +132,7 @@ class Shortcut:
         self._shapes = [part.shape for part in parts]
         self._varying = np.array([isinstance(entry, Traced) for entry in entries], dtype=bool)
         self._fixed = np.where(self._varying, 0.0, entries).astype(float)
-        for index, entry in enumerate(entries[self._varying], start=2):
+        for index, entry in enumerate(entries[self._varying], start=FIRST_ENTRY):
             out[index] = entry
 
     def solve(self, changes: Values, draws: int) -> tuple[Values, Floats, Floats, Bools]:
@@ -129,13 +141,15 @@ class Shortcut:
         for column, name in enumerate(self._names):
             inputs[:, column] = changes[name]
         x = self._known + (steady.guess(at.model, {**at.values, **changes}, draws) - self._guess)
-        outputs = np.empty((draws, 2 + int(self._varying.sum())))
-        _run(self._compiled.addresses, inputs, x, steady.TOLERANCE, outputs)
+        outputs = np.empty((draws, FIRST_ENTRY + int(self._varying.sum())))
+        newton_step, reduce = self._compiled.addresses
+        _run(newton_step, reduce, inputs, x, steady.TOLERANCE, outputs)
         x[np.abs(x) < steady.ROUNDING * self._typical] = 0.0
-        usable = (outputs[:, 0] < steady.TOLERANCE) & (outputs[:, 1] < SHRINKAGE)
+        usable = outputs[:, STEP_SIZE] < steady.TOLERANCE
+        usable &= outputs[:, PIVOT_SHRINKAGE] < SHRINKAGE
         usable &= np.isfinite(outputs.sum(axis=1)) & steady.in_range(at.model, x).all(axis=1)
         entries = np.tile(self._fixed, (draws, 1))
-        entries[:, self._varying] = outputs[:, 2:]
+        entries[:, self._varying] = outputs[:, FIRST_ENTRY:]
         base, impact = np.split(entries, [np.prod(self._shapes[0])], axis=1)
         return (
             dict(zip(self._unknowns, x.T, strict=True)),

@@ -1,7 +1,8 @@
 """The steady state and the calibrated parameters, by Newton's method on a batch of draws.
 
-Where that fails from the model's guess, the solution is followed in small steps from a point at
-which it is known.
+F(x) holds the equations without time or shocks, and the targets; a step is x ← x - (∂F/∂x)⁻¹ F(x).
+Where that fails from the model's guess, numerical continuation (Allgower and Georg 1990) follows
+the solution in small steps from a point at which it is known. x is draws x unknowns.
 """
 
 from functools import cache
@@ -99,7 +100,7 @@ def _newton(
     return np.where(np.abs(x) < ROUNDING * typical, 0.0, x), converged
 
 
-def _followed(
+def _continuation(
     model: Model, origin: Values, start: Floats, values: Values, draws: int
 ) -> tuple[Floats, Bools]:
     """Move the parameters from `origin` to `values`, and shrink to nothing whatever residuals
@@ -140,7 +141,7 @@ def steady_states(
     x, converged = _newton(model, values, guess(model, values, draws), ITERATIONS)
     if (again := np.flatnonzero(~(converged & in_range(model, x).all(axis=1)))).size:
         start = np.array([known[name] for name in unknowns(model)])
-        found, arrived = _followed(model, origin, start, of_draws(values, again), again.size)
+        found, arrived = _continuation(model, origin, start, of_draws(values, again), again.size)
         x[again[arrived]], converged[again[arrived]] = found[arrived], True
     possible = np.where(
         in_range(model, x).all(axis=1), Rejection.NONE, Rejection.IMPOSSIBLE_STEADY_STATE
@@ -175,7 +176,7 @@ def _search(model: Model, values: Values) -> tuple[Floats, Bools]:
         start = guess(model, origin, 1)
         solved, found = _newton(model, origin, start, ITERATIONS)
         usable = found[0] and in_range(model, solved).all()
-        other, arrived = _followed(model, origin, (solved if usable else start)[0], values, 1)
+        other, arrived = _continuation(model, origin, (solved if usable else start)[0], values, 1)
         if arrived[0] and (not converged[0] or in_range(model, other).all()):
             return other, arrived
     # A search that diverged says nothing, but an impossible starting point does.
