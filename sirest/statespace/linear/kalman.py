@@ -1,9 +1,15 @@
-"""The Kalman log likelihood for a batch of draws.
+"""The Kalman filter's log likelihood for a batch of draws.
 
-Observations are taken one at a time, so no matrix is inverted. The state is a running sum for
-each series that averages over weeks (see `Schedule`), followed by the model's own. Its last
-`exogenous` entries are AR(1) processes: their rows of the transition hold only the diagonal,
-and are never multiplied out.
+Observations are taken one at a time, so no matrix is inverted (Koopman and Durbin 2000). From the
+state's stationary mean a = 0 and covariance P, with design row Z and error variance H:
+
+    update       v = y - Z a     F = Z P Z' + H     K = P Z' / F     a ← a + K v     P ← P - K Z P
+    predict      a ← T a         P ← T P T' + Q
+    likelihood   -Σ (log 2πF + v² / F) / 2
+
+The state is a running sum for each series that averages over periods (see `Schedule`), followed by
+the model's own. Its last `exogenous` entries are AR(1) processes: their rows of the transition hold
+only the diagonal, and are never multiplied out.
 """
 
 import math
@@ -111,43 +117,50 @@ def log_likelihood_batch(
     sum_of: Ints,
     out: Floats,
 ) -> None:
-    """`errors` holds measurement variances, draws x series x 1. `means` is what the series would
-    be without shocks, draws x weeks x series; one draw or one week may stand for all. The rest is
-    as in `Schedule`.
+    """Fill `out` with each draw's log likelihood, or minus infinity if that is not finite.
+
+        transitions  draws x states x states
+        impacts      draws x states x shocks
+        loadings     draws x series x states
+        errors       draws x series x 1: measurement variances
+        means        draws x periods x series: the data without shocks; one draw or one period may
+                     stand for all
+
+    The rest is as in `Schedule`.
     """
     draws, n, _ = transitions.shape
-    weeks, series = data.shape
+    periods, series = data.shape
     sums = np.intp(0)
     for s in range(series):
         sums = max(sums, sum_of[s] + 1)
     size = sums + n
     for first in range(0, draws, WIDTH):
-        loading, error = gather(loadings, first), gather(errors, first)
+        loading, error_variance = gather(loadings, first), gather(errors, first)
         mean = gather(means, first)
         T, Q, P = _start(gather(transitions, first), gather(impacts, first), sums, exogenous)
         Z, ZP, work = zeros(1, size), zeros(1, size + SPARE), _padded(size)
 
         squares, logs, product, count = fill(0.0), fill(0.0), fill(1.0), 0
-        for week in range(weeks):
+        for t in range(periods):
             for s in range(series):
-                if math.isnan(data[week, s]):
+                if math.isnan(data[t, s]):
                     continue
                 for j in range(sums):
                     Z[0, j] = fill(j == sum_of[s])
                 for j in range(n):
-                    Z[0, sums + j] = own[week, s] * loading[s, j]
+                    Z[0, sums + j] = own[t, s] * loading[s, j]
                 _dots(ZP, Z, 0, P, size + 1, sums if sum_of[s] < 0 else 0, size)
-                surprise = data[week, s] - mean[min(week, len(mean) - 1), s] - ZP[0, size]
-                variance = error[s, 0]
+                forecast_error = data[t, s] - mean[min(t, len(mean) - 1), s] - ZP[0, size]
+                variance = error_variance[s, 0]
                 for j in range(size):
                     variance += Z[0, j] * ZP[0, j]
                 precision = if_greater(variance, 0.0, 1.0 / variance, math.nan)
                 for i in range(size):
                     gain = ZP[0, i] * precision
-                    P[size, i] += gain * surprise
+                    P[size, i] += gain * forecast_error
                     for j in range(i + 1):
                         P[i, j] = P[j, i] = P[i, j] - gain * ZP[0, j]
-                squares += surprise * surprise * precision
+                squares += forecast_error * forecast_error * precision
                 count += 1
                 # One logarithm serves until the product of variances nears overflow.
                 product *= variance
@@ -157,9 +170,9 @@ def log_likelihood_batch(
 
             for s in range(series):
                 if sum_of[s] >= 0:
-                    T[sum_of[s], sum_of[s]] = fill(keep[week, s])
+                    T[sum_of[s], sum_of[s]] = fill(keep[t, s])
                     for j in range(n):
-                        T[sum_of[s], sums + j] = carry[week, s] * loading[s, j]
+                        T[sum_of[s], sums + j] = carry[t, s] * loading[s, j]
             _predict(P, T, Q, work, sums, size, exogenous)
 
         total = -0.5 * (count * LOG_TWO_PI + logs + logarithm(product) + squares)

@@ -16,8 +16,8 @@ from sirest.statespace.schedule import Schedule
 class StateSpace:
     """`design` is draws x series x states; `errors` is draws x series, standard deviations.
 
-    `means` is what would be observed without any shock: draws x weeks x series, where one draw or
-    one week may stand for all. The states here are what the shocks add to that.
+    `means` is what would be observed without any shock: draws x periods x series, where one draw
+    or one period may stand for all. The states here are what the shocks add to that.
     """
 
     solution: Solution
@@ -60,7 +60,7 @@ class StateSpace:
         return stationary_covariance(self.solution.transition, self.solution.impact)
 
     def run(self, initial: Floats, innovations: Floats) -> Floats:
-        """States (draws x weeks x states) from the state before week 0 and the innovations."""
+        """States (draws x periods x states) from the state before period 0 and the innovations."""
         return propagate(self.solution.transition, initial, innovations @ self.solution.impact.mT)
 
     def measure(self, states: Floats) -> Floats:
@@ -88,16 +88,19 @@ def apply(matrices: Floats, vectors: Floats) -> Floats:
 
 
 def propagate(transition: Floats, initial: Floats, pushes: Floats) -> Floats:
-    """Each week's state is the transition times the last one, plus that week's push."""
+    """Each period's state is the transition times the last one, plus that period's push."""
     states, state = np.empty(pushes.shape), initial
-    for week in range(pushes.shape[1]):
-        state = apply(transition, state) + pushes[:, week]
-        states[:, week] = state
+    for period in range(pushes.shape[1]):
+        state = apply(transition, state) + pushes[:, period]
+        states[:, period] = state
     return states
 
 
 def stationary_covariance(transition: Floats, impact: Floats) -> Floats:
-    """Solve P = T P T' + R R' for each draw, by doubling the number of terms in its sum."""
+    """Solve the Lyapunov equation P = T P T' + R R' by doubling, as `kernels.lyapunov` does.
+
+    T and P are draws x states x states, and R is draws x states x shocks.
+    """
     covariance, power = impact @ impact.mT, transition
     for _ in range(DOUBLINGS):
         covariance = covariance + power @ covariance @ power.mT

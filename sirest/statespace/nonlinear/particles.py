@@ -1,54 +1,67 @@
-"""The exact likelihood of a nonlinear model, and draws of its history, by a particle filter.
+"""The exact likelihood of a nonlinear model, and draws of its history: a twisted particle filter.
 
-Innovations are drawn as the `guide` would draw them if the model were linear, so a particle's
-weight only corrects what the linearisation got wrong. The mean weight is then the exact likelihood
-over the linearised one. Each lane is a particle.
+Innovations come from `twisted_proposal`, which would be their distribution given all the data if
+the model were linear, so a particle's weight only corrects what the linearisation got wrong. The
+product of the mean weights is then an unbiased estimate of the exact likelihood over the linearised
+one (Guarniero, Johansen and Lee 2017). Each lane is a particle.
 """
 
 import math
 from collections.abc import Sequence
 from functools import lru_cache, partial
 from threading import Lock
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from sirest.arrays import Floats, Ints, Values
 from sirest.kernels.lanes import helper, kernel
-from sirest.kernels.tracing import LANES, Compiled, Slots, address, aligned, call
+from sirest.kernels.tracing import LANES, Compiled, Operand, Operands, Slots, address, aligned, call
+from sirest.solve.recursion import PeriodValues
 from sirest.statespace.engine import History
 from sirest.statespace.nonlinear.proposal import twisted_proposal
 from sirest.statespace.nonlinear.system import NonlinearSystem
 
 RESAMPLE_BELOW = 0.5  # effective share of the particles
-VECTORS = ("path", "next path", "data", "precision", "predicted", "following", "shift", "vector")
+VECTORS = (
+    "path", "next path", "data", "precision", "predicted", "following", "shift",
+    "information vector",
+)  # fmt: skip
 _COMPILING = Lock()  # so that threads do not each write the same code
-Layout: TypeAlias = tuple[tuple[str, tuple[int, ...]], ...]  # the names and shapes in a week's row
+RowLayout: TypeAlias = tuple[tuple[str, tuple[int, ...]], ...]  # names and shapes in a period's row
 
 
-def _write_week(
+def _write_period(
     system: NonlinearSystem,
-    layout: Layout,
+    layout: RowLayout,
     row: Slots,
     particle: Slots,
     noise: Slots,
     weight: Slots,
-    _: Slots,
+    _unused: Slots,
 ) -> None:
-    """From a particle's state before this week's innovations to that before next week's.
+    """From a particle's state before this period's innovations to that before next period's.
 
-    `noise` is replaced by the innovations, and the week's log weight is added to `weight`.
+    The standard normal `noise` ε is replaced by the innovations, shift - feedback d + root (ε + m).
+    The tilt m allows for the observations' curvature. With h, f the exact predictions of the data
+    and of the next state, h₀, f₀ the linearised ones, and the other symbols as in `proposal`,
+
+        log weight = (h - h₀)' H⁻¹ (y - (h + h₀) / 2)             the data, exact over linear
+                   + (f - f₀)' (ω - Ω ((f + f₀) / 2 - next x))    ψ(f) over ψ(f₀)
+                   - m' (ε + m / 2)                               the tilt
+
+    is added to `weight`.
     """
     places, first = {}, 0
     for name, shape in layout:
         places[name] = np.arange(first, first + math.prod(shape)).reshape(shape)
         first += math.prod(shape)
 
-    def read(name: str) -> Any:
+    def read(name: str) -> Operands:
         entries = np.vectorize(lambda index: row[int(index)], otypes=[object])(places[name])
         return entries[:, 0] if name in VECTORS else entries
 
-    def column(values: Sequence[Any]) -> Any:
+    def column(values: Sequence[Operand]) -> Operands:
         return np.fromiter(values, dtype=object, count=len(values))
 
     given = {name: row[int(at)] for name, at in places.items() if not at.ndim}
@@ -57,25 +70,27 @@ def _write_week(
     impact = read("impact")
     root = read("root")
 
-    def measured(state: Any) -> tuple[Any, Any, Any]:
-        week = system.period(given, list(state))
-        exact = column([system.predicted(week, s) for s in series])
-        return week, exact, read("predicted") + read("design") @ (state - path)
+    def measured(state: Operands) -> tuple[PeriodValues, Operands, Operands]:
+        period = system.period(given, list(state))
+        exact = column([system.predicted(period, s) for s in series])
+        return period, exact, read("predicted") + read("design") @ (state - path)
 
     before = column([particle[i] for i in range(system.size)])
-    usual = read("shift") - read("feedback") @ (before - path)
+    linear_mean = read("shift") - read("feedback") @ (before - path)
     # A small error leaves no room for an observation's curvature, so the innovations allow for it.
-    _, exact, linear = measured(before + impact @ usual)
-    tilt, drawn = read("redress") @ (linear - exact), column([noise[k] for k in range(len(root))])
-    innovations = usual + root @ (drawn + tilt)
+    _, exact, linear = measured(before + impact @ linear_mean)
+    tilt = read("noise gain") @ (linear - exact)
+    drawn = column([noise[k] for k in range(len(root))])
+    innovations = linear_mean + root @ (drawn + tilt)
     state = before + impact @ innovations
 
-    week, exact, linear = measured(state)
+    period, exact, linear = measured(state)
     fit = read("precision") * (exact - linear) @ (read("data") - 0.5 * (exact + linear))
-    exact = column(system.next_state(week))
+    exact = column(system.next_state(period))
     linear = read("following") + read("transition") @ (state - path)
-    outlook = read("vector") - read("matrix") @ (0.5 * (exact + linear) - read("next path"))
-    weight[0] = weight[0] + fit + (exact - linear) @ outlook - tilt @ (drawn + 0.5 * tilt)
+    vector, matrix = read("information vector"), read("information matrix")
+    twist_slope = vector - matrix @ (0.5 * (exact + linear) - read("next path"))
+    weight[0] = weight[0] + fit + (exact - linear) @ twist_slope - tilt @ (drawn + 0.5 * tilt)
     for i, value in enumerate(exact):
         particle[i] = value
     for k, value in enumerate(innovations):
@@ -83,15 +98,20 @@ def _write_week(
 
 
 @lru_cache(maxsize=32)
-def _routines(system: NonlinearSystem, layouts: tuple[Layout, ...]) -> Compiled:
-    return Compiled([partial(_write_week, system, layout) for layout in layouts])
+def _routines(system: NonlinearSystem, layouts: tuple[RowLayout, ...]) -> Compiled:
+    return Compiled([partial(_write_period, system, layout) for layout in layouts])
 
 
 @helper
 def _resample(
-    log_weights: Floats, state: Floats, parents: Ints, must: bool, rng: np.random.Generator
+    log_weights: Floats, state: Floats, parents: Ints, always: bool, rng: np.random.Generator
 ) -> float:
-    """If few particles are effective, draw parents systematically and give the log mean weight."""
+    """Systematic resampling (Kitagawa 1996), if few particles are effective or `always`.
+
+    With one uniform u, particle i's parent is where the cumulative weight reaches (u + i) / count.
+    The result is the log mean weight, or zero if the weights are left to accumulate. `state` is
+    groups x states x lanes; `log_weights` and `parents` have an entry for each particle.
+    """
     count, top = len(parents), -math.inf
     for i in range(count):
         parents[i] = i
@@ -105,7 +125,7 @@ def _resample(
         weight = math.exp(log_weights[i] - top)
         total, squares = total + weight, squares + weight * weight
         edges[i] = total
-    if not must and total * total >= RESAMPLE_BELOW * count * squares:
+    if not always and total * total >= RESAMPLE_BELOW * count * squares:
         return 0.0
     offset, parent, old = rng.random(), 0, state.copy()
     for i in range(count):
@@ -119,7 +139,8 @@ def _resample(
 
 @kernel
 def _filter(
-    routines: Ints,
+    first_routine: int,
+    later_routine: int,
     first_rows: Floats,
     rows: Floats,
     means: Floats,
@@ -130,35 +151,42 @@ def _filter(
     innovations: Floats,
     corrections: Floats,
 ) -> None:
-    """`starts` gets the first week's innovations, which are to its stocks."""
-    (draws, weeks, shocks), stocks, groups = innovations.shape, starts.shape[1], particles // LANES
+    """Run the filter for each draw, and trace one particle's ancestry back through it.
+
+    `first_rows` is draws x entries, `rows` draws x later periods x entries, and `means` draws x
+    states. `innovations` (draws x periods x shocks) gets that particle's, but `starts` (draws x
+    stocks) the first period's, which are to its stocks. `corrections` gets the log estimates.
+    """
+    draws, periods, shocks = innovations.shape
+    stocks, groups = starts.shape[1], particles // LANES
     state, weights = aligned(groups, means.shape[1]), aligned(groups, 1)
-    first_noise, noise = aligned(groups, stocks), aligned(weeks * groups, shocks)
-    log_weights, parents = weights.reshape(particles), np.empty((weeks, particles), np.intp)
+    first_noise, noise = aligned(groups, stocks), aligned(periods * groups, shocks)
+    log_weights, parents = weights.reshape(particles), np.empty((periods, particles), np.intp)
     for draw in range(draws):
         for i in range(particles):
             log_weights[i] = 0.0
             for j in range(means.shape[1]):
                 state[i // LANES, j, i % LANES] = means[draw, j]
         corrections[draw] = 0.0
-        for week in range(weeks):
-            z = noise[week * groups : (week + 1) * groups] if week else first_noise
-            row = address(rows[draw], week - 1) if week else address(first_rows, draw)
+        for t in range(periods):
+            if t == 0:
+                routine, z, row = first_routine, first_noise, address(first_rows, draw)
+            else:
+                routine, row = later_routine, address(rows[draw], t - 1)
+                z = noise[t * groups : (t + 1) * groups]
             flat = z.reshape(z.size)
             for i in range(len(flat)):
                 flat[i] = rng.standard_normal() if noisy else 0.0
             for group in range(groups):
                 places = (row, address(state, group), address(z, group), address(weights, group), 0)
-                call(routines[min(week, 1)], places)
-            corrections[draw] += _resample(
-                log_weights, state, parents[week], week == weeks - 1, rng
-            )
+                call(routine, places)
+            corrections[draw] += _resample(log_weights, state, parents[t], t == periods - 1, rng)
         chosen = int(rng.random() * particles)
-        for week in range(weeks - 1, -1, -1):
-            chosen = parents[week, chosen]
+        for t in range(periods - 1, -1, -1):
+            chosen = parents[t, chosen]
             group, lane = chosen // LANES, chosen % LANES
             for k in range(shocks):
-                innovations[draw, week, k] = noise[week * groups + group, k, lane] if week else 0.0
+                innovations[draw, t, k] = noise[t * groups + group, k, lane] if t else 0.0
         for j in range(stocks):
             starts[draw, j] = first_noise[chosen // LANES, j, chosen % LANES]
 
@@ -174,30 +202,32 @@ def particle_filter(
 ) -> History:
     """One drawn history for each draw, with its correction; without `rng`, the smoothed one.
 
-    `first` holds the first week's means and standard deviations, draws x 2 x stocks.
+    `first` holds the first period's means and standard deviations, draws x 2 x stocks.
+    `paths` holds the paths to linearise along, draws x periods x stocks.
     """
-    draws, weeks, stocks = paths.shape
+    draws, periods, stocks = paths.shape
     matrices = twisted_proposal(system, parameters, known, first[:, 1], paths)
-    scalars = np.empty((draws, weeks, len(parameters) + len(known)))
+    scalars = np.empty((draws, periods, len(parameters) + len(known)))
     for index, values in enumerate({**parameters, **known}.values()):
         scalars[:, :, index] = values
     layouts = tuple(
         (
             *((name, ()) for name in (*parameters, *known)),
-            *((n, x.shape[1:]) for n, x in week.items()),
+            *((n, x.shape[1:]) for n, x in period.items()),
         )
-        for week in matrices[:2]
+        for period in matrices[:2]
     )
     rows = [
-        np.hstack([scalars[:, t], *(x.reshape(draws, -1) for x in week.values())])
-        for t, week in enumerate(matrices)
+        np.hstack([scalars[:, t], *(x.reshape(draws, -1) for x in period.values())])
+        for t, period in enumerate(matrices)
     ]
     starts, corrections = np.empty((draws, stocks)), np.empty(draws)
-    innovations = np.empty((draws, weeks, len(system.shocks)))
+    innovations = np.empty((draws, periods, len(system.shocks)))
     with _COMPILING:
         routines = _routines(system, layouts)
+    first_routine, later_routine = routines.addresses
     _filter(
-        routines.addresses, rows[0], np.stack(rows[1:], axis=1),
+        first_routine, later_routine, rows[0], np.stack(rows[1:], axis=1),
         np.pad(first[:, 0], ((0, 0), (0, system.size - stocks))), particles, rng is not None,
         rng or np.random.default_rng(0), starts, innovations, corrections,
     )  # fmt: skip

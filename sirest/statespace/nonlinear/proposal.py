@@ -1,20 +1,27 @@
-"""A model linearised along its smoothed path, and what all later data say of each week's state.
+"""The proposal of a twisted particle filter (Guarniero, Johansen and Lee 2017).
 
-That is the backward information filter: their log density is ω'd - d'Ωd/2, in the state's distance
-d from the path. It guides the particle filter (Guarniero, Johansen and Lee 2017).
+Its twisting function ψ is the density of all later data given the state, in the model linearised
+along its smoothed path x. In the state's distance d from x, log ψ = ω'd - d'Ωd/2 + constant. The
+backward information filter (Mayne 1966) gives Ω and ω. In the symbols of `steps`, each period is
+
+    ω ← Z'H⁻¹(y - h) + T'(ω - Ω (f - next x))        Ω ← Z'H⁻¹Z + T'ΩT
+
+and then `_backward_innovations`.
 """
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from sirest.arrays import Floats, Values
-from sirest.kernels.formulas import Dual, slopes_of, value_of
+from sirest.kernels.formulas import Dual, Number, slopes_of, value_of
 from sirest.statespace.nonlinear.system import NonlinearSystem
 
 
-def _linear(results: list[Any], shape: tuple[int, int], size: int) -> tuple[Floats, Floats]:
-    """Values and Jacobians, draws x weeks x results x (1 or states)."""
+def _linearised(
+    results: Sequence[Number], shape: tuple[int, int], size: int
+) -> tuple[Floats, Floats]:
+    """Values and Jacobians, draws x periods x results x (1 or states)."""
     values, slopes = np.zeros((*shape, len(results), 1)), np.zeros((*shape, len(results), size))
     for row, result in enumerate(results):
         values[:, :, row, 0] = value_of(result)
@@ -33,11 +40,14 @@ def _inverse_root(precisions: Floats) -> Floats:
         return np.concatenate([_inverse_root(half) for half in np.array_split(precisions, 2)])
 
 
-def _arrival(
+def _backward_innovations(
     impact: Floats, matrix: Floats, vector: Floats
 ) -> tuple[dict[str, Floats], Floats, Floats]:
-    """A state is `d + impact @ z`, and later data tell `matrix` and `vector` of it. Given them, the
-    innovations z are `shift - feedback @ d + root @ noise`. Also what they tell of d.
+    """Integrate out the standard normal z of a state d + R z, of which later data tell Ω and ω.
+
+    Given those data z has the covariance S = (I + R'ΩR)⁻¹, and is shift - feedback d + root noise,
+    with shift = S R'ω, feedback = S R'Ω and root root' = S. The results are these by name, and
+    what the data tell of d: Ω - ΩR feedback, and ω - ΩR shift.
     """
     cross = impact.mT @ matrix
     root = _inverse_root(np.eye(impact.shape[-1]) + cross @ impact)
@@ -51,21 +61,29 @@ def _arrival(
 def twisted_proposal(
     system: NonlinearSystem, parameters: Values, known: Values, spread: Floats, paths: Floats
 ) -> list[dict[str, Floats]]:
-    """For each week, matrices by name; each starts with the draw.
+    """For each period, matrices by name: draws x rows x columns, where a vector has one column.
 
-    `parameters` are columns and `known` is by week, both by the names of their symbols. `spread`
-    holds the standard deviations of the first week's stocks, which are its innovations.
+    `parameters` are columns and `known` is by period, both by the names of their symbols. `paths`
+    is draws x periods x stocks. `spread` is draws x stocks: the standard deviations of the first
+    period's stocks, which are its innovations.
+
+    A period's information matrix and vector are of the next state, before its innovations. Its
+    noise gain, (R root)'Z'H⁻¹, is the Kalman gain from a forecast error to the proposal's noise.
     """
-    (draws, weeks, stocks), size, series = paths.shape, system.size, range(len(system.measurements))
+    (draws, periods, stocks), size, series = (
+        paths.shape,
+        system.size,
+        range(len(system.measurements)),
+    )
     path = np.pad(paths, ((0, 0), (0, 1), (0, size - stocks)))[..., None]
     state = [Dual(path[:, :-1, i, 0], {i: 1.0}) for i in range(size)]
-    every, shape = system.period({**parameters, **known}, state), (draws, weeks)
-    following, transition = _linear(system.next_state(every), shape, size)
-    predicted, design = _linear([system.predicted(every, s) for s in series], shape, size)
+    every, shape = system.period({**parameters, **known}, state), (draws, periods)
+    following, transition = _linearised(system.next_state(every), shape, size)
+    predicted, design = _linearised([system.predicted(every, s) for s in series], shape, size)
     data = np.stack([known[f"data {s}"] for s in series], axis=-1)[..., None]
-    variance = _linear([system.error_variance(every, s) for s in series], shape, 0)[0]
+    variance = _linearised([system.error_variance(every, s) for s in series], shape, 0)[0]
     precision, data = np.where(np.isnan(data), 0.0, 1 / variance), np.nan_to_num(data)
-    impacts = np.zeros((draws, weeks, size, len(system.shocks)))
+    impacts = np.zeros((draws, periods, size, len(system.shocks)))
     for (i, shock), entry in system.impacts(every).items():
         impacts[:, :, i, shock] = entry
 
@@ -74,14 +92,18 @@ def twisted_proposal(
     matrix: Floats = np.zeros((draws, size, size))
     vector: Floats = np.zeros((draws, size, 1))
     result = []
-    for t in reversed(range(weeks)):
-        ahead = {"matrix": matrix, "vector": vector, "next path": path[:, t + 1]}
+    for t in reversed(range(periods)):
+        ahead = {
+            "information matrix": matrix,
+            "information vector": vector,
+            "next path": path[:, t + 1],
+        }
         back = transition[:, t].mT
         vector = own_vector[:, t] + back @ (vector - matrix @ (following[:, t] - path[:, t + 1]))
         matrix = own_matrix[:, t] + back @ matrix @ transition[:, t]
         impact = impacts[:, t - 1] if t else np.eye(size, stocks) * spread[:, None]
-        arrival, matrix, vector = _arrival(impact, matrix, vector)
-        week = {
+        innovations, matrix, vector = _backward_innovations(impact, matrix, vector)
+        period = {
             "path": path[:, t],
             "data": np.broadcast_to(data[t], predicted[:, t].shape),
             "precision": precision[:, t],
@@ -89,7 +111,7 @@ def twisted_proposal(
             "design": design[:, t],
             "following": following[:, t],
             "transition": transition[:, t],
-            "redress": (impact @ arrival["root"]).mT @ weighted[:, t],
+            "noise gain": (impact @ innovations["root"]).mT @ weighted[:, t],
         }
-        result.append(week | arrival | ahead)
+        result.append(period | innovations | ahead)
     return result[::-1]

@@ -1,10 +1,15 @@
-"""Linearise along a path, filter, smooth, and repeat until the smoothed path is the path.
+"""The iterated extended Kalman smoother, and the likelihood of its last linearisation.
 
-Each lane works on a draw of its own, and takes the next one as soon as that has settled. All start
-from the same path, so a draw's result depends neither on its neighbours nor on earlier calls.
+Linearise along a path x, filter, smooth, and repeat with x ← x + step (smoothed - x) until the two
+agree. That is Gauss-Newton's method for the mode of the states given the data (Bell 1994; Durbin
+and Koopman 2012, section 10.6). `steps` writes the code for one period; this runs it.
+
+Each lane works on a draw of its own, and takes the next one as soon as that has converged. All
+start from the same path, so a draw's result depends neither on its neighbours nor on earlier calls.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,54 +18,69 @@ from sirest.kernels.lanes import helper, inlined, kernel
 from sirest.kernels.tracing import LANES, address, aligned, call
 from sirest.solve.outcomes import Rejection
 
-SETTLED, NOT_SETTLED, UNDEFINED = (
+CONVERGED, NOT_CONVERGED, UNDEFINED = (
     int(Rejection.NONE),
     int(Rejection.NOT_SETTLED),
     int(Rejection.UNDEFINED),
 )
-LONGEST_MOVE = 1.5  # of any state in one pass
-# From the fifth pass on, a move that is not a fifth smaller than the last shortens the steps.
+LONGEST_MOVE = 1.5  # of any state in one iteration
+# From the fifth iteration on, a move that is not a fifth smaller than the last shortens the steps.
 PATIENCE, PROGRESS, DAMPING, SHORTEST_STEP = 5, 0.8, 0.6, 0.2
+# What `carried` holds after one entry for each state: the largest weighted move to the smoothed
+# path, the same within the stocks' limits, the sum of all moves, and the share of them to take.
+SCALARS = 4
+FULL_MOVE, LIMITED_MOVE, SUM_OF_MOVES, STEP_LENGTH = range(SCALARS)
+
+
+class Routines(NamedTuple):
+    """The addresses of the `SmootherSteps` of these names. The arrays have one for each series."""
+
+    update: Ints
+    predict: int
+    initialise: int
+    backward_transition: int
+    move_path: int
+    backward_observation: Ints
 
 
 @inlined
-def _places(arrays: tuple[Floats, ...], week: int) -> tuple[int, ...]:
+def _places(arrays: tuple[Floats, ...], t: int) -> tuple[int, ...]:
     known, constants, path, record, carried = arrays
     return (
-        address(known, week), address(constants, 0), address(path, week), address(record, week),
+        address(known, t), address(constants, 0), address(path, t), address(record, t),
         address(carried, 0),
     )  # fmt: skip
 
 
 @helper
-def _one_pass(routines: Ints, seen: Bools, arrays: tuple[Floats, ...]) -> None:
-    weeks, series = seen.shape
-    predict, begin, retreat = routines[series], routines[series + 1], routines[series + 2]
-    call(begin, _places(arrays, 0))
-    for week in range(weeks):
-        places = _places(arrays, week)
+def _filter_and_smooth(routines: Routines, seen: Bools, arrays: tuple[Floats, ...]) -> None:
+    periods, series = seen.shape
+    call(routines.initialise, _places(arrays, 0))
+    for t in range(periods):
+        places = _places(arrays, t)
         for s in range(series):
-            if seen[week, s]:
-                call(routines[s], places)
-        call(predict, places)
-    for week in range(weeks - 1, -1, -1):
-        places = _places(arrays, week)
-        call(retreat, places)
+            if seen[t, s]:
+                call(routines.update[s], places)
+        call(routines.predict, places)
+    for t in range(periods - 1, -1, -1):
+        places = _places(arrays, t)
+        call(routines.backward_transition, places)
         for s in range(series - 1, -1, -1):
-            if seen[week, s]:
-                call(routines[series + 4 + s], places)
+            if seen[t, s]:
+                call(routines.backward_observation[s], places)
 
 
 @helper
 def _log_likelihood(seen: Bools, record: Floats, lane: int) -> float:
+    """-Σ (log 2πF + v²/F) / 2, over the forecast errors v with variances F."""
     total, product = 0.0, 1.0
-    for week in range(seen.shape[0]):
+    for t in range(seen.shape[0]):
         for s in range(seen.shape[1]):
-            if seen[week, s]:
-                surprise, precision = record[week, 2 * s, lane], record[week, 2 * s + 1, lane]
+            if seen[t, s]:
+                error, precision = record[t, 2 * s, lane], record[t, 2 * s + 1, lane]
                 if not precision > 0:
                     return math.nan
-                total -= surprise * surprise * precision + math.log(2 * math.pi)
+                total -= error * error * precision + math.log(2 * math.pi)
                 product *= precision
                 if not 1e-100 < product < 1e100:  # one logarithm serves until then
                     total, product = total + math.log(product), 1.0
@@ -83,64 +103,69 @@ def _copy_out(lanes: Floats, lane: int, target: Floats) -> None:
 
 @kernel
 def iterated_smoother(
-    routines: Ints,
+    routines: Routines,
     record_size: int,
     states: int,
     seen: Bools,
     known: Floats,
-    rough: Floats,
+    initial_path: Floats,
     draws: Floats,
     tolerance: float,
-    most_passes: int,
-    values: Floats,
+    max_iterations: int,
+    log_likelihoods: Floats,
     rejection: Ints,
     paths: Floats,
-    surprises: Floats,
+    forecast_errors: Floats,
 ) -> None:
-    """`draws` holds each draw's constants, and `rough` the first path, with one spare week.
+    """Fill the last four arrays from each draw's last iteration, whether or not it converged.
 
-    `values` gets the last pass's log likelihood in any case. Unless they are empty, `paths`
-    gets that pass's path, and `surprises` its forecast errors and precisions in turn.
+    seen             periods x series: whether there is an observation
+    known            periods x data and inputs
+    initial_path     (periods + 1) x stocks
+    draws            draws x constants, as `steps` lays them out
+    log_likelihoods  draws, as is `rejection`
+    paths            draws x periods x stocks; if empty, neither it nor the next is filled
+    forecast_errors  draws x periods x (2 x series): each error, followed by its precision
     """
-    weeks, series = seen.shape
-    constants, carried = aligned(1, draws.shape[1]), aligned(1, states + 4)
-    path, record = aligned(weeks + 1, rough.shape[1]), aligned(weeks + 1, record_size)
-    arrays = (known, constants, path, record, carried)
-    draw, passes = np.full(LANES, -1), np.zeros(LANES, np.intp)
+    periods = len(seen)
+    constants, carried = aligned(1, draws.shape[1]), aligned(1, states + SCALARS)
+    path, record = aligned(periods + 1, initial_path.shape[1]), aligned(periods + 1, record_size)
+    arrays, scalars = (known, constants, path, record, carried), carried[0, states:]
+    draw, iterations = np.full(LANES, -1), np.zeros(LANES, np.intp)
     last_move, damping, waiting = np.zeros(LANES), np.ones(LANES), 0
     while True:
         busy = False
         for lane in range(LANES):
             if draw[lane] < 0 and waiting < len(draws):
-                draw[lane], passes[lane], damping[lane] = waiting, 0, 1.0
+                draw[lane], iterations[lane], damping[lane] = waiting, 0, 1.0
                 _copy_in(draws[waiting : waiting + 1], constants, lane)
-                _copy_in(rough, path, lane)
+                _copy_in(initial_path, path, lane)
                 waiting += 1
             busy |= draw[lane] >= 0
         if not busy:
             return
-        _one_pass(routines, seen, arrays)
+        _filter_and_smooth(routines, seen, arrays)
 
         for lane in range(LANES):
             if draw[lane] < 0:
                 continue
-            passes[lane] += 1
-            wanted, allowed = carried[0, states, lane], carried[0, states + 1, lane]
-            finite = math.isfinite(carried[0, states + 2, lane])
+            iterations[lane] += 1
+            move, limited_move = scalars[FULL_MOVE, lane], scalars[LIMITED_MOVE, lane]
+            finite = math.isfinite(scalars[SUM_OF_MOVES, lane])
             # A path that only its limits hold in place will never be the smoothed one.
-            if finite and allowed >= tolerance and passes[lane] < most_passes:
-                if passes[lane] >= PATIENCE and wanted > PROGRESS * last_move[lane]:
+            if finite and limited_move >= tolerance and iterations[lane] < max_iterations:
+                if iterations[lane] >= PATIENCE and move > PROGRESS * last_move[lane]:
                     damping[lane] = max(DAMPING * damping[lane], SHORTEST_STEP)
-                carried[0, states + 3, lane] = damping[lane] * min(1.0, LONGEST_MOVE / wanted)
-                last_move[lane] = wanted
+                scalars[STEP_LENGTH, lane] = damping[lane] * min(1.0, LONGEST_MOVE / move)
+                last_move[lane] = move
                 continue
             index, draw[lane] = draw[lane], -1
-            values[index] = _log_likelihood(seen, record, lane)
-            rejection[index] = SETTLED if wanted < tolerance else NOT_SETTLED
-            if not (finite and math.isfinite(values[index])):
-                values[index], rejection[index] = -math.inf, UNDEFINED
+            log_likelihoods[index] = _log_likelihood(seen, record, lane)
+            rejection[index] = CONVERGED if move < tolerance else NOT_CONVERGED
+            if not (finite and math.isfinite(log_likelihoods[index])):
+                log_likelihoods[index], rejection[index] = -math.inf, UNDEFINED
             if len(paths):
                 _copy_out(path, lane, paths[index])
-                _copy_out(record, lane, surprises[index])
-        for week in range(weeks):
-            call(routines[series + 3], _places(arrays, week))
+                _copy_out(record, lane, forecast_errors[index])
+        for t in range(periods):
+            call(routines.move_path, _places(arrays, t))
