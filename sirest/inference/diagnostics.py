@@ -10,7 +10,10 @@ MOVED = 0.8  # of the walkers of every ensemble must have moved
 
 
 def diagnose(draws: Floats, names: list[str], cores: int | None = None) -> pd.DataFrame:
-    """Bulk and tail ESS and rank-normalised R-hat of chains x draws x parameters."""
+    """Bulk and tail ESS and rank-normalised R-hat (Vehtari and others 2021), for each parameter.
+
+    `draws` is chains x draws x parameters.
+    """
     from arviz_stats.base import array_stats as az  # ArviZ without its plots
 
     def of(chains: Floats) -> tuple[float, float, float]:

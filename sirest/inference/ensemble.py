@@ -6,12 +6,13 @@ importance sample of the posterior, so the evidence costs no further likelihood 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import emcee
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from sirest.arrays import Bools, Floats, Ints
@@ -25,20 +26,24 @@ BATCH = 8192
 
 
 class IndependenceMove(emcee.moves.Move):
-    """Metropolis-Hastings on proposals that come with the log densities of proposal and target.
+    """The independence sampler (Tierney 1994): a draw z' from the proposal q replaces a walker's z
+    with the probability min(1, w(z') / w(z)), where w = posterior / q.
 
-    `density` is the proposal's at the walkers' first positions.
+    For each step `proposals` gives z' (walkers x parameters), log q and the log posterior there.
+    `log_proposal` is log q at the walkers' first positions.
     """
 
-    def __init__(self, proposals: Iterator[tuple[Floats, Floats, Floats]], density: Floats) -> None:
-        self._proposals, self._density = proposals, density
+    def __init__(
+        self, proposals: Iterator[tuple[Floats, Floats, Floats]], log_proposal: Floats
+    ) -> None:
+        self._proposals, self._log_proposal = proposals, log_proposal
 
-    def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Bools]:
-        z, density, height = next(self._proposals)
-        ratio = (height - density) - (state.log_prob - self._density)
+    def propose(self, model: emcee.model.Model, state: emcee.State) -> tuple[emcee.State, Bools]:
+        z, log_proposal, log_posterior = next(self._proposals)
+        ratio = (log_posterior - log_proposal) - (state.log_prob - self._log_proposal)
         accepted = np.log(model.random.rand(len(z))) < ratio
-        self._density = np.where(accepted, density, self._density)
-        return self.update(state, emcee.State(z, log_prob=height), accepted), accepted
+        self._log_proposal = np.where(accepted, log_proposal, self._log_proposal)
+        return self.update(state, emcee.State(z, log_prob=log_posterior), accepted), accepted
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +51,9 @@ class Ensemble:
     """All there is to know about an ensemble between rounds of sampling.
 
     `draws` is steps x walkers x parameters, unbounded. `weight_sums` holds the logs of the sums
-    of the importance weights to the powers 0, 1 and 2. `lost` counts calls by their `Rejection`.
-    `unsettled` holds the logs of the number of proposals whose linearisation did not settle, and
-    of the sum of the weights that their last pass would have given them.
+    of the importance weights to the powers 0, 1 and 2. `rejected` counts calls by `Rejection`.
+    `unsettled` holds the logs of the number of proposals whose iterated smoother did not converge,
+    and of the sum of the weights that its last iteration would have given them.
     """
 
     mixture: Mixture
@@ -57,7 +62,7 @@ class Ensemble:
     weight_sums: Floats
     calls: int
     reused: bool = False
-    lost: Ints = field(default_factory=lambda: np.zeros(len(Rejection), dtype=np.intp))
+    rejected: Ints = field(default_factory=lambda: np.zeros(len(Rejection), dtype=np.intp))
     unsettled: Floats = field(default_factory=lambda: np.full(2, -np.inf))
 
     @classmethod
@@ -69,29 +74,30 @@ class Ensemble:
         fresh = cls(
             search.mixture,
             search.draws[rows],
-            search.heights[rows],
+            search.log_posterior[rows],
             np.full(3, -np.inf),
             0,
             search.reused,
         )
         burnt = fresh.advanced(target, 1, BURN_IN, rng)
-        return replace(burnt, calls=target.calls, lost=target.lost)
+        return replace(burnt, calls=target.calls, rejected=target.rejected)
 
     def advanced(self, target: Target, steps: int, thin: int, rng: np.random.Generator) -> Ensemble:
         """The next `steps * thin` steps, of which every `thin`th is kept."""
         walkers, size = self.draws.shape[1:]
-        calls, lost, log_weights, log_missed = target.calls, target.lost, [], []
+        calls, rejected, log_weights, log_missed = target.calls, target.rejected, [], []
 
         def proposals() -> Iterator[tuple[Floats, Floats, Floats]]:
             """They do not depend on the walkers, so many steps' are evaluated in one batch."""
             most = max(BATCH // walkers, 1)
             for first in range(0, steps * thin, most):
                 z = self.mixture.sample(rng, min(most, steps * thin - first) * walkers)
-                density, height = self.mixture.log_density(z), target(z)
-                log_weights.append(height - density)
-                log_missed.append(target.unsettled - density)
+                log_proposal, log_posterior = self.mixture.log_density(z), target(z)
+                log_weights.append(log_posterior - log_proposal)
+                log_missed.append(target.unsettled - log_proposal)
                 yield from zip(
-                    *(np.split(x, len(z) // walkers) for x in (z, density, height)), strict=True
+                    *(np.split(x, len(z) // walkers) for x in (z, log_proposal, log_posterior)),
+                    strict=True,
                 )
 
         move = IndependenceMove(proposals(), self.mixture.log_density(self.draws[-1]))
@@ -102,12 +108,12 @@ class Ensemble:
 
         weights = np.concatenate(log_weights)
         sums = [np.log(len(weights)), logsumexp(weights), logsumexp(2 * weights)]
-        # An unsettled pass can give anything, so it counts for no more than the best settled one.
+        # A smoother that has not converged can give anything, so cap it at the best that has.
         missed = np.minimum(np.concatenate(log_missed), weights.max())
         unsettled = [np.log(max(np.isfinite(missed).sum(), 1e-300)), logsumexp(missed)]
         return replace(
             self,
-            lost=self.lost + target.lost - lost,
+            rejected=self.rejected + target.rejected - rejected,
             unsettled=np.logaddexp(self.unsettled, unsettled),
             draws=sampler.get_chain(),
             log_posterior=sampler.get_log_prob(),
@@ -125,11 +131,21 @@ class Ensemble:
         )
 
     def arrays(self) -> dict[str, Any]:
-        own = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
-        return own | {each.name: getattr(self.mixture, each.name) for each in fields(Mixture)}
+        """By the names that they have in a checkpoint."""
+        return {
+            "draws": self.draws,
+            "log_posterior": self.log_posterior,
+            "weight_sums": self.weight_sums,
+            "calls": self.calls,
+            "reused": self.reused,
+            "lost": self.rejected,
+            "unsettled": self.unsettled,
+            **{each.name: getattr(self.mixture, each.name) for each in fields(Mixture)},
+        }
 
     @classmethod
-    def from_arrays(cls, arrays: Any) -> Ensemble:
+    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> Ensemble:
+        optional = {"rejected": "lost", "unsettled": "unsettled"}  # not in every checkpoint
         return cls(
             Mixture(*(arrays[each.name] for each in fields(Mixture))),
             arrays["draws"],
@@ -137,14 +153,15 @@ class Ensemble:
             arrays["weight_sums"],
             int(arrays["calls"]),
             bool(arrays["reused"]),
-            **{name: arrays[name] for name in ("lost", "unsettled") if name in arrays},
+            **{name: arrays[key] for name, key in optional.items() if key in arrays},
         )
 
 
 def log_evidence(ensembles: list[Ensemble]) -> tuple[float, float]:
-    """The log of the mean importance weight, and its standard error.
+    """The log marginal likelihood by importance sampling (Geweke 1989), and its standard error.
 
-    The error is the larger of what the weights imply and what the ensembles' disagreement does.
+    It is log(Σw / n) over all n proposals, with w = prior × likelihood / q. The error is the larger
+    of what the weights imply, √(Σw² / (Σw)² - 1 / n), and what the ensembles' disagreement does.
     """
     sums = np.array([ensemble.weight_sums for ensemble in ensembles])
     count, total, squares = logsumexp(sums, axis=0)

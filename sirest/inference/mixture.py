@@ -15,7 +15,8 @@ import numpy as np
 
 from sirest.arrays import Floats, Ints
 
-FREEDOM = 6.0
+FREEDOM = 6  # ν: a whole number, at least 2, for `_half_power`
+LARGEST_SPREAD = 10.0 ** (280 / ((FREEDOM + 1) / 2))  # whose power in a density is still finite
 ITERATIONS = 4
 CHUNK = 512  # draws whose densities are found at once, which keeps the work in the cache
 # How many draws of its own a component needs before they count for half of its estimate.
@@ -46,6 +47,17 @@ def _shrunk(scales: Floats, mass: Floats, effective: float, overall: Floats) -> 
     return correlations * spread[:, None] * spread[..., None]
 
 
+def _half_power(x: Floats, halves: int) -> Floats:
+    """x ** (halves / 2), by products and a square root, which are faster than a general power."""
+    factors = [x] * (halves // 2)
+    if halves % 2:
+        factors.append(np.sqrt(x))
+    power = factors[0] * factors[1]
+    for factor in factors[2:]:
+        power *= factor
+    return power
+
+
 def _softmax(logs: Floats) -> Floats:
     """Shares down each column, in place."""
     logs -= logs.max(axis=0)
@@ -55,7 +67,10 @@ def _softmax(logs: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """Component k is `centres[k] + roots[k] @ t`, for a vector t of independent Student-t draws."""
+    """Component k is `centres[k] + roots[k] @ t`, for a vector t of independent Student-t draws.
+
+    `centres` is components x parameters, and `roots` has a lower triangular matrix for each.
+    """
 
     weights: Floats
     centres: Floats
@@ -70,10 +85,14 @@ class Mixture:
         rng: np.random.Generator,
         earlier: Mixture | None = None,
     ) -> Mixture:
-        """Weighted expectation-maximisation, from the largest components of an `earlier` mixture
-        and, for the rest, from components centred on random draws.
+        """Weighted expectation-maximisation (Peel and McLachlan 2000) on draws x parameters.
 
-        It fits elliptical components, whose updates have a closed form and serve as well.
+            E  a draw's responsibilities are r ∝ the components' weighted densities there
+            M  a component's weight is Σ w r, for the draws' `weights` w; its centre and scale are
+               the mean and covariance under w r / (ν + distance²), the scale then `_shrunk`
+
+        It fits elliptical components, whose updates have this closed form and serve as well. It
+        starts from the largest of an `earlier` mixture and, for the rest, on random draws.
         """
         size, origin = z.shape[1], weights @ z
         z = z - origin
@@ -87,13 +106,14 @@ class Mixture:
             mixture._adopt(earlier, origin)
         products, (i, j) = _products(z), np.triu_indices(size + 1)
         for _ in range(ITERATIONS):
-            forms = (mixture._whiten.mT @ mixture._whiten)[:, i, j] * (2 - (i == j)) + (j == 0)
+            forms = (mixture._whiten.mT @ mixture._whiten)[:, i, j] * np.where(i == j, 1, 2)
+            forms[:, 0] += 1  # the constant term
             spread = np.maximum(forms @ products, 1)  # 1 + distance² / ν
-            shares = _softmax(mixture._log_heights - (FREEDOM + size) / 2 * np.log(spread))
-            shares *= weights
-            mass = shares.sum(axis=1)
+            responsibilities = _softmax(mixture._log_peaks - (FREEDOM + size) / 2 * np.log(spread))
+            responsibilities *= weights
+            mass = responsibilities.sum(axis=1)
             moments = np.empty((components, size + 1, size + 1))
-            moments[:, i, j] = moments[:, j, i] = (shares / spread) @ products.T
+            moments[:, i, j] = moments[:, j, i] = (responsibilities / spread) @ products.T
             moments /= moments[:, :1, :1] + 1e-300
             centres = moments[:, 0, 1:]
             scales = moments[:, 1:, 1:] - centres[..., None] * centres[:, None]
@@ -119,7 +139,7 @@ class Mixture:
         return np.concatenate([-inverse @ self.centres[..., None], inverse], axis=2)
 
     @cached_property
-    def _log_heights(self) -> Floats:
+    def _log_peaks(self) -> Floats:
         """Each component's weighted density at its centre, as a column."""
         peak = math.lgamma((FREEDOM + 1) / 2) - math.lgamma(FREEDOM / 2)
         peak -= math.log(FREEDOM * math.pi) / 2
@@ -138,12 +158,12 @@ class Mixture:
                 t.reshape(-1, len(spread), t.shape[1]).prod(
                     axis=0, out=spread[:, first : first + CHUNK]
                 )
-        spread = np.minimum(spread, 1e80, out=spread)
-        heights = np.exp(self._log_heights - self._log_heights.max())
-        return heights / (spread * spread * spread * np.sqrt(spread))  # the power (FREEDOM + 1) / 2
+        spread = np.minimum(spread, LARGEST_SPREAD, out=spread)
+        peaks = np.exp(self._log_peaks - self._log_peaks.max())
+        return peaks / _half_power(spread, FREEDOM + 1)
 
     def log_density(self, z: Floats) -> Floats:
-        return np.log(self._parts(z).sum(axis=0)) + self._log_heights.max()
+        return np.log(self._parts(z).sum(axis=0)) + self._log_peaks.max()
 
     def component(self, z: Floats) -> Ints:
         """The component that most likely produced each draw."""

@@ -15,27 +15,32 @@ LENGTHS = 2.0 ** np.arange(1, -15, -1)
 def _starts(target: Target, ensemble: Ensemble) -> tuple[Floats, Floats]:
     """The best draw of each of the best mixture components, and that component's spread."""
     z = ensemble.draws.reshape(-1, ensemble.draws.shape[-1])
-    height = ensemble.log_posterior.ravel() - target.prior.bound(z)[1]
-    z = z[np.argsort(-height)]
+    log_densities = ensemble.log_posterior.ravel() - target.prior.bound(z)[1]
+    z = z[np.argsort(-log_densities)]
     component = ensemble.mixture.component(z)
     best = np.sort(np.unique(component, return_index=True)[1])[:STARTS]
     return z[best], ensemble.mixture.roots[component[best]]
 
 
 def find_mode(target: Target, ensemble: Ensemble) -> Floats:
-    """Newton's method from several starts at once, so that each step is one likelihood batch."""
+    """Newton's method from several starts at once, so that each step is one likelihood batch.
+
+    With the gradient g and the Hessian V Λ V' by finite differences, the step is V |Λ|⁻¹ V' g times
+    the best of `LENGTHS` (Nocedal and Wright 2006, section 3.4). Points are starts x trials x
+    parameters, unbounded; the result is one vector of the parameters themselves.
+    """
     z, roots = _starts(target, ensemble)
     size = z.shape[1]
     i, j = np.triu_indices(size, 1)
     unit = np.eye(size)
     stencil = STEP * np.vstack([np.zeros(size), unit, -unit, unit[i] + unit[j]])
 
-    def height(points: Floats) -> Floats:
+    def log_posterior(points: Floats) -> Floats:
         return target(points.reshape(-1, size), jacobian=False).reshape(points.shape[:2])
 
-    best, active = height(z[:, None])[:, 0], np.arange(len(z))
+    best, active = log_posterior(z[:, None])[:, 0], np.arange(len(z))
     for _ in range(ITERATIONS):
-        f = height(z[active, None] + stencil @ roots[active].mT)
+        f = log_posterior(z[active, None] + stencil @ roots[active].mT)
         smooth = np.isfinite(f).all(axis=1)  # false at the edge of the determinate region
         f, active = f[smooth] - f[smooth, :1], active[smooth]
         if not active.size:
@@ -48,9 +53,9 @@ def find_mode(target: Target, ensemble: Ensemble) -> Floats:
         along = axes.mT @ ((up - down) / (2 * STEP))[..., None]
         step = roots[active] @ axes @ (along / np.maximum(np.abs(curvature), 1e-5)[..., None])
         trials = z[active, None] + LENGTHS[:, None] * step.mT
-        heights = height(trials)
-        gain = heights.max(axis=1) - best[active]
-        z[active[gain > 0]] = trials[np.arange(len(active)), heights.argmax(axis=1)][gain > 0]
+        reached = log_posterior(trials)
+        gain = reached.max(axis=1) - best[active]
+        z[active[gain > 0]] = trials[np.arange(len(active)), reached.argmax(axis=1)][gain > 0]
         best[active] += np.maximum(gain, 0)
         active = active[gain > 1e-8]
         if not active.size:

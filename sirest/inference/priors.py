@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from sirest.arrays import Floats
+from sirest.arrays import Bools, Floats
 from sirest.modelling.prior import Prior
 
 
@@ -31,8 +30,8 @@ class JointPrior:
             columns.setdefault(prior, []).append(index)
         return columns
 
-    def contains(self, x: Floats) -> Any:
-        return ((x > self.low) & (x < self.high)).all(axis=1)
+    def contains(self, x: Floats) -> Bools:
+        return np.asarray(((x > self.low) & (x < self.high)).all(axis=1))
 
     def log_density(self, x: Floats) -> Floats:
         with np.errstate(all="ignore"):
@@ -60,5 +59,5 @@ class JointPrior:
             share = special.expit(z[..., self._bounded])
             x[..., self._positive] = np.exp(logs)
             x[..., self._bounded] = self._floor + self._width * share
-            stretch = np.log(self._width * share * (1 - share))
-        return x, logs.sum(axis=-1) + stretch.sum(axis=-1)
+            log_slopes = np.log(self._width * share * (1 - share))
+        return x, logs.sum(axis=-1) + log_slopes.sum(axis=-1)

@@ -1,4 +1,4 @@
-"""Sampling on an exact likelihood that is known only with noise.
+"""Pseudo-marginal sampling: on an exact likelihood that is known only with noise.
 
 A particle filter's estimate is unbiased, so a chain that keeps each walker's estimate along with
 its position has the exact posterior all the same (Andrieu and Roberts 2009). So has the evidence.
@@ -18,7 +18,7 @@ COST = 100  # ordinary likelihoods, that an exact one counts as against the budg
 def corrected(
     prior: JointPrior,
     exact: Likelihood,
-    rough: Posterior,
+    approximate: Posterior,
     settings: SamplerSettings,
     cores: int | None,
     progress: Callable[[str], None],
@@ -36,9 +36,9 @@ def corrected(
         cores,
         progress,
         checkpoints,
-        rough.draws,
+        approximate.draws,
         thin=1,
-        mode=rough.mode,
+        mode=approximate.mode,
     )
-    calls = rough.likelihood_calls + found.likelihood_calls
-    return replace(found, likelihood_calls=calls, updated=rough.updated, corrected=True)
+    calls = approximate.likelihood_calls + found.likelihood_calls
+    return replace(found, likelihood_calls=calls, updated=approximate.updated, corrected=True)

@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 from sirest.inference.ensemble import Ensemble
 from sirest.solve.outcomes import REASONS, Rejection
 
-NOTABLE_WEIGHT = 0.01  # of the posterior, in proposals that did not settle
+NOTABLE_WEIGHT = 0.01  # of the posterior, in proposals whose smoother did not converge
 NOTABLE_FAILURES = 0.001  # of all calls, in which no steady state was found
 
 
@@ -17,8 +17,8 @@ NOTABLE_FAILURES = 0.001  # of all calls, in which no steady state was found
 class Rejections:
     """`calls` counts all likelihood calls that gave nothing, by the reason's name in lower case.
 
-    Of the `proposals` that were made after the warm-up, `unsettled` had a linearisation that did
-    not settle. Judged by their last pass, they would hold `unsettled_weight` of the posterior.
+    Of the `proposals` that were made after the warm-up, the iterated smoother did not converge for
+    `unsettled`. Judged by its last iteration, they would hold `unsettled_weight` of the posterior.
     """
 
     calls: Mapping[str, int] = field(default_factory=dict)
@@ -28,14 +28,14 @@ class Rejections:
 
     @classmethod
     def of(cls, ensembles: list[Ensemble]) -> "Rejections":
-        lost = np.sum([ensemble.lost for ensemble in ensembles], axis=0)
+        rejected = np.sum([ensemble.rejected for ensemble in ensembles], axis=0)
         proposals, weight, _ = logsumexp([ensemble.weight_sums for ensemble in ensembles], axis=0)
         unsettled, missed = logsumexp([ensemble.unsettled for ensemble in ensembles], axis=0)
         return cls(
             {
-                rejection.name.lower(): int(lost[rejection])
+                rejection.name.lower(): int(rejected[rejection])
                 for rejection in REASONS
-                if lost[rejection]
+                if rejected[rejection]
             },
             round(np.exp(proposals)),
             round(np.exp(unsettled)),
@@ -43,7 +43,7 @@ class Rejections:
         )
 
     def described(self, total: int) -> list[str]:
-        """One sentence, if any call was lost."""
+        """One sentence, if any draw was rejected."""
         parts = [f"{n:,} had {REASONS[Rejection[name.upper()]]}" for name, n in self.calls.items()]
         return [f"Of {total:,} draws that were tried, {'; '.join(parts)}."] if parts else []
 

@@ -43,7 +43,7 @@ class Checkpoints(Protocol):
 class Posterior:
     """`draws` is chains x draws x parameters; a chain is one ensemble, walker after walker.
 
-    If it is `corrected`, it was sampled on an exact likelihood in place of an approximate one.
+    If it is `corrected`, it comes from pseudo-marginal sampling, so its likelihood was exact.
     """
 
     draws: Floats
@@ -81,19 +81,20 @@ class Rounds:
         self, attempt: int, targets: list[Target], streams: list[np.random.Generator]
     ) -> list[Search]:
         settings, count = self.settings, len(targets)
-        sizes = settings.particles * 2**attempt, settings.components * min(attempt + 1, 4)
+        particles = settings.particles * 2**attempt
+        components = settings.components * min(attempt + 1, 4)
 
         def search(index: int) -> Search:
             start = None
             if self.earlier is not None and not attempt:
                 chain = self.earlier[index % len(self.earlier)]
                 start = self.prior.unbound(chain[self.prior.contains(chain)])
-            found = warm_up(targets[index], *sizes, streams[index], start)
+            found = warm_up(targets[index], particles, components, streams[index], start)
             self.progress(f"Ensemble {index + 1} of {count} is warmed up")
             return found
 
         def sharpen(index: int) -> Search:
-            return sharpened(searches[index], agreed, sizes[1], streams[index])
+            return sharpened(searches[index], agreed, components, streams[index])
 
         searches = list(self.pool.map(search, range(count)))
         agreed = agreeing(searches)
@@ -106,7 +107,7 @@ class Rounds:
         streams = [np.random.default_rng([settings.seed, index, round_]) for index in indices]
         targets = [Target(self.prior, self.log_likelihood, self.stop) for _ in indices]
         for target, ensemble in zip(targets, before, strict=False):
-            target.calls, target.lost = ensemble.calls, ensemble.lost
+            target.calls, target.rejected = ensemble.calls, ensemble.rejected
         searches = [] if doublings or all(saved) else self._searches(attempt, targets, streams)
         kept = DRAWS_PER_EFFECTIVE * settings.min_ess / (len(indices) * settings.walkers)
         steps, thin = 2 * max(math.ceil(kept / 2), 4), self.thin * 2 ** (attempt + doublings)
@@ -141,7 +142,7 @@ def sample(
 ) -> Posterior:
     """`earlier` holds the chains of a related posterior to start from, in place of the prior.
 
-    `precise` is the likelihood again, if the first is too rough for the mode's finite differences.
+    `precise` is the likelihood again, if the first is too coarse for the mode's finite differences.
     A given `mode` is not searched for.
     """
     stop, ensembles, round_ = Event(), list[Ensemble](), 0
@@ -155,12 +156,13 @@ def sample(
                 ensembles = rounds.run(round_, ensembles)
                 draws = _chains(prior, ensembles)
                 table = diagnose(draws, list(prior.priors), cores)
-                r_hat, ess = table["r_hat"].max(skipna=False), table.iloc[:, :2].min(axis=None)
+                r_hat = table["r_hat"].max(skipna=False)
+                ess = table[["ess_bulk", "ess_tail"]].min(axis=None)
                 calls = sum(ensemble.calls for ensemble in ensembles)
                 progress(f"{calls:,} likelihoods: R-hat {r_hat:.4f}, effective draws {ess:,.0f}")
-                evidence = log_evidence(ensembles)
+                evidence, evidence_error = log_evidence(ensembles)
                 # A few huge importance weights betray a region that every proposal underrates.
-                covered = evidence[1] < settings.max_evidence_error
+                covered = evidence_error < settings.max_evidence_error
                 mixed = r_hat < settings.max_r_hat and ess > settings.min_ess
                 converged = bool(
                     mixed and covered and moved_share(draws, settings.walkers) >= MOVED
@@ -171,7 +173,9 @@ def sample(
             updated = all(ensemble.reused for ensemble in ensembles)
             if mode is None:
                 mode = find_mode(Target(prior, precise or log_likelihood, stop), ensembles[0])
-            results = (table, converged, *evidence, calls, updated, Rejections.of(ensembles))
-            return Posterior(draws, mode, *results)
+            rejections = Rejections.of(ensembles)
+            return Posterior(
+                draws, mode, table, converged, evidence, evidence_error, calls, updated, rejections
+            )
         finally:
             stop.set()

@@ -18,11 +18,11 @@ class Stopped(Exception):
 
 
 class Target:
-    """Evaluates unbounded points, and can be stopped from outside.
+    """The log posterior of unbounded points (draws x parameters). It can be stopped from outside.
 
-    `lost` counts calls by their `Rejection`. `unsettled` is the log density that the last
-    batch's points would have had, where their linearisation did not settle, and `last_prior`
-    their log prior.
+    `rejected` counts calls by their `Rejection`. Of the latest points, `last_log_prior` is the log
+    prior, and `unsettled` the log posterior that they would have had, where the iterated smoother
+    did not converge.
     """
 
     def __init__(
@@ -32,8 +32,8 @@ class Target:
         stop: Event | None = None,
     ) -> None:
         self.prior, self._log_likelihood, self._stop = prior, log_likelihood, stop or Event()
-        self.calls, self.lost = 0, np.zeros(len(Rejection), dtype=np.intp)
-        self.unsettled = self.last_prior = np.empty(0)
+        self.calls, self.rejected = 0, np.zeros(len(Rejection), dtype=np.intp)
+        self.unsettled = self.last_log_prior = np.empty(0)
 
     def log_prior(self, z: Floats) -> Floats:
         x, jacobian = self.prior.bound(z)
@@ -44,19 +44,19 @@ class Target:
         if self._stop.is_set():
             raise Stopped
         self.calls += len(z)
-        x, stretch = self.prior.bound(z)
+        x, log_jacobian = self.prior.bound(z)
         prior, result = self.prior.log_density(x), self._log_likelihood(x)
         if not isinstance(result, Evaluation):
             rejection = np.where(np.isinf(result), Rejection.UNDEFINED, Rejection.NONE)
             result = Evaluation(result, rejection, np.full(len(z), -np.inf))
-        self.lost = self.lost + np.bincount(result.rejection, minlength=len(Rejection))
-        self.last_prior = prior + stretch
-        self.unsettled = self.last_prior + result.unsettled
-        return prior + result.values + (stretch if jacobian else 0)
+        self.rejected = self.rejected + np.bincount(result.rejection, minlength=len(Rejection))
+        self.last_log_prior = prior + log_jacobian
+        self.unsettled = self.last_log_prior + result.unsettled
+        return prior + result.values + (log_jacobian if jacobian else 0)
 
 
 def effective_share(log_weights: Floats) -> float:
-    """Kish's effective sample size, as a share of the sample."""
+    """Kish's effective sample size, (Σw)² / Σw², as a share of the sample."""
     if not np.isfinite(log_weights).any():
         return 0.0
     weights = normalised(log_weights)

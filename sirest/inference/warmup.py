@@ -4,9 +4,6 @@ Tempered adaptive importance sampling: the target moves from an easy density to 
 along start^(1-t) posterior^t. At each stage a mixture is fitted to the latest weighted draws, and
 supplies the next ones. Importance weights restore a mode that the mixture underrates, where
 resampled particles would lose it for good.
-
-The latest batches are weighted as one sample from all of their proposals (Cornuet, Marin, Mira and
-Robert 2012). A draw that was lucky under one then no longer outweighs the rest.
 """
 
 from __future__ import annotations
@@ -22,13 +19,13 @@ from sirest.arrays import Floats, Ints
 from sirest.errors import SolveError
 from sirest.inference.mixture import Mixture
 from sirest.inference.target import Target, effective_share, normalised
-from sirest.solve.outcomes import REASONS, Rejection
+from sirest.solve.outcomes import REASONS
 
 STAGES = 150
-MEMORY = 5  # batches that a fit draws on
+MEMORY = 5  # samples that a fit draws on
 BOLD, CAUTIOUS = 0.35, 0.8  # share of the effective sample that a step in temperature keeps
-COMFORTABLE = 0.2  # effective draws for each one of a batch, above which steps are bold
-SMALLEST_BATCH = 1000  # while tempering, unless there are fewer particles still
+COMFORTABLE = 0.2  # effective draws for each one of a new sample, above which steps are bold
+SMALLEST_SAMPLE = 1000  # while tempering, unless there are fewer particles still
 FINAL_STAGES = 10
 ENOUGH = 0.65  # effective draws for each particle, at which the proposal is good enough
 DRAWS_A_DIMENSION = 8  # effective ones, that a component needs
@@ -40,74 +37,94 @@ Density: TypeAlias = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
-class Batch:
-    """Those of `size` draws from `proposal` that are possible. The rest are logs: of the start's
-    density, of posterior / start, and of size times density for each proposal in the pool.
+class ImportanceSample:
+    """`z` (draws x parameters) holds those of `size` draws from `proposal` that are possible.
+
+    For each there are the logs of the start's density, of posterior / start, and of size times
+    density for each proposal in the pool.
     """
 
     proposal: Density
     size: int
     z: Floats
-    start: Floats
-    gap: Floats
-    proposed: tuple[Floats, ...] = ()
+    log_start: Floats
+    log_ratio: Floats
+    log_proposals: tuple[Floats, ...] = ()
 
     @classmethod
-    def of(cls, target: Target, log_start: Density | None, proposal: Density, z: Floats) -> Batch:
+    def of(
+        cls, target: Target, log_start: Density | None, proposal: Density, z: Floats
+    ) -> ImportanceSample:
         """Without `log_start`, the start is the prior."""
         posterior = target(z)
         possible = np.isfinite(posterior)
-        start = log_start(z[possible]) if log_start else target.last_prior[possible]
+        start = log_start(z[possible]) if log_start else target.last_log_prior[possible]
         return cls(proposal, len(z), z[possible], start, posterior[possible] - start)
 
-    def under(self, other: Batch) -> Floats:
+    def under(self, other: ImportanceSample) -> Floats:
         return other.proposal(self.z) + np.log(other.size)
 
 
 @dataclass(frozen=True)
 class Search:
-    """What a warm-up found: a proposal, rough draws of the posterior with their log densities, and
-    the evidence. `reused` says whether it could start from earlier draws.
+    """What a warm-up found: a proposal, approximate draws of the posterior with their log
+    densities, and the evidence. `reused` says whether it could start from earlier draws.
     """
 
     mixture: Mixture
     draws: Floats
-    heights: Floats
+    log_posterior: Floats
     log_evidence: float
     reused: bool
 
 
 class Pool:
-    """The latest batches, as one weighted sample."""
+    """The latest samples as one, by multiple importance sampling (Cornuet, Marin, Mira and Robert
+    2012). With n_k draws from each proposal q_k, a draw's weight at temperature t is
 
-    def __init__(self, batches: list[Batch], new: Batch) -> None:
-        kept = batches[1 - MEMORY :]
-        kept = [replace(b, proposed=(*b.proposed[1 - MEMORY :], b.under(new))) for b in kept]
-        self.batches = [*kept, replace(new, proposed=tuple(map(new.under, [*kept, new])))]
-        self.z = np.vstack([batch.z for batch in self.batches])
-        self.gap = np.concatenate([batch.gap for batch in self.batches])
-        proposed = np.hstack([batch.proposed for batch in self.batches])
-        top = proposed.max(axis=0)
-        start = np.concatenate([batch.start for batch in self.batches])
-        self.height = start + self.gap
-        self._base = start - top - np.log(np.exp(proposed - top).sum(axis=0))
+        w = start^(1-t) posterior^t / Σ n_k q_k
+
+    so one that was lucky under its own proposal does not outweigh the rest.
+    """
+
+    def __init__(self, samples: list[ImportanceSample], new: ImportanceSample) -> None:
+        kept = samples[1 - MEMORY :]
+        kept = [
+            replace(old, log_proposals=(*old.log_proposals[1 - MEMORY :], old.under(new)))
+            for old in kept
+        ]
+        self.samples = [*kept, replace(new, log_proposals=tuple(map(new.under, [*kept, new])))]
+        self.z = np.vstack([sample.z for sample in self.samples])
+        self.log_ratio = np.concatenate([sample.log_ratio for sample in self.samples])
+        log_proposals = np.hstack([sample.log_proposals for sample in self.samples])
+        top = log_proposals.max(axis=0)
+        log_start = np.concatenate([sample.log_start for sample in self.samples])
+        self.log_posterior = log_start + self.log_ratio
+        self._base = log_start - top - np.log(np.exp(log_proposals - top).sum(axis=0))
 
     def log_evidence(self) -> float:
-        return float(logsumexp(self._base + self.gap))
+        """log Σw, at temperature one."""
+        return float(logsumexp(self._base + self.log_ratio))
 
     def weights(self, temperature: float) -> Floats:
-        """A cap keeps lucky draws from taking over."""
-        weights = normalised(self._base + temperature * self.gap)
+        """Normalised, and truncated so that lucky draws do not take over (Ionides 2008)."""
+        weights = normalised(self._base + temperature * self.log_ratio)
         weights = np.minimum(weights, 0.5 / np.sqrt(len(weights)))
         return weights / weights.sum()
 
     def next_temperature(self, temperature: float, draws: int) -> float:
+        """Adaptive tempering, by bisection for the longest step s that keeps enough of the sample.
+
+        What it keeps is the conditional effective sample size (Zhou, Johansen and Aston 2016):
+        (Σ w u)² / Σ w u², with u = (posterior / start)^s.
+        """
         weights = self.weights(temperature)
         wanted = BOLD if 1 / (weights @ weights) > COMFORTABLE * draws else CAUTIOUS
-        weights, gap = weights[weights > 0], self.gap[weights > 0] - self.gap[weights > 0].max()
+        weights, log_ratio = weights[weights > 0], self.log_ratio[weights > 0]
+        log_ratio = log_ratio - log_ratio.max()
 
         def small_enough(step: float) -> bool:
-            tilt = np.exp(np.maximum(step * gap, -300))  # subnormal numbers are slow
+            tilt = np.exp(np.maximum(step * log_ratio, -300))  # subnormal numbers are slow
             return bool((weights @ tilt) ** 2 >= wanted * (weights @ tilt**2))
 
         if small_enough(1 - temperature):
@@ -120,7 +137,9 @@ class Pool:
 
 
 def resample(rng: np.random.Generator, weights: Floats, draws: int) -> Ints:
-    """Systematic resampling."""
+    """Systematic resampling (Kitagawa 1996): with one uniform u, the indices at which the
+    cumulative weight reaches (u + i) / draws.
+    """
     edges = np.cumsum(weights)
     points = (rng.random() + np.arange(draws)) / draws * edges[-1]
     return np.minimum(np.searchsorted(edges, points), len(weights) - 1)
@@ -137,22 +156,24 @@ def fitted(
     return Mixture.fit(z[chosen], copies / draws, components, rng, earlier)
 
 
-def _first_batch(
+def _first_sample(
     target: Target, draws: int, components: int, rng: np.random.Generator, earlier: Floats | None
-) -> tuple[Batch, Density | None]:
+) -> tuple[ImportanceSample, Density | None]:
     """From an earlier posterior if it is close enough, with its density; or else from the prior."""
     if earlier is not None:
         start = fitted(earlier, np.full(len(earlier), 1 / len(earlier)), components, rng)
-        first = Batch.of(target, start.log_density, start.log_density, start.sample(rng, 2 * draws))
-        if effective_share(first.gap) * len(first.z) > 1 + CLOSE_ENOUGH * first.size:
+        first = ImportanceSample.of(
+            target, start.log_density, start.log_density, start.sample(rng, 2 * draws)
+        )
+        if effective_share(first.log_ratio) * len(first.z) > 1 + CLOSE_ENOUGH * first.size:
             return first, start.log_density
     z = target.prior.unbound(target.prior.sample(rng, draws))
-    first = Batch.of(target, None, target.log_prior, z)
+    first = ImportanceSample.of(target, None, target.log_prior, z)
     if len(first.z) < 2 * z.shape[1]:
+        commonest = max(REASONS, key=lambda reason: target.rejected[reason])
         raise SolveError(
             f"only {len(first.z)} of {len(z)} draws from the prior have a likelihood. Most of the "
-            f"others have {REASONS[Rejection(1 + int(target.lost[1:].argmax()))]}. "
-            "Check the priors and fixed values."
+            f"others have {REASONS[commonest]}. Check the priors and fixed values."
         )
     return first, None
 
@@ -165,11 +186,11 @@ def warm_up(
     earlier: Floats | None = None,
 ) -> Search:
     """From the prior or, if they are close enough, from `earlier` draws."""
-    small = max(particles // 3, min(particles, SMALLEST_BATCH))
+    small = max(particles // 3, min(particles, SMALLEST_SAMPLE))
     try:
-        first, log_start = _first_batch(target, small, components, rng, earlier)
+        first, log_start = _first_sample(target, small, components, rng, earlier)
     except SolveError:  # a narrow region may yet show in a larger sample
-        first, log_start = _first_batch(target, particles, components, rng, None)
+        first, log_start = _first_sample(target, particles, components, rng, None)
     pool, temperature, final, mixture = Pool([], first), 0.0, 0, None
     for stage in range(STAGES + FINAL_STAGES):
         if temperature < 1:
@@ -186,12 +207,15 @@ def warm_up(
             break
         explorer = mixture.evened(0.3 if arrived else 0.7)  # a small mode may yet grow
         fresh = explorer.sample(rng, particles if arrived else small)
-        pool = Pool(pool.batches, Batch.of(target, log_start, explorer.log_density, fresh))
-        final += arrived
+        pool = Pool(
+            pool.samples, ImportanceSample.of(target, log_start, explorer.log_density, fresh)
+        )
+        if arrived:
+            final += 1
     assert mixture is not None
     kept = rng.permutation(resample(rng, weights, KEPT))
     return Search(
-        mixture, pool.z[kept], pool.height[kept], pool.log_evidence(), log_start is not None
+        mixture, pool.z[kept], pool.log_posterior[kept], pool.log_evidence(), log_start is not None
     )
 
 
@@ -203,11 +227,11 @@ def agreeing(searches: list[Search]) -> list[Search]:
     evidence, whole = np.median([each.log_evidence for each in searches]), []
     for search in searches:
         others = [each for each in searches if each is not search]
-        gaps = [
-            each.heights[::4] - evidence - search.mixture.log_density(each.draws[::4])
+        log_ratios = [
+            each.log_posterior[::4] - evidence - search.mixture.log_density(each.draws[::4])
             for each in others
         ]
-        if np.mean(np.concatenate(gaps) > np.log(UNDERRATED)) <= MISSED:
+        if np.mean(np.concatenate(log_ratios) > np.log(UNDERRATED)) <= MISSED:
             whole.append(search)
     return whole if 2 * len(whole) >= len(searches) else []
 
@@ -219,8 +243,8 @@ def sharpened(
     if not agreed:
         return own
     z = np.vstack([each.draws for each in agreed])
-    heights = np.hstack([each.heights for each in agreed])
-    _, distinct, copies = np.unique(heights, return_index=True, return_counts=True)
+    log_posterior = np.hstack([each.log_posterior for each in agreed])
+    _, distinct, copies = np.unique(log_posterior, return_index=True, return_counts=True)
     mixture = fitted(z[distinct], copies / len(z), components, rng, own.mixture).evened(0.1)
     order = rng.permutation(len(z))
-    return replace(own, mixture=mixture, draws=z[order], heights=heights[order])
+    return replace(own, mixture=mixture, draws=z[order], log_posterior=log_posterior[order])
