@@ -40,7 +40,25 @@ HIGHEST_TAX = 3.0
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation:
-    """`summary` is in percent, but for periods, welfare and figures whose names say otherwise."""
+    """A companion model's solved path, as `simulate` returns it.
+
+    Attributes
+    ----------
+    model : Companion
+        The model, with its `name`, `source`, and all its `settings`, `policies` and `scenarios`.
+    policy : str
+        The policy that was followed.
+    settings : mapping of str to float
+        The value of every setting, defaults included.
+    outcome : Outcome
+        The arrays behind `paths` and `figure`.
+    summary : mapping of str to float
+        `peak_infected`, `peak_period`, `ever_infected`, `deaths`, `consumption_trough`, `welfare`,
+        the model's own figures, and the equations' `max_residual`. They are in percent, but for
+        periods, welfare and figures whose names say otherwise.
+    warnings : tuple of str
+        Reasons for doubt, such as a horizon that ends before the epidemic does.
+    """
 
     model: Companion
     policy: str
@@ -54,16 +72,49 @@ class Simulation:
 
     @property
     def paths(self) -> pd.DataFrame:
-        """Every variable's level, by period."""
+        """Every variable's level, by period.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column `period`, from 0, and one for each variable and input. A stock's entry is its
+            value at the start of the period.
+        """
         return pd.DataFrame(self.outcome.paths).rename_axis("period").reset_index()
 
     def figure(self) -> Figure:
+        """Draw the paths.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Panels of the epidemic and the economy. It is neither shown nor saved.
+        """
         from sirest.report import path_figures, style
 
         with style.styled():
             return path_figures.simulation(self.model, self.policy, self.outcome)
 
     def save(self, folder: str | PathLike[str], overwrite: bool = False) -> Path:
+        """Write `paths.csv`, `summary.json` and the figure, under `figures/`.
+
+        Parameters
+        ----------
+        folder : str or path
+            Where to write. It is made if it does not exist.
+        overwrite : bool, default False
+            Whether to write into a folder that is not empty.
+
+        Returns
+        -------
+        pathlib.Path
+            The folder.
+
+        Raises
+        ------
+        InputError
+            If the folder is not empty and `overwrite` is false.
+        """
         from sirest.report.rendering import rendered
         from sirest.report.text import csv
 
@@ -122,9 +173,35 @@ def simulate(
     scenario: str | Sequence[str] = (),
     tax: Sequence[float] | None = None,
 ) -> Simulation:
-    """Solve a model's nonlinear path. Scenarios apply in order, then `settings`.
+    """Solve a companion model's nonlinear perfect-foresight path.
 
-    `tax` is a path of weekly rates for `sir-macro`, 0.25 for 25%; it is zero after its end.
+    Parameters
+    ----------
+    model : str
+        "sir-macro", "new-keynesian", "shopper-worker", "daily-welfare" or "stochastic-sir".
+        `sirest simulate MODEL --list` shows its settings, policies and scenarios.
+    settings : mapping of str to float, optional
+        Values in place of the defaults and the scenarios', such as `{"periods": 300}`.
+    policy : str, default "none"
+        "optimal" is the planner's path, for "sir-macro" and "shopper-worker". The latter also has
+        "printed": the planner's conditions as its paper prints them.
+    scenario : str or sequence of str, optional
+        Named sets of settings, applied in order.
+    tax : sequence of float, optional
+        Weekly rates of the containment tax, 0.25 for 25%; it is zero after their end. Only for
+        "sir-macro" with the policy "none".
+
+    Returns
+    -------
+    Simulation
+        With the `paths`, their `summary` and any `warnings`.
+
+    Raises
+    ------
+    InputError
+        If a name is unknown or a value out of range.
+    SolveError
+        If no path is found, or the horizon is so short that it would distort the path.
     """
     chosen, scenarios = companion(model), [scenario] if isinstance(scenario, str) else scenario
     require_known("policy", [policy], chosen.policies, model)

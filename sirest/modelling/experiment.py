@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol, TypeAlias
+from types import SimpleNamespace
+from typing import Protocol, TypeAlias
 
 from sirest.arrays import Floats, Values
 from sirest.modelling.model import Model
@@ -21,8 +22,8 @@ class Setup:
 
     Before the first period and after the last, variables are at `steady`. The exceptions are
     the stocks in `initial`, and the variables in `flat`, which keep their last value. `guess`
-    holds rough paths, and `inputs` those of shocks and instruments, zero if absent. If the
-    guess is the solution at other parameter values, `guess_at` gives them.
+    holds the solver's initial paths, and `inputs` those of shocks and instruments, zero if absent.
+    If the guess is the solution at other parameter values, `guess_at` gives them.
     """
 
     model: Model
@@ -85,7 +86,7 @@ class Companion:
     name: str
     source: str
     settings: Mapping[str, Parameter]
-    run: Callable[[PathSolver, Any, str, Floats | None], Outcome]
+    run: Callable[[PathSolver, SimpleNamespace, str, Floats | None], Outcome]
     policies: tuple[str, ...] = ("none",)
     scenarios: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     period: str = "week"

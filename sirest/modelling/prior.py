@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from scipy import optimize, special
@@ -12,6 +12,7 @@ from scipy import optimize, special
 from sirest.arrays import Floats
 from sirest.errors import InputError, require_known
 
+FloatOrArray = TypeVar("FloatOrArray", float, Floats)
 LEVELS = np.array([0.05, 0.95])
 # Each family's support; the uniform's is its own two parameters.
 SUPPORT = {
@@ -44,11 +45,32 @@ def _freedom(mean: float, sd: float) -> float:
 
 @dataclass(frozen=True)
 class Prior:
-    """`a` and `b` are shape and scale (gamma, inverse gamma), the two shapes (beta), mean and
-    standard deviation (normal; of the log for the lognormal), or the bounds (uniform).
+    """A parameter's prior distribution, most easily made by `from_quantiles` or `from_moments`.
 
-    `inverse-gamma-1` is Dynare's prior for a standard deviation, with `a` and `b` its s and ν:
-    the parameter's square is inverse gamma with shape ν / 2 and scale s / 2.
+    Parameters
+    ----------
+    distribution : str
+        The family: one of those below.
+    a, b : float
+        Its two parameters:
+
+        - "beta": the two shapes.
+        - "gamma", "inverse-gamma": shape and scale.
+        - "inverse-gamma-1": s and ν of Dynare's prior for a standard deviation, whose square is
+          inverse gamma with shape ν / 2 and scale s / 2.
+        - "normal": mean and standard deviation.
+        - "lognormal": mean and standard deviation of the log.
+        - "uniform": the bounds.
+
+    Raises
+    ------
+    InputError
+        If the family is unknown, or has no member with these values.
+
+    Examples
+    --------
+    >>> print(Prior.from_quantiles("beta", 0.5, 0.9))
+    beta [0.5, 0.9]
     """
 
     distribution: str
@@ -64,7 +86,25 @@ class Prior:
 
     @classmethod
     def from_quantiles(cls, distribution: str, q05: float, q95: float) -> Prior:
-        """The member of the family with these 5% and 95% points."""
+        """The member of a family with these 5% and 95% points.
+
+        Parameters
+        ----------
+        distribution : str
+            "beta", "gamma", "inverse-gamma", "inverse-gamma-1", "lognormal", "normal" or "uniform".
+        q05, q95 : float
+            The two points, in rising order and strictly inside the family's support.
+
+        Returns
+        -------
+        Prior
+            With 90% of its mass between them; a uniform's bounds thus lie a little outside.
+
+        Raises
+        ------
+        InputError
+            If the family is unknown, or has no such member.
+        """
         require_known("distribution", [distribution], SUPPORT)
         low, high = SUPPORT[distribution]
         if not low < q05 < q95 < high:
@@ -105,7 +145,27 @@ class Prior:
 
     @classmethod
     def from_moments(cls, distribution: str, mean: float, sd: float) -> Prior:
-        """The member of the family with this mean and standard deviation."""
+        """The member of a family with this mean and standard deviation.
+
+        Parameters
+        ----------
+        distribution : str
+            "beta", "gamma", "inverse-gamma", "inverse-gamma-1", "lognormal", "normal" or "uniform".
+        mean : float
+            Of the parameter itself, also for "lognormal"; strictly inside the family's support.
+        sd : float
+            Its standard deviation, above zero. For "inverse-gamma-1" it may be `math.inf`.
+
+        Returns
+        -------
+        Prior
+            With these moments.
+
+        Raises
+        ------
+        InputError
+            If the family is unknown, or has no such member.
+        """
         require_known("distribution", [distribution], SUPPORT)
         low, high = SUPPORT[distribution]
         if not (low < mean < high and sd > 0) or (
@@ -135,13 +195,32 @@ class Prior:
 
     @property
     def support(self) -> tuple[float, float]:
+        """The values that the parameter can take.
+
+        Returns
+        -------
+        tuple of float
+            The lower and the upper bound, either of which may be infinite.
+        """
         return (self.a, self.b) if self.distribution == "uniform" else SUPPORT[self.distribution]
 
     @property
     def _square(self) -> Prior:
         return Prior("inverse-gamma", self.b / 2, self.a / 2)
 
-    def quantile(self, level: Any) -> Any:
+    def quantile(self, level: FloatOrArray) -> FloatOrArray:
+        """The inverse of `cdf`.
+
+        Parameters
+        ----------
+        level : float or numpy.ndarray
+            Probabilities, between 0 and 1.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The value with that much of the prior below it, in the shape of `level`.
+        """
         a, b = self.a, self.b
         match self.distribution:
             case "inverse-gamma-1":
@@ -159,13 +238,39 @@ class Prior:
         return a + (b - a) * level
 
     def sample(self, rng: np.random.Generator, draws: int) -> Floats:
+        """Independent draws from the prior.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The source of randomness, such as `numpy.random.default_rng(0)`.
+        draws : int
+            How many.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (draws,).
+        """
         if self.distribution == "inverse-gamma-1":
             return np.sqrt(self._square.sample(rng, draws))
         if self.distribution == "inverse-gamma":
             return self.b / np.maximum(rng.gamma(self.a, size=draws), 1e-100)
         return getattr(rng, self.distribution)(self.a, self.b, draws)
 
-    def cdf(self, x: Any) -> Any:
+    def cdf(self, x: FloatOrArray) -> FloatOrArray:
+        """The cumulative distribution function.
+
+        Parameters
+        ----------
+        x : float or numpy.ndarray
+            Values inside the `support`; outside it the result has no meaning.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The probability of a value below each, in the shape of `x`.
+        """
         a, b = self.a, self.b
         match self.distribution:
             case "inverse-gamma-1":
@@ -183,7 +288,19 @@ class Prior:
         return (x - a) / (b - a)
 
     def log_density(self, x: Floats) -> Floats:
-        """Inside the support. Written out because scipy.stats costs more than the likelihood."""
+        """The log of the probability density.
+
+        Parameters
+        ----------
+        x : numpy.ndarray
+            Values inside the `support`; outside it the result has no meaning.
+
+        Returns
+        -------
+        numpy.ndarray
+            The normalised log density, in the shape of `x`.
+        """
+        # Written out because scipy.stats costs more than the likelihood.
         a, b = self.a, self.b
         match self.distribution:
             case "inverse-gamma-1":

@@ -5,7 +5,7 @@ paper's equations, here in shares of the population.
 """
 
 import math
-from typing import Any
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -70,7 +70,7 @@ MODEL = Model(
 )
 
 
-def run(solver: PathSolver, p: Any, policy: str, tax: Floats | None) -> Outcome:
+def run(solver: PathSolver, p: SimpleNamespace, policy: str, tax: Floats | None) -> Outcome:
     steady = {"S": 1.0, "I": 0.0, "R": 0.0, "Y": 1.0, "U": 0.0, "V": 0.0}
     initial = {"S": 1 - p.initial_infected, "I": p.initial_infected}
     guess = plain_sir(p.alpha, p.gamma, 0.0, p.initial_infected, p.periods)

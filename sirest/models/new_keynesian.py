@@ -6,9 +6,10 @@ bank reacts to the gap from output under flexible prices, so that economy is sol
 
 import math
 from dataclasses import replace
-from typing import Any
+from types import SimpleNamespace
 
 import numpy as np
+from sympy import Expr
 
 from sirest.arrays import Floats
 from sirest.errors import InputError
@@ -17,6 +18,7 @@ from sirest.modelling.experiment import (
     Companion,
     Outcome,
     Panel,
+    Paths,
     PathSolver,
     Setup,
     percent_from,
@@ -54,7 +56,7 @@ def epidemic(x: Variables, p: Parameters) -> Equations:
 def household(x: Variables, p: Parameters) -> Equations:
     """The infected and the recovered consume and work alike, so ci and ni stand for both."""
 
-    def surplus(c: Any, n: Any) -> Any:
+    def surplus(c: Expr, n: Expr) -> Expr:
         """What a member adds next week, in utility and in income."""
         return log(c(+1)) - p.theta / 2 * n(+1) ** 2 + x.lambda_b(+1) * (x.w(+1) * n(+1) - c(+1))
 
@@ -154,7 +156,7 @@ MODEL = Model(
 )
 
 
-def setup(p: Any, xi: float) -> Setup:
+def setup(p: SimpleNamespace, xi: float) -> Setup:
     """Before the epidemic people work 28 hours a week, for $58,000 a year."""
     y, n, rk = 58000 / 52, 28.0, 1 / p.beta - 1 + p.delta
     w, k = p.alpha * y / n / p.markup, (1 - p.alpha) * y / p.markup / rk
@@ -186,7 +188,7 @@ def setup(p: Any, xi: float) -> Setup:
     return Setup(MODEL, values, p.periods, steady, initial, guess, {"Y_flexible": y})
 
 
-def run(solver: PathSolver, p: Any, policy: str, tax: Floats | None) -> Outcome:
+def run(solver: PathSolver, p: SimpleNamespace, policy: str, tax: Floats | None) -> Outcome:
     start = setup(p, 0.0)
     paths = flexible = solver.path(replace(start, values={**start.values, "r_x": 0.0}))
     paths["Y_flexible"] = flexible["Y"]
@@ -196,7 +198,7 @@ def run(solver: PathSolver, p: Any, policy: str, tax: Floats | None) -> Outcome:
             replace(setup(p, p.xi), guess=guess, inputs={"Y_flexible": flexible["Y"]})
         )
 
-    def change(name: str, economy: Any = paths) -> Floats:
+    def change(name: str, economy: Paths = paths) -> Floats:
         return percent_from(economy[name], start.steady[name])
 
     figures = {"flexible_output_trough": change("Y", flexible)[:EARLY].min()}
@@ -206,7 +208,8 @@ def run(solver: PathSolver, p: Any, policy: str, tax: Floats | None) -> Outcome:
         figures |= {f"{label}_trough": early.min(), f"{label}_peak": early.max()}
         lines = {"Sticky prices": change(name)} if p.xi else {}
         lines["Flexible prices"] = change(name, flexible)
-        panels += [Panel(label.capitalize(), "% from before", lines)] * (name != "C")
+        if name != "C":  # every chart has consumption already
+            panels.append(Panel(label.capitalize(), "% from before", lines))
 
     s, others, theta = paths["S"], paths["I"] + paths["R"], start.values["theta"]
     utility = sum(

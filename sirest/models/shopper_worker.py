@@ -6,7 +6,9 @@ who is well enough to work.
 """
 
 from dataclasses import replace
-from typing import Any
+from types import SimpleNamespace
+
+from sympy import Expr
 
 from sirest.arrays import Floats
 from sirest.modelling.experiment import (
@@ -38,7 +40,7 @@ from sirest.modelling.vocabulary import (
 from sirest.models.epidemic import chance_share, plain_sir
 
 
-def effort(x: Variables, p: Parameters) -> Any:
+def effort(x: Variables, p: Parameters) -> Expr:
     return x.l ** (1 + p.eta) / (1 + p.eta)
 
 
@@ -121,7 +123,7 @@ HOUSEHOLDS = replace(
 )
 
 
-def run(solver: PathSolver, p: Any, policy: str, tax: Floats | None) -> Outcome:
+def run(solver: PathSolver, p: SimpleNamespace, policy: str, tax: Floats | None) -> Outcome:
     e_bar = chance_share(p.consumption_share, p.work_share)
     values = vars(p) | {
         "e_bar": e_bar,

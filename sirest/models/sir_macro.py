@@ -6,9 +6,10 @@ medical preparedness, and the weekly chances `treatment` and `vaccine` of a disc
 
 import math
 from dataclasses import replace
-from typing import Any
+from types import SimpleNamespace
 
 import numpy as np
+from sympy import Expr
 
 from sirest.arrays import Floats
 from sirest.errors import InputError
@@ -57,10 +58,10 @@ def epidemic(x: Variables, p: Parameters) -> Equations:
 def people(x: Variables, p: Parameters) -> Equations:
     """The budget multipliers are substituted out of the conditions for hours."""
 
-    def utility(c: Any, n: Any) -> Any:
+    def utility(c: Expr, n: Expr) -> Expr:
         return log(c) - p.theta / 2 * n**2
 
-    def unless(chance: Any, future: Any) -> Any:
+    def unless(chance: Expr, future: Expr) -> Expr:
         """Next week's value, unless a discovery makes one as well off as the recovered."""
         return p.beta * ((1 - chance) * future + chance * x.Ur(+1))
 
@@ -133,7 +134,7 @@ MODEL = Model(
 )
 
 
-def setup(p: Any) -> Setup:
+def setup(p: SimpleNamespace) -> Setup:
     """Transmission is calibrated as in the paper's section 4.1."""
     n = p.theta**-0.5
     c, pi_d, pi_r = p.A * n, p.fatality * p.removal, (1 - p.fatality) * p.removal
@@ -164,14 +165,15 @@ def after_discovery(
 ) -> Paths:
     """The path once the susceptible are vaccinated, or everyone can be cured. The tax ends."""
     s, i, r, d = (before[name][week] for name in "SIRD")
-    initial = {"S": 0.0, "I": 0.0 if cures else i, "R": r + s + cures * i, "D": d}
+    cured = i if cures else 0.0
+    initial = {"S": 0.0, "I": i - cured, "R": r + s + cured, "D": d}
     left = start.periods - week
     guess = {name: np.full(left, level) for name, level in initial.items()}
     after = solver.path(replace(start, periods=left, initial=initial, guess=guess))
     return {name: np.concatenate([before[name][:week], after[name]]) for name in before}
 
 
-def run(solver: PathSolver, p: Any, policy: str, tax: Floats | None) -> Outcome:
+def run(solver: PathSolver, p: SimpleNamespace, policy: str, tax: Floats | None) -> Outcome:
     start, week = setup(p), p.treatment_week or p.vaccine_week
     if (p.treatment_week and p.vaccine_week) or week >= p.periods:
         raise InputError("set one of treatment_week and vaccine_week, to a week below periods.")

@@ -1,7 +1,7 @@
 """The estimated model after one shock, solved exactly and to first order."""
 
 from dataclasses import replace
-from typing import Any
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -29,7 +29,7 @@ SETTINGS = {
 }
 
 
-def run(solver: PathSolver, p: Any, policy: str, tax: Floats | None) -> Outcome:
+def run(solver: PathSolver, p: SimpleNamespace, policy: str, tax: Floats | None) -> Outcome:
     """Deaths and infections are those in excess of the steady state's."""
     values = MODEL.defaults | vars(p)
     steady = solver.steady_state(MODEL, values)
