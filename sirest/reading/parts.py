@@ -1,7 +1,6 @@
 """Rows that share a date: what tells them apart, and whether they are to be added up."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,6 +38,22 @@ class Sum:
     present: pd.DataFrame
     of_entry: Ints
     places: list[tuple[str, ...]]
+
+
+@dataclass(frozen=True, eq=False)
+class _Breakdown:
+    """The entries as dates x parts: the last value of each, and how many rows it has.
+
+    The columns in `keys` tell the parts apart, and so does the rows' order if `by_order`.
+    """
+
+    dates: pd.DatetimeIndex
+    values: Floats
+    rows: Ints
+    part_of_entry: Ints
+    parts: totals.Parts
+    keys: list[str]
+    by_order: bool
 
 
 def _split(parts: Ints, by: Ints) -> Ints:
@@ -159,45 +174,65 @@ def _described(
         order = turns[np.unique(parts, return_index=True)[1]]
         columns.insert(len(keys), [f"number {turn + 1} of a date" for turn in order])
         headings.insert(len(keys), "order")
-    labels: list[Any] = list(zip(*columns, strict=True)) if columns else [()] * len(rows)
-    return totals.Parts(np.nan_to_num(values), labels, headings, len(keys) + (turns is not None))
+    labels: list[tuple[str, ...]] = (
+        list(zip(*columns, strict=True)) if columns else [()] * len(rows)
+    )
+    telling = len(keys) if turns is None else len(keys) + 1
+    return totals.Parts(np.nan_to_num(values), labels, headings, telling)
 
 
-def added_up(entries: Entries, region: str | None, request: Request) -> tuple[Sum, Notes]:
-    """Only counts of places are added up unasked."""
+def _broken_down(entries: Entries, request: Request) -> tuple[_Breakdown, Notes]:
+    """Sort the entries into parts, and apply the rule for rows that still share a date."""
     rule, (distinct, days) = request.source.duplicates, np.unique(entries.days, return_inverse=True)
     dates = pd.DatetimeIndex(distinct.astype("M8[s]"))
     folded = {heading: column.mapped(fold).codes for heading, column in entries.labels.items()}
     keys, of_row = _keys(
         {h: c for h, c in folded.items() if rule != "last" or names_places(h)}, entries.rows, days
     )
-    parts, turns, notes = pd.factorize(of_row[entries.rows])[0], None, Notes()
+    parts, turns = pd.factorize(of_row[entries.rows])[0], None
     values, rows = _matrix(entries, days, parts, request)
     if rule == "sum" and rows.max() > 1:  # rows that nothing tells apart are parts by their order
-        notes += warning("duplicate dates are added up", dates[(rows > 1).any(axis=1)])
+        notes = warning("duplicate dates are added up", dates[(rows > 1).any(axis=1)])
         turns = pd.Series(days).groupby(days * values.shape[1] + parts).cumcount().to_numpy()
         parts = _split(parts, turns)
         values, rows = _matrix(entries, days, parts, request)
     else:
-        notes += _repeated(entries, dates, days, parts, values, rows, request)
-
+        notes = _repeated(entries, dates, days, parts, values, rows, request)
     found = _described(entries, folded, keys, parts, turns, values)
-    kept = list(range(values.shape[1]))
-    others = [i for i, heading in enumerate(keys) if not (names_places(heading) and request.counts)]
-    if others and rule != "sum" and not request.source.total:
-        # Two groups of people with equal counts are a mistake in the file, not one listed twice.
-        if not any(PEOPLE.search(words(keys[column])) for column in others):
-            kept, more = totals.without_copies(found, kept)
-            notes += more
-        for column in others:
-            named = [part for part in kept if totals.is_total_word(found.labels[part][column])]
-            if request.counts and named and len(named) < len(kept):
-                notes += warning(
-                    f"the rows {found.name(named[0])} are read as the others' total, and used alone"
-                )
-                kept = named
-            if len(found.groups(kept, [column])) > 1:
-                raise _refusal(found, kept, column, region, request)
+    return _Breakdown(dates, values, rows, parts, found, keys, turns is not None), notes
+
+
+def _of_one_kind(
+    found: totals.Parts, kept: list[int], kinds: list[int], region: str | None, request: Request
+) -> tuple[list[int], Notes]:
+    """Drop copies, prefer a named total, and refuse parts that still differ in `kinds`."""
+    notes = Notes()
+    # Two groups of people with equal counts are a mistake in the file, not one listed twice.
+    if not any(PEOPLE.search(words(found.headings[column])) for column in kinds):
+        kept, notes = totals.without_copies(found, kept)
+    for column in kinds:
+        named = [part for part in kept if totals.is_total_word(found.labels[part][column])]
+        if request.counts and named and len(named) < len(kept):
+            notes += warning(
+                f"the rows {found.name(named[0])} are read as the others' total, and used alone"
+            )
+            kept = named
+        if len(found.groups(kept, [column])) > 1:
+            raise _refusal(found, kept, column, region, request)
+    return kept, notes
+
+
+def _parts_to_add(
+    breakdown: _Breakdown, region: str | None, request: Request
+) -> tuple[list[int], Notes]:
+    """Those that hold each value once between them."""
+    found, source = breakdown.parts, request.source
+    kept, notes = list(range(len(found.labels))), Notes()
+    kinds = [
+        i for i, key in enumerate(breakdown.keys) if not (names_places(key) and request.counts)
+    ]
+    if kinds and source.duplicates != "sum" and not source.total:
+        kept, notes = _of_one_kind(found, kept, kinds, region, request)
     if len(kept) > 1:
         some = totals.Parts(
             found.values[:, kept], [found.labels[p] for p in kept], found.headings, found.keys
@@ -205,29 +240,41 @@ def added_up(entries: Entries, region: str | None, request: Request) -> tuple[Su
         chosen, more = totals.counted_once(some, region, request)
         kept, notes = [kept[index] for index in chosen], notes + more
     if len(kept) > 1:
-        notes += fact(
-            f"{len(kept)} {'kinds of row' if others or turns is not None else 'sub-regions'} "
-            "added up"
-        )
+        what = "kinds of row" if kinds or breakdown.by_order else "sub-regions"
+        notes += fact(f"{len(kept)} {what} added up")
+    return kept, notes
 
-    present = rows[:, kept] > 0
-    if turns is not None:  # a date's later turns are there only as often as needed
-        spare = np.array(
-            [not found.labels[part][len(keys)].startswith("number 1 ") for part in kept]
-        )
+
+def _sum_of(breakdown: _Breakdown, kept: list[int]) -> Sum:
+    """These parts, on the dates that any of them has. It may fill gaps in `breakdown.values`."""
+    labels, keys = breakdown.parts.labels, breakdown.keys
+    values, present = breakdown.values, breakdown.rows[:, kept] > 0
+    if breakdown.by_order:  # a date's later turns are there only as often as needed
+        spare = np.array([not labels[part][len(keys)].startswith("number 1 ") for part in kept])
         values[:, kept] = np.where(spare & ~present, 0.0, values[:, kept])
         present[:, spare] = present.any(axis=1, keepdims=True)
-    column_of = np.full(values.shape[1], -1)
+    column_of = np.full(len(labels), -1)
     column_of[kept] = range(len(kept))
     used = present.any(axis=1)
     places = [i for i, heading in enumerate(keys) if names_places(heading)]
-    result = Sum(
-        pd.DataFrame(values[used][:, kept], dates[used]),
-        pd.DataFrame(present[used], dates[used]),
-        column_of[parts],
-        [tuple(found.labels[part][i] for i in places) for part in kept],
+    return Sum(
+        pd.DataFrame(values[used][:, kept], breakdown.dates[used]),
+        pd.DataFrame(present[used], breakdown.dates[used]),
+        column_of[breakdown.part_of_entry],
+        [tuple(labels[part][i] for i in places) for part in kept],
     )
-    unused = len(np.unique(entries.numbers[entries.rows])) - len(
-        np.unique(entries.numbers[entries.rows[result.of_entry >= 0]])
+
+
+def _unused_rows(entries: Entries, result: Sum) -> int:
+    numbers = entries.numbers[entries.rows]
+    return len(np.unique(numbers)) - len(np.unique(numbers[result.of_entry >= 0]))
+
+
+def added_up(entries: Entries, region: str | None, request: Request) -> tuple[Sum, Notes]:
+    """Only counts of places are added up unasked."""
+    breakdown, notes = _broken_down(entries, request)
+    kept, more = _parts_to_add(breakdown, region, request)
+    result = _sum_of(breakdown, kept)
+    return result, notes + more + left_out(
+        "that others hold already", _unused_rows(entries, result)
     )
-    return result, notes + left_out("that others hold already", unused)
