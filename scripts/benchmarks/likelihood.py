@@ -1,6 +1,7 @@
 """A whole likelihood on one core, beside statsmodels' filter alone and Dynare."""
 
 import time
+from typing import NamedTuple
 
 import numpy as np
 from peers import POINT, dynare, figure, seconds, show, statsmodels_filter
@@ -16,13 +17,27 @@ def agree(name, theirs, ours):
         raise SystemExit("The likelihoods differ, so their speeds cannot be compared.")
 
 
-def beside(peer, problem, draws):
-    """Seconds a draw, and how many times faster that is than the peer's filter."""
-    timings = np.array([
+class Timing(NamedTuple):
+    """Median seconds for a likelihood, and the median, 5% and 95% points of theirs over ours."""
+
+    theirs: float
+    ours: float
+    ratio: float
+    low: float
+    high: float
+
+    def ratio_with_spread(self):
+        return f"{self.ratio:.1f} ({self.low:.1f} to {self.high:.1f})"
+
+
+def beside(peer, problem, draws, repeats=40, discarded=5):
+    """Time the peer's filter and a batch of our likelihoods in turn. The first repeats warm up."""
+    theirs, ours = np.array([
         (seconds(peer.loglike, 60), seconds(lambda: problem.log_likelihood(draws)) / len(draws))
-        for _ in range(40)
-    ])[5:]  # fmt: skip
-    return np.median(timings[:, 1]), np.median(timings[:, 0] / timings[:, 1])
+        for _ in range(repeats)
+    ])[discarded:].T  # fmt: skip
+    ratios = np.quantile(theirs / ours, [0.5, 0.05, 0.95])
+    return Timing(np.median(theirs), np.median(ours), *ratios)
 
 
 def pandemic():
@@ -38,14 +53,17 @@ def pandemic():
     )
     draws = fit.draws.sample(512, random_state=0).to_numpy()
     with threadpool_limits(1), using_cores(1):
-        ours, ratio = beside(peer, problem, draws)
-        show("a likelihood, all passes", f"{ours * 1e6:.0f} µs")
-        show("  times faster than statsmodels' filter of the linear model", f"{ratio:.1f}")
+        timing = beside(peer, problem, draws)
+        show("a likelihood, all iterations", f"{timing.ours * 1e6:.0f} µs")
+        show(
+            "  times faster than statsmodels' filter of the linear model",
+            timing.ratio_with_spread(),
+        )
         longer = sirest.Problem.preset("pandemic", end="2021-09-18")
         weeks = len(longer.observations.weeks) / len(problem.observations.weeks)
         show(
             f"{weeks:.2f} times the weeks",
-            f"{ratio / beside(peer, longer, draws)[1]:.2f} times the time",
+            f"{timing.ratio / beside(peer, longer, draws).ratio:.2f} times the time",
         )
 
 
@@ -75,25 +93,18 @@ def run():
         "us", priors={"phi": {"distribution": "beta", "mean": 0.8, "sd": 0.05}}
     )
     with_phi = np.column_stack([draws[:512], rng.uniform(0.7, 0.9, 512)])
-    timings = np.array([
-        (seconds(peer.loglike, 60), seconds(lambda: problem.log_likelihood(draws)) / len(draws))
-        for _ in range(200)
-    ])[10:]  # fmt: skip
-    theirs, ours = np.median(timings, axis=0)
-    low, ratio, high = np.quantile(timings[:, 0] / timings[:, 1], [0.05, 0.5, 0.95])
-    show("statsmodels, filter alone", f"{theirs * 1e6:.0f} µs")
-    show("sirest, solve and filter, batched", f"{ours * 1e6:.1f} µs")
-    show("  times faster (median; 5% to 95% of repeats)", f"{ratio:.1f} ({low:.1f} to {high:.1f})")
+    timing = beside(peer, problem, draws, repeats=200, discarded=10)
+    show("statsmodels, filter alone", f"{timing.theirs * 1e6:.0f} µs")
+    show("sirest, solve and filter, batched", f"{timing.ours * 1e6:.1f} µs")
+    show("  times faster (median; 5% to 95% of repeats)", timing.ratio_with_spread())
     single = seconds(lambda: problem.log_likelihood(POINT), 200)
     show("sirest, one point at a time", f"{single * 1e6:.0f} µs")
-    slow, ratio = beside(peer, moving, with_phi)
-    show(
-        "sirest, with a steady state for each draw",
-        f"{slow * 1e6:.1f} µs, {ratio:.1f} times faster",
-    )
+    slow = beside(peer, moving, with_phi)
+    show("sirest, with a steady state for each draw", f"{slow.ours * 1e6:.1f} µs")
+    show("  times faster (median; 5% to 95% of repeats)", slow.ratio_with_spread())
     if results:
         microseconds = figure(results, "per evaluation")
         show("Dynare on Octave", f"{microseconds:,.0f} µs")
-        show("  times faster", f"{microseconds / ours / 1e6:,.0f}")
+        show("  times faster", f"{microseconds / timing.ours / 1e6:,.0f}")
     else:
         show("Dynare on Octave", "not available")

@@ -29,8 +29,8 @@ def statsmodels_filter(problem):
     """The same observations and the same small state space, already solved at POINT."""
     space = problem.engine.space(dict(zip(problem.parameters, POINT, strict=True)), 1)
     plan, (n, shocks) = space.schedule, space.solution.impact.shape[1:]
-    (weeks, series), size = plan.data.shape, n + plan.sum_of.max() + 1
-    design, transition = np.zeros((series, size, weeks)), np.zeros((size, size, weeks))
+    (periods, series), size = plan.data.shape, n + plan.sum_of.max() + 1
+    design, transition = np.zeros((series, size, periods)), np.zeros((size, size, periods))
     transition[:n, :n] = space.solution.transition[0, :, :, None]
     for s, row in enumerate(space.design[0]):
         design[s, :n] = np.outer(row, plan.own[:, s])
