@@ -28,7 +28,7 @@ def sweep_file(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def smoothed(sweep_file):
+def expected(sweep_file):
     table = sirest.sweep(sweep_file, sweep_file.parent / "alone", cores=1)
     assert set(table["status"]) == {"converged"}
     return (sweep_file.parent / "alone" / "sweep.csv").read_text()
