@@ -8,9 +8,21 @@ if TYPE_CHECKING:
     from sirest.errors import DataWarning, InputError, ModelWarning, SirestError, SolveError
     from sirest.estimation import compare, estimate
     from sirest.fit import Fit, load
+    from sirest.modelling.initial_state import InitialState
     from sirest.modelling.model import Model
     from sirest.modelling.prior import Prior
-    from sirest.modelling.vocabulary import Eq, Parameter, Shock, Variable, exp, log
+    from sirest.modelling.series import Given, Observed
+    from sirest.modelling.vocabulary import (
+        Eq,
+        Parameter,
+        Range,
+        Shock,
+        Variable,
+        exp,
+        log,
+        positive_part,
+        sqrt,
+    )
     from sirest.models.pandemic import PANDEMIC
     from sirest.models.stochastic_sir import STOCHASTIC_SIR
     from sirest.problem import Problem
@@ -18,9 +30,10 @@ if TYPE_CHECKING:
     from sirest.studies.sweep import sweep
 
 __all__ = [
-    "PANDEMIC", "STOCHASTIC_SIR", "DataWarning", "Eq", "Fit", "InputError", "Model", "ModelWarning",
-    "Parameter", "Prior", "Problem", "Shock", "SirestError", "SolveError", "Variable",
-    "bundled_series", "compare", "estimate", "exp", "load", "log", "simulate", "sweep",
+    "PANDEMIC", "STOCHASTIC_SIR", "DataWarning", "Eq", "Fit", "Given", "InitialState", "InputError",
+    "Model", "ModelWarning", "Observed", "Parameter", "Prior", "Problem", "Range", "Shock",
+    "SirestError", "SolveError", "Variable", "bundled_series", "compare", "estimate", "exp", "load",
+    "log", "positive_part", "simulate", "sqrt", "sweep",
 ]  # fmt: skip
 
 # Names are imported on first use, so that `sirest --help` does not wait for SciPy and Numba.
@@ -33,7 +46,9 @@ _HOMES = {
     "models.pandemic": "PANDEMIC",
     "modelling.prior": "Prior",
     "models.stochastic_sir": "STOCHASTIC_SIR",
-    "modelling.vocabulary": "Eq Parameter Shock Variable exp log",
+    "modelling.vocabulary": "Eq Parameter Range Shock Variable exp log positive_part sqrt",
+    "modelling.initial_state": "InitialState",
+    "modelling.series": "Given Observed",
     "problem": "Problem",
     "simulation": "simulate",
     "studies.sweep": "sweep",

@@ -18,6 +18,7 @@ from sirest.fit import Fit, load
 from sirest.inference.pseudo_marginal import corrected
 from sirest.inference.sampler import FIRST_THIN, UPDATE_THIN, sample
 from sirest.kernels.threads import available_cores, using_cores
+from sirest.periods import weekday_of
 from sirest.problem import Problem
 from sirest.report.progress import shown
 from sirest.runs.checkpoints import FolderCheckpoints, require_unchanged
@@ -114,10 +115,30 @@ def estimate(
 ) -> Fit:
     """Sample the posterior. Check `converged` on the result: a spent budget is no error.
 
-    `start` is an earlier fit to begin from. With `out` the run is checkpointed and saved there;
-    `resume` finishes an interrupted one, with the same draws as if it had not been.
-    `figures=False` saves it without figures. `progress` is told of each step; in a notebook the
-    default is a bar.
+    Parameters
+    ----------
+    problem
+        What to estimate.
+    seed
+        It alone decides the draws. By default it is the problem's own.
+    cores
+        How many to use; all by default.
+    start
+        An earlier fit to begin from.
+    out
+        A folder to checkpoint and save the run in.
+    resume
+        Finish an interrupted run there, with the same draws as if it had not been.
+    overwrite
+        Replace an earlier run there.
+    figures
+        Whether the saved run has figures.
+    progress
+        A function that is told of each step, such as `print`. A notebook shows a bar by default.
+
+    Returns
+    -------
+    The fit.
     """
     if cores is not None and cores < 1:
         raise InputError(f"cores must be at least 1, not {cores}.")
@@ -161,7 +182,18 @@ def estimate(
 
 
 def compare(fits: Mapping[str, Fit] | Sequence[Fit]) -> pd.DataFrame:
-    """Bayes factors against the first fit, and probabilities under equal prior odds."""
+    """Compare fits to the same observations by their evidence.
+
+    Parameters
+    ----------
+    fits
+        Two or more, in a list or by name.
+
+    Returns
+    -------
+    A row for each `run`: its `log_evidence` and its `log_bayes_factor` against the first, each with
+    its error, its `probability` under equal prior odds, and whether it `converged`.
+    """
     named = (
         dict(fits) if isinstance(fits, Mapping) else {f"fit {i + 1}": f for i, f in enumerate(fits)}
     )
@@ -169,31 +201,28 @@ def compare(fits: Mapping[str, Fit] | Sequence[Fit]) -> pd.DataFrame:
         raise InputError("a comparison needs at least two different runs.")
 
     def observed(fit: Fit) -> dict[str, dict[str, str]]:
-        """Values alone: timing belongs to the model, and may move a value to another week."""
-        result = {}
-        for series in fit.problem.observations.series:
+        """Values alone: timing belongs to the model, and may move a value to another period."""
+        result, observations = {}, fit.problem.observations
+        for series in observations.series:
             seen = ~np.isnan(series.values)
-            weeks = fit.problem.observations.weeks[seen]
-            dates = weeks if series.frequency == "weekly" else weeks - pd.Timedelta(days=6)
-            span = "%Y-%m-%d" if series.frequency == "weekly" else "%Y-%m"
+            days = observations.calendar.periods[seen].start_time
+            first, last = days[[0, -1]].to_period(
+                series.period.code(weekday_of(observations.dates[0]))
+            )
             result[series.variable] = {
-                "first": dates[0].strftime(span), "last": dates[-1].strftime(span),
+                "first": str(first), "last": str(last),
                 "sha256": digest((series.values[seen].round(12) + 0.0).tobytes()),
             }  # fmt: skip
         return result
 
     (first, base), *others = named.items()
     for name, fit in others:
-        if base.problem.engine.stationary != fit.problem.engine.stationary:
-            raise InputError(
-                f"{first} and {name} have different observations, so their evidence cannot be "
-                "compared: a linear model explains deviations from a steady state, and a "
-                "nonlinear one the counts themselves."
-            )
         if changes := list(differences(observed(base), observed(fit))):
+            kinds = {bool(each.problem.model.initial_state) for each in (base, fit)}
+            hint = " (a linear model explains deviations, and a nonlinear one the counts)"
             raise InputError(
                 f"{first} and {name} have different observations, so their evidence cannot be "
-                f"compared: {'; '.join(changes[:4])}."
+                f"compared: {'; '.join(changes[:4])}{hint if len(kinds) > 1 else ''}."
             )
     # An approximate posterior's own evidence may be far out, where its corrected one is only noisy.
     best = [

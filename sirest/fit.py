@@ -16,7 +16,8 @@ from sirest.analysis import channels, checks, decomposition, hub, responses, tot
 from sirest.analysis.counterfactual import Counterfactual, counterfactual, trade_off
 from sirest.analysis.decomposition import Groups
 from sirest.analysis.exact import ExactCheck, exact_check
-from sirest.analysis.forecast import Forecast, Given, forecast
+from sirest.analysis.forecast import Conditions, Forecast, forecast
+from sirest.analysis.horizons import either
 from sirest.analysis.sample import Sample, bands
 from sirest.analysis.scores import score
 from sirest.errors import InputError, NotMeaningful
@@ -38,6 +39,13 @@ class Fit:
     """What `estimate` and `load` return. Bands cover 90%, of parameters and states alike.
 
     Results are percent deviations from the steady state, unless a table has a column of units.
+
+    Attributes
+    ----------
+    problem, posterior
+        The `Problem`, and the sampler's draws and diagnostics.
+    saved_check
+        The `exact_check`, if it is known already.
     """
 
     problem: Problem
@@ -56,6 +64,7 @@ class Fit:
 
     @property
     def converged(self) -> bool:
+        """Whether R-hat, the effective samples and the evidence's error passed their thresholds."""
         return self.posterior.converged
 
     @cached_property
@@ -65,14 +74,17 @@ class Fit:
 
     @property
     def approximate(self) -> bool:
+        """Whether the draws are of a linearisation that is too far from the exact likelihood."""
         return bool(self.exact_check and self.exact_check.approximate)
 
     @property
     def log_evidence(self) -> float:
+        """The log marginal likelihood."""
         return self.posterior.log_evidence
 
     @property
     def log_evidence_error(self) -> float:
+        """Its standard error."""
         return self.posterior.log_evidence_error
 
     @property
@@ -95,6 +107,13 @@ class Fit:
         return Sample(self.problem.engine, columns, len(chosen), self.problem.sampler.seed)
 
     def summary(self) -> pd.DataFrame:
+        """The posterior table.
+
+        Returns
+        -------
+        A row for each `parameter`: its `prior`, `mode`, `mean`, `sd`, `q05`, `median`, `q95`,
+        `ess_bulk`, `ess_tail` and `r_hat`.
+        """
         draws = self.draws.to_numpy()
         columns = {
             "parameter": self.problem.parameters,
@@ -106,88 +125,230 @@ class Fit:
         diagnostics = self.posterior.diagnostics.reset_index(drop=True)
         return pd.DataFrame(columns | bands(draws)).join(diagnostics)
 
-    def irf(self, weeks: int | None = None, start: responses.Day = None) -> pd.DataFrame:
+    def irf(
+        self, periods: int | None = None, start: responses.Day = None, *, weeks: int | None = None
+    ) -> pd.DataFrame:
         """Every variable's response to one standard deviation of every shock.
 
-        In a nonlinear model it depends on the week of the shock: `start`, or else the onset's.
+        Parameters
+        ----------
+        periods
+            How far they run. The default depends on the model's period.
+        start
+            In a nonlinear model, a day of the period of the shock. By default that is the onset's,
+            or else the first.
+        weeks
+            Another name for `periods`, in a weekly model.
+
+        Returns
+        -------
+        A table of `shock`, `variable`, `week` (or `period`), `q05`, `median` and `q95`.
         """
-        return responses.responses(self.sample, weeks, start)
+        return responses.responses(self.sample, either(periods, weeks, self.sample.period), start)
 
     def channels(self) -> pd.DataFrame:
-        """What moved the economy within each week, with the stocks as they were."""
+        """What moved the economy within each period, with the stocks as they were.
+
+        Returns
+        -------
+        A table like that of `decomposition`, whose sources are the model's channels.
+        """
         return channels.channels(self.sample)
 
     def quantities(self) -> pd.DataFrame:
-        """The model's headline totals over the sample."""
+        """The model's headline totals over the sample.
+
+        Returns
+        -------
+        A table of `quantity`, `q05`, `median` and `q95`, and `unit`.
+        """
         return totals.quantities(self.sample)
 
     def decomposition(
         self, variables: Sequence[str] | None = None, groups: Groups = False
     ) -> pd.DataFrame:
-        """Contributions by week. `groups` maps names to shocks; True takes the model's own."""
+        """The historical decomposition: what each shock did in each period.
+
+        Parameters
+        ----------
+        variables
+            By default the model's headline variables and those that are observed.
+        groups
+            Names for sets of shocks that are added together. True takes the model's own.
+
+        Returns
+        -------
+        A table of `week_ending` (or `period_ending`), `variable`, `source`, `mean`, `q05`
+        and `q95`.
+        """
         return decomposition.decomposition(self.sample, variables or self.sample.headline, groups)
 
     def variance_decomposition(
         self,
         variables: Sequence[str] | None = None,
-        horizons: Sequence[float] = responses.HORIZONS,
+        horizons: Sequence[float] | None = None,
         groups: Groups = False,
     ) -> pd.DataFrame:
-        """Shares of forecast-error variance; horizon 1 is the impact week, `inf` the long run."""
+        """Each shock's share of a linear model's forecast-error variance.
+
+        Parameters
+        ----------
+        variables
+            By default the model's headline variables and those that are observed.
+        horizons
+            In periods: 1 is the impact, and `inf` the long run.
+        groups
+            Names for sets of shocks that are added together. True takes the model's own.
+
+        Returns
+        -------
+        A table of `variable`, `horizon`, `source`, `mean`, `q05` and `q95`.
+        """
         variables = variables or self.sample.headline
         return responses.variance_decomposition(self.sample, variables, horizons, groups)
 
     def smoothed(self) -> pd.DataFrame:
-        """Every variable by week, given all the data."""
+        """Every variable's path, given all the data.
+
+        Returns
+        -------
+        A table of `week_ending` (or `period_ending`), `variable`, `q05`, `median` and `q95`.
+        """
         return decomposition.smoothed_paths(self.sample)
 
     def shocks(self) -> pd.DataFrame:
-        """Every innovation by week, given all the data."""
+        """Every innovation, given all the data.
+
+        Returns
+        -------
+        A table of `week_ending` (or `period_ending`), `shock`, `q05`, `median` and `q95`.
+        """
         return decomposition.smoothed_shocks(self.sample)
 
     def moments(self) -> pd.DataFrame:
-        """Standard deviations in the data and in the model."""
+        """Standard deviations in the data and in a linear model.
+
+        Returns
+        -------
+        A table of `variable`, `data`, and the model's `q05`, `median` and `q95`.
+        """
         return checks.moments(self.sample)
 
     def modes(self) -> pd.DataFrame:
-        """Among shocks that look alike, the probability that each is the largest."""
+        """Among shocks that look alike, the probability that each is the largest.
+
+        Returns
+        -------
+        A table of `group`, `shock` and `probability`.
+        """
         return self.findings.modes.copy()
 
     def prior_shift(self) -> pd.DataFrame:
-        """How far the data moved each parameter from its prior."""
+        """How far the data moved each parameter from its prior.
+
+        Returns
+        -------
+        A table of `parameter`, `shift` (the Kolmogorov distance) and `barely_moved`.
+        """
         return checks.prior_shift(self.problem.priors, dict(self.draws))
 
     def predictive_checks(self) -> pd.DataFrame:
-        """Statistics of the data beside those of data simulated from the posterior."""
+        """Statistics of the data beside those of data simulated from the posterior.
+
+        Returns
+        -------
+        A table of `variable`, `statistic`, `data`, the simulated `q05`, `median` and `q95`, and
+        `p_value`, the share of those above the data's.
+        """
         return checks.predictive(self.sample)
 
     def innovations(self) -> pd.DataFrame:
-        """Standardised one-step forecast errors."""
+        """One-step forecast errors, in standard deviations.
+
+        Returns
+        -------
+        A table of `week_ending` (or `period_ending`), `variable`, `q05`, `median` and `q95`.
+        """
         return checks.innovations(self.sample)
 
     def innovation_tests(self) -> pd.DataFrame:
-        """Tests of those errors for autocorrelation and normality."""
+        """Tests of the one-step forecast errors for autocorrelation and normality.
+
+        Returns
+        -------
+        A table of `variable`, `test`, `values`, `lags`, `statistic` and `p_value`.
+        """
         return self.findings.innovation_tests.copy()
 
     def range_warnings(self) -> list[str]:
-        """Where the smoothed paths imply impossible levels, such as negative infections."""
+        """Where the smoothed paths imply impossible levels, such as negative infections.
+
+        Returns
+        -------
+        A sentence for each variable that leaves its range.
+        """
         return checks.range_warnings(self.sample)
 
-    def forecast(self, weeks: int = 26, given: Given | None = None) -> Forecast:
-        """`given` imposes paths on variables that a shock steers; NaN leaves a week free."""
-        return forecast(self.sample, weeks, given)
+    def forecast(
+        self,
+        periods: int | None = None,
+        given: Conditions | None = None,
+        *,
+        weeks: int | None = None,
+    ) -> Forecast:
+        """Forecast from the end of the sample.
 
-    def hub_forecast(self, weeks: int = 4) -> pd.DataFrame:
-        """Quantiles of the weekly series as they will be reported, in the hubverse's layout."""
-        return hub.forecast(self.sample, weeks)
+        Parameters
+        ----------
+        periods
+            How far ahead: by default 28 days, 26 weeks, 12 months, 8 quarters or 5 years.
+        given
+            Paths to impose, by the names of variables that a shock steers. NaN leaves a period
+            free.
+        weeks
+            Another name for `periods`, in a weekly model.
+
+        Returns
+        -------
+        A forecast with its `.table`, the series' own `.levels`, the `.paths` and any `.warnings`.
+        """
+        return forecast(self.sample, either(periods, weeks, self.sample.period), given)
+
+    def hub_forecast(self, periods: int | None = None, *, weeks: int | None = None) -> pd.DataFrame:
+        """Forecast the series that have the model's period, as they will be reported.
+
+        Parameters
+        ----------
+        periods
+            How far ahead: by default 14 days, 4 weeks, 6 months, 4 quarters or 3 years.
+        weeks
+            Another name for `periods`, in a weekly model.
+
+        Returns
+        -------
+        A table of quantiles in the hubverse's layout.
+        """
+        return hub.forecast(self.sample, either(periods, weeks, self.sample.period))
 
     def score(self, later: Problem) -> pd.DataFrame:
-        """CRPS and 90% coverage on the later weeks of a problem that extends this one's data."""
+        """Score forecasts on what happened, beside a random walk's and an AR(1)'s.
+
+        Parameters
+        ----------
+        later
+            A problem with the same series and start, and more periods.
+
+        Returns
+        -------
+        A row for each later value and `method`, with the `crps` and whether the 90% interval
+        `covered` it.
+        """
         old, new = self.problem.observations, later.observations
         kinds = [[(s.variable, s.frequency, s.timing) for s in o.series] for o in (old, new)]
-        if kinds[0] != kinds[1] or new.weeks[0] != old.weeks[0] or new.weeks[-1] <= old.weeks[-1]:
+        if kinds[0] != kinds[1] or new.dates[0] != old.dates[0] or new.dates[-1] <= old.dates[-1]:
             raise InputError(
-                "the later problem must have the same series and start, and more weeks."
+                "the later problem must have the same series and start, "
+                f"and more {old.period.plural}."
             )
         return score(self.sample, new)
 
@@ -197,8 +358,21 @@ class Fit:
         off: Sequence[str] = (),
         shift: Mapping[str, float] | None = None,
     ) -> Counterfactual:
-        """History replayed with other parameter values, without the shocks in `off`, and with the
-        paths in `shift` so many weeks later.
+        """Replay the same history under other conditions.
+
+        Parameters
+        ----------
+        changes
+            Other values of parameters.
+        off
+            Shocks to switch off.
+        shift
+            By variable, the periods by which its path comes later; negative is earlier.
+
+        Returns
+        -------
+        A counterfactual with the paths in `.table`, the change in totals in `.effects`, the number
+        of `.draws` and of those `.unsolved`, and any `.warnings`.
         """
         shocks = [off] if isinstance(off, str) else off
         return counterfactual(self.sample, changes or {}, shocks, shift)
@@ -206,7 +380,17 @@ class Fit:
     def trade_off(
         self, values: Sequence[float] | None = None, parameter: str | None = None
     ) -> pd.DataFrame:
-        """A counterfactual's effects at each value of a parameter; by default the policy lever."""
+        """A counterfactual's effects at each value of a parameter.
+
+        Parameters
+        ----------
+        values, parameter
+            By default those of the model's policy lever.
+
+        Returns
+        -------
+        A table of the parameter, `effect`, `q05`, `median` and `q95`, and the draws `unsolved`.
+        """
         if lever := self.sample.lever:
             values = lever.values if values is None else values
             parameter = parameter or lever.parameter
@@ -230,19 +414,34 @@ class Fit:
         )
 
     def figure(self, name: str) -> Figure:
-        """One Matplotlib figure, by the name of its file."""
+        """Draw one figure.
+
+        Parameters
+        ----------
+        name
+            That of its file, such as "decomposition".
+
+        Returns
+        -------
+        A Matplotlib figure.
+        """
         from sirest.report.outputs import figure
 
         return figure(self.findings, name)
 
     def figures(self) -> dict[str, Figure]:
-        """All of them."""
+        """Draw every figure.
+
+        Returns
+        -------
+        Matplotlib figures, by the names of their files.
+        """
         from sirest.report.outputs import figures
 
         return dict(figures(self.findings))
 
     def files(self, *, figures: bool = True) -> dict[str, bytes]:
-        """The contents of a run folder, by file name."""
+        """The contents of a run folder by file name, with or without `figures`."""
         from sirest.report.outputs import makers, run_outputs
 
         entries = {**self.findings.record, "figures": list(makers(self.problem.model))}
@@ -250,7 +449,7 @@ class Fit:
         return run_outputs(self.findings, figures, core)
 
     def write(self, folder: Path, figures: bool) -> None:
-        """Into a folder that is locked, in place of any earlier run there."""
+        """`save` into a `folder` that is locked already, with or without `figures`."""
         from sirest.report.outputs import makers, stale
 
         names = [*makers(self.problem.model), *record.figures_in(folder)]
@@ -259,7 +458,21 @@ class Fit:
     def save(
         self, folder: str | PathLike[str], overwrite: bool = False, *, figures: bool = True
     ) -> Path:
-        """Write a run folder. An earlier run there is replaced only with `overwrite`."""
+        """Write a run folder.
+
+        Parameters
+        ----------
+        folder
+            Where to write it.
+        overwrite
+            Replace an earlier run there.
+        figures
+            Whether to draw them, which takes most of the time.
+
+        Returns
+        -------
+        The folder.
+        """
         folder = Path(folder)
         with locked(folder):
             if not overwrite:
@@ -269,5 +482,17 @@ class Fit:
 
 
 def load(folder: str | PathLike[str], model: Model | None = None) -> Fit:
-    """Open a run folder. A run of your own model needs that model."""
+    """Open a run folder.
+
+    Parameters
+    ----------
+    folder
+        One that this release or an earlier one saved.
+    model
+        For a run of your own model, that model.
+
+    Returns
+    -------
+    The fit.
+    """
     return Fit(*record.read_run(Path(folder), model))

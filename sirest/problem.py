@@ -7,41 +7,61 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from os import PathLike
-from typing import Any, TypeAlias, get_args
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from sirest.analysis import channels, decomposition, responses
+from sirest.analysis.horizons import either
 from sirest.analysis.sample import Sample
-from sirest.arrays import Floats
+from sirest.arrays import Bools, Floats
+from sirest.config.parameters import prepared, with_errors, with_relative_error
 from sirest.config.presets import OWN, PRESETS
 from sirest.config.settings import overlay, read_settings, recorded
-from sirest.config.study import Study, engine_of, with_series
-from sirest.data import own
+from sirest.config.study import Study
+from sirest.data.assembly import with_series
 from sirest.data.observations import Observations
-from sirest.errors import DataWarning, InputError, SolveError, require_known
+from sirest.data.settings import SeriesSettings
+from sirest.data.sources import Entry
+from sirest.errors import DataWarning, InputError, NotMeaningful, SolveError, require_known
 from sirest.inference.priors import JointPrior
 from sirest.inference.settings import SamplerSettings
 from sirest.kernels.threads import available_cores, using_cores
 from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior
-from sirest.modelling.vocabulary import ERROR, Parameter, Timing, check_values
+from sirest.modelling.series import Observed, Timing, Transform
+from sirest.modelling.vocabulary import ERROR, Parameter, check_values
 from sirest.reading.files import Files
 from sirest.solve.outcomes import Evaluation, Rejection
-from sirest.statespace.engine import Engine, with_errors
+from sirest.solve.steady import steady_state
+from sirest.statespace.choice import engine_of
+from sirest.statespace.engine import Engine
 
 CANDIDATES = 400  # draws from the prior, among which some must have a likelihood
 Point: TypeAlias = Mapping[str, float] | pd.Series
+File: TypeAlias = str | PathLike[str] | pd.Series | pd.DataFrame | Mapping[str, object]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
-    """Build one with `preset`, `from_config`, `from_data` or `from_series`.
+    """A model with its observations and priors, ready for `estimate`.
 
-    `values` holds every parameter; for an estimated one it is only the point around which work
-    common to all draws is done. `settings` records what the problem was built from.
+    Build one with `preset`, `from_config`, `from_data` or `from_series`.
+
+    Attributes
+    ----------
+    model, priors, sampler, title
+        The `Model`, each estimated parameter's `Prior`, the sampler's settings, and a title.
+    observations
+        The data: `.frame()` is what the filter sees, and `.notes` and `.warnings` say how the
+        sources were read.
+    values
+        Every parameter. For an estimated one it is only the point around which work common to all
+        draws is done.
+    settings
+        What the problem was built from.
     """
 
     model: Model
@@ -54,33 +74,76 @@ class Problem:
 
     @classmethod
     def preset(
-        cls, name: str | None = None, *, model: Model | None = None, **options: Any
+        cls, name: str | None = None, *, model: Model | None = None, **options: object
     ) -> Problem:
-        """`"us"`, `"paper"` or `"pandemic"`: by default the first that suits the model.
+        """One of the problems on the bundled US data.
 
-        Options are those of the command line, or tables of settings.
+        Parameters
+        ----------
+        name
+            "us", "paper" or "pandemic". By default it is the first that suits the model.
+        model
+            A model of your own, in place of the preset's.
+        **options
+            Any key of the settings' table `[data]`, such as `end`; any series that the model
+            declares; or a whole table, such as `priors` or `fixed`.
+
+        Returns
+        -------
+        The problem, checked to have a likelihood.
         """
         require_known("preset", [] if name is None else [name], PRESETS)
         return build(overlay({}, {"preset": name} | options), model=model)
 
     @classmethod
     def from_config(
-        cls, path: str | PathLike[str], *, model: Model | None = None, **options: Any
+        cls, path: str | PathLike[str], *, model: Model | None = None, **options: object
     ) -> Problem:
-        """From a settings file; options take precedence over it."""
-        return build(overlay(read_settings(path), options), str(path), model)
+        """The problem that a settings file describes.
+
+        Parameters
+        ----------
+        path
+            The TOML file. The options take precedence over it.
+        model
+            A model of your own, in place of the preset's.
+        **options
+            Any key of the settings' table `[data]`, such as `end`; any series that the model
+            declares; or a whole table, such as `priors` or `fixed`.
+
+        Returns
+        -------
+        The problem, checked to have a likelihood.
+        """
+        return build(overlay(read_settings(path, model), options), str(path), model)
 
     @classmethod
     def from_data(
         cls,
-        cases: Any = None,
-        consumption: Any = None,
-        hours: Any = None,
+        cases: File | None = None,
+        consumption: File | None = None,
+        hours: File | None = None,
         *,
         model: Model | None = None,
-        **options: Any,
+        **options: object,
     ) -> Problem:
-        """From files, pandas objects indexed by date, or the word `"bundled"`."""
+        """A problem on files of your own. Any series that the model declares is a keyword.
+
+        Parameters
+        ----------
+        cases, consumption, hours
+            A path, a pandas object indexed by date or period, "bundled" or "none"; or a dictionary
+            with that as `file`, beside options for reading it.
+        model
+            A model of your own, in place of the preset's.
+        **options
+            Any key of the settings' table `[data]`, such as `end`; any series that the model
+            declares; or a whole table, such as `priors` or `fixed`.
+
+        Returns
+        -------
+        The problem, checked to have a likelihood.
+        """
         sources = {"cases": cases, "consumption": consumption, "hours": hours}
         return build(overlay({}, sources | options), model=model)
 
@@ -93,30 +156,56 @@ class Problem:
         fixed: Mapping[str, float] | None = None,
         errors: Mapping[str, float | Prior] | None = None,
         timing: Mapping[str, Timing] | None = None,
-        **options: Any,
+        **options: object,
     ) -> Problem:
-        """Any model, on series that are the levels of its variables or instruments of those names.
+        """Any model, on pandas series that are taken as they stand.
 
-        `errors` are standard deviations in the series' own units, or priors for them. Parameters
-        without a prior keep their defaults; with no `priors` at all, the model's own apply.
+        Parameters
+        ----------
+        model
+            The model.
+        series
+            By the name of a variable, an instrument or a declared series. Each is indexed by dates
+            or periods, and is a level unless the model declares otherwise.
+        priors
+            Of the parameters to estimate; the others keep their defaults. With none, the model's
+            own apply.
+        fixed
+            Values of parameters that are not estimated.
+        errors
+            By series, the standard deviation of its measurement error, or a prior for that.
+        timing
+            By series, as for `Observed`.
+        **options
+            Other settings, such as `start`, `end` or `sampler`.
+
+        Returns
+        -------
+        The problem, checked to have a likelihood.
         """
         if not isinstance(model, Model) or not isinstance(series, Mapping | pd.DataFrame):
             raise InputError("from_series takes a Model, and a mapping of names to pandas Series.")
         tables: dict[str, dict[str, Any]] = {}
         for name, values in series.items():
-            own.dated(str(name), values)
+            _require_dated(str(name), values)
             tables[str(name)] = {"file": values}
         for key, given in (("error", errors or {}), ("timing", timing or {})):
             require_known("series", given, tables, key)
             for name, value in given.items():
                 tables[name][key] = value
-        stated = {**(priors or {}), **options.get("calibration", {})}
+        stated = {**(priors or {}), **dict(options.get("calibration") or {})}  # type: ignore[call-overload]
         usual = (
             {}
             if priors is None
-            else {n: model.defaults[n] for n in model.priors if n not in stated}
+            else {n: v for n, v in model.defaults.items() if n in model.priors and n not in stated}
         )
-        usual = {n: v for n, v in usual.items() if n.removeprefix(ERROR) not in (errors or {})}
+        erring = [model.observes[n].variable if n in model.observes else n for n in errors or {}]
+        usual = {n: v for n, v in usual.items() if n not in [ERROR + each for each in erring]}
+        for name in model.priors if priors is not None else ():
+            if name not in {**model.defaults, **stated} and name.removeprefix(ERROR) not in erring:
+                raise InputError(
+                    f"priors replaces the model's own, so it needs one for {name} too."
+                )
         own_options = {
             "series": tables,
             "priors": dict(priors or {}),
@@ -133,15 +222,43 @@ class Problem:
         unit: str = "",
         error: float | Prior = 0.0,
         timing: Timing | None = None,
+        transform: Transform | None = None,
     ) -> Problem:
-        """With one more series, which is `scale` times the variable. It may be monthly or
-        quarterly too; a weekly one is indexed by each week's last day.
+        """Add one more series, on the same calendar.
 
-        `error` is the standard deviation of its measurement error, or a prior for it. It is
-        relative: to each draw's steady state, or in a model without one to the variable itself.
+        Parameters
+        ----------
+        variable
+            The variable that it measures.
+        weekly
+            Its values, at any frequency, by date or period. A week's date is its last day.
+        scale
+            The series' units for each unit of the variable.
+        unit
+            What figures call those units.
+        error
+            The standard deviation of its measurement error, or a prior for that.
+        timing, transform
+            As for `Observed`. Without a transform the error is relative: to each draw's steady
+            state or, in a model without one, to the variable. A note then says what was chosen.
+
+        Returns
+        -------
+        A new problem. This one stays as it is.
         """
-        require_known("timing", filter(None, [timing]), get_args(Timing))
-        observations = with_series(self.engine, own.dated(variable, weekly, timing), scale, unit)
+        require_known("variable", [variable], self.model.variables)
+        _require_dated(variable, weekly)
+        spec = Observed(variable, transform or "level", timing, scale=scale)
+        source = SeriesSettings(file=weekly, timing=timing, transform=transform)
+        entry = Entry(variable, spec, source, declared=False).as_it_stands()
+        observations = with_series(self.observations, entry, self.model)
+        if not transform:
+            observations = with_relative_error(observations, variable, self.model, self.values)
+        *others, added = observations.series
+        added = replace(added, unit=unit or (added.unit if transform else ""))
+        observations = replace(observations, series=(*others, added))
+        for message in observations.warnings[len(self.observations.warnings) :]:
+            warnings.warn(message, DataWarning, stacklevel=2)
         name, priors, values = ERROR + variable, dict(self.priors), dict(self.values)
         if isinstance(error, Prior):
             priors[name] = error
@@ -162,10 +279,9 @@ class Problem:
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def __repr__(self) -> str:
-        weeks, series = len(self.observations.weeks), ", ".join(self.observations.variables)
-        return (
-            f"<Problem {self.title!r}: {series} over {weeks} weeks, {len(self.priors)} parameters>"
-        )
+        length = self.observations.period.counted(len(self.observations.calendar))
+        series = ", ".join(self.observations.variables)
+        return f"<Problem {self.title!r}: {series} over {length}, {len(self.priors)} parameters>"
 
     def _repr_html_(self) -> str:
         from sirest.report import notebook
@@ -182,18 +298,28 @@ class Problem:
     @property
     def steady_state(self) -> dict[str, float]:
         """Variables, and the parameters that the calibration targets determine."""
-        return self.engine.steady_state
+        if self.model.initial_state:
+            raise NotMeaningful(f"model {self.model.name} is run forward, and has no steady state.")
+        return steady_state(self.model, {name: self.values[name] for name in self.model.defaults})
 
     @cached_property
     def specs(self) -> dict[str, Parameter]:
+        """Each parameter's declaration, those of the measurement errors included."""
         return with_errors(self.model, self.observations.variables)
 
     @cached_property
     def engine(self) -> Engine:
+        """The state-space form behind the likelihood. It is internal."""
         return engine_of(self.model, self.observations, self.values, self.parameters)
+
+    @property
+    def observed(self) -> Engine:
+        """Another name for `engine`."""
+        return self.engine
 
     @cached_property
     def prior(self) -> JointPrior:
+        """The product of the priors."""
         return JointPrior(self.priors)
 
     def _draws(self, point: Point | ArrayLike) -> tuple[Floats, bool]:
@@ -213,23 +339,44 @@ class Problem:
             )
         return np.atleast_2d(array), array.ndim == 1
 
-    def log_prior(self, point: Point | ArrayLike) -> Any:
-        """A float for a mapping, an array for draws x parameters."""
+    def log_prior(self, point: Point | ArrayLike) -> float | Floats:
+        """The log density of the prior.
+
+        Parameters
+        ----------
+        point
+            A value for each estimated parameter: a mapping, or an array in the order of
+            `parameters`. A table or an array of draws x parameters gives many at once.
+
+        Returns
+        -------
+        A float for one point, and an array for many.
+        """
         draws, single = self._draws(point)
         values = self.prior.log_density(draws)
         return float(values[0]) if single else values
 
-    def log_likelihood(self, point: Point | ArrayLike, *, precise: bool = False) -> Any:
-        """A float for a mapping, an array for draws x parameters.
+    def log_likelihood(self, point: Point | ArrayLike, *, precise: bool = False) -> float | Floats:
+        """The log likelihood. Many draws at once are far quicker than one at a time.
 
-        Minus infinity outside the prior, and where the model has no solution. A nonlinear model's
-        is within about 0.01 of its limit, as the sampler has it; `precise` iterates to the limit.
+        Parameters
+        ----------
+        point
+            As for `log_prior`.
+        precise
+            Iterate a nonlinear model's likelihood to its limit. Otherwise it is within about 0.01
+            of that, as the sampler has it.
+
+        Returns
+        -------
+        A float for one point, and an array for many. It is minus infinity outside the prior, and
+        where the model has no solution.
         """
         draws, single = self._draws(point)
         values = self.evaluate(draws, precise, available_cores()).values
         return float(values[0]) if single else values
 
-    def _possible(self, draws: Floats) -> Any:
+    def _possible(self, draws: Floats) -> Bools:
         possible = self.prior.contains(draws)
         for column in self._wider_than_range:
             possible &= self.specs[self.parameters[column]].range.holds(draws[:, column])
@@ -244,10 +391,13 @@ class Problem:
         return Evaluation(values, rejection, unsettled)
 
     def evaluate(self, draws: Floats, precise: bool = False, cores: int = 1) -> Evaluation:
-        """Log likelihoods, with the reason for each that is minus infinity."""
+        """`log_likelihood` of `draws` on so many `cores`, with the reason for each that is minus
+        infinity. `precise` is as there.
+        """
         return self._inside(draws, lambda inside: self.engine.evaluate(inside, precise, cores))
 
     def evaluate_exactly(self, draws: Floats, cores: int = 1) -> Evaluation:
+        """`evaluate` of `draws` on so many `cores`, by the particle filter if it is approximate."""
         with using_cores(cores):
             return self._inside(draws, self.engine.evaluate_exactly)
 
@@ -267,10 +417,34 @@ class Problem:
         return Sample(self.engine, values, 1, smoothed_only=True)
 
     def irf(
-        self, point: Point | ArrayLike, weeks: int | None = None, start: responses.Day = None
+        self,
+        point: Point | ArrayLike,
+        periods: int | None = None,
+        start: responses.Day = None,
+        *,
+        weeks: int | None = None,
     ) -> pd.DataFrame:
-        """`shock`, `variable`, `week`, `value`: responses to one standard deviation."""
-        return _values(responses.responses(self._at(point), weeks, start))
+        """Impulse responses to one standard deviation of each shock, at one point.
+
+        Parameters
+        ----------
+        point
+            A value for each estimated parameter: a mapping, or an array in the order of
+            `parameters`.
+        periods
+            How far they run. The default depends on the model's period.
+        start
+            In a nonlinear model, a day of the period of the shock. By default that is the onset's,
+            or else the first.
+        weeks
+            Another name for `periods`, in a weekly model.
+
+        Returns
+        -------
+        A table of `shock`, `variable`, `week` (or `period`) and `value`.
+        """
+        periods = either(periods, weeks, self.observations.period)
+        return _values(responses.responses(self._at(point), periods, start))
 
     def decomposition(
         self,
@@ -278,17 +452,64 @@ class Problem:
         variables: Sequence[str] | None = None,
         groups: decomposition.Groups = False,
     ) -> pd.DataFrame:
-        """`week_ending`, `variable`, `source`, `value`: contributions to the smoothed history."""
+        """The historical decomposition of the smoothed paths, at one point.
+
+        Parameters
+        ----------
+        point
+            A value for each estimated parameter: a mapping, or an array in the order of
+            `parameters`.
+        variables
+            By default the model's headline variables and those that are observed.
+        groups
+            Names for sets of shocks that are added together. True takes the model's own.
+
+        Returns
+        -------
+        A table of `week_ending` (or `period_ending`), `variable`, `source` and `value`.
+        """
         sample = self._at(point)
         return _values(decomposition.decomposition(sample, variables or sample.headline, groups))
 
     def channels(self, point: Point | ArrayLike) -> pd.DataFrame:
-        """The same columns, for the forces within each week."""
+        """What moved the economy within each period, at one point.
+
+        Parameters
+        ----------
+        point
+            A value for each estimated parameter: a mapping, or an array in the order of
+            `parameters`.
+
+        Returns
+        -------
+        A table like that of `decomposition`, whose sources are the model's channels.
+        """
         return _values(channels.channels(self._at(point)))
 
     def smoothed(self, point: Point | ArrayLike) -> pd.DataFrame:
-        """`week_ending`, `variable`, `value`: every variable's smoothed path."""
+        """Every variable's path given all the data, at one point.
+
+        Parameters
+        ----------
+        point
+            A value for each estimated parameter: a mapping, or an array in the order of
+            `parameters`.
+
+        Returns
+        -------
+        A table of `week_ending` (or `period_ending`), `variable` and `value`.
+        """
         return _values(decomposition.smoothed_paths(self._at(point)))
+
+
+def _require_dated(name: str, values: object) -> None:
+    if not isinstance(values, pd.Series):
+        raise InputError(f"the series for {name} must be a pandas Series with dates as its index.")
+    if pd.api.types.is_numeric_dtype(values.index):
+        raise InputError(
+            f"the series for {name} needs dates or periods as its index, "
+            f"not {values.index[:1].tolist()}."
+        )
 
 
 def _values(table: pd.DataFrame) -> pd.DataFrame:
@@ -297,13 +518,14 @@ def _values(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def build(
-    raw: Mapping[str, Any], where: str = "", model: Model | None = None, files: Files | None = None
+    raw: Mapping[str, object],
+    where: str = "",
+    model: Model | None = None,
+    files: Files | None = None,
 ) -> Problem:
     """The problem that these settings describe. `where` names their file in errors."""
     study = Study.of(raw, where, model)
-    observations, values = study.observations(files)
-    priors, values, notes = study.priors(observations, values)
-    observations = replace(observations, notes=(*observations.notes, *notes))
+    observations, priors, values = prepared(study, files)
     for message in observations.warnings:
         warnings.warn(message, DataWarning, stacklevel=3)
     settings, title = study.settings, study.title(observations)
@@ -318,6 +540,6 @@ def build(
             f" Check [calibration] and [fixed]; the steady state has {share:.3%} of the "
             "population newly infected each week."
             for share in shares
-            if not observations.as_given
+            if study.preset != OWN
         )
         raise SolveError(f"{where + ': ' if where else ''}{error}{advice}") from None

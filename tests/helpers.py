@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sirest.analysis.units import shown
 from sirest.config.settings import overlay
 from sirest.config.study import Study
+from sirest.periods import WEEK
 
 ROOT = Path(__file__).parents[1]
 SAVED_RUN = ROOT / "tests" / "fixtures" / "run-format-1"
@@ -31,8 +33,19 @@ QUICK_TOML = "".join(
 )
 
 
+SUBJECTS = {
+    entry.name: entry.request(WEEK, None).subject
+    for entry in Study.of({"preset": "pandemic"}).entries
+}
+
+
 def observe(**options):
-    return Study.of(overlay({}, options)).observations()[0]
+    return Study.of(overlay({}, options)).observed()[0]
+
+
+def replayed(batch, history, variables):
+    """As results show them."""
+    return shown(batch, batch.states(history), variables)
 
 
 def weekly(observations):

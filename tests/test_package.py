@@ -37,7 +37,14 @@ def test_a_folder_imports_only_from_those_above_it():
                 if isinstance(n, ast.ImportFrom)
             ]
             used = {module.split(".")[1] for module in modules if module.startswith("sirest.")}
-            assert used <= {"arrays", "display", "errors", *LAYERS[: rank + 1]}, path
+            assert used <= {
+                "arrays",
+                "display",
+                "errors",
+                "flags",
+                "periods",
+                *LAYERS[: rank + 1],
+            }, path
 
 
 def test_compiled_code_is_cached_when_the_install_folder_is_read_only(tmp_path):

@@ -12,8 +12,10 @@ from peers import POINT, seconds, show
 from processes import COMMAND, measure, report
 
 import sirest
-from sirest.reading.counts import weekly_counts
+from sirest.periods import WEEK
+from sirest.reading.counts import period_counts
 from sirest.reading.files import Files
+from sirest.reading.headings import USUAL
 from sirest.reading.options import Request, Source
 
 CAPPED = "import resource; resource.setrlimit(resource.RLIMIT_AS, (3 << 30, 3 << 30)); "
@@ -62,8 +64,8 @@ def growth(label, usual, tenfold):
 
 
 def read(path):
-    request = Request.of(Source(file=path), "cases", "Region 1")
-    return weekly_counts(Files().select(request)[0], None, request)
+    request = Request.of(Source(file=path), USUAL, "Region 1")
+    return period_counts(Files().select(request)[0], WEEK, None, request)
 
 
 def oversized_workbook(path):

@@ -1,10 +1,11 @@
-"""What moved a variable within each week, with the stocks as they were."""
+"""What moved a variable within each period, with the stocks as they were."""
 
 import numpy as np
 import pandas as pd
 
 from sirest.analysis.decomposition import Contributions
 from sirest.analysis.sample import Sample
+from sirest.analysis.units import shown
 from sirest.errors import NotMeaningful
 from sirest.statespace.engine import shapley_weights
 
@@ -20,13 +21,13 @@ def contributions(sample: Sample) -> Contributions:
             "See its decomposition by shock."
         )
     variables, sources = sample.among(reports.channelled), list(reports.channels)
-    parts = np.zeros((sample.size, len(sample.weeks), len(variables), len(sources) + 1))
+    parts = np.zeros((sample.size, len(sample.calendar), len(variables), len(sources) + 1))
     for on, weights in shapley_weights(len(sources)):
         off = (
             each.off for each, kept in zip(reports.channels.values(), on, strict=True) if not kept
         )
         held = {name: value for values in off for name, value in values.items()}
-        paths = sample.batch.shown(sample.states, variables, held=held)
+        paths = shown(sample.batch, sample.states, variables, held=held)
         parts += paths[..., None] * np.append(weights, not on.any())
     if np.abs(parts[..., -1]).max() > 1e-10:
         sources.append(OTHER)

@@ -8,11 +8,14 @@ import pandas as pd
 from sirest.analysis.decomposition import observed_paths
 from sirest.analysis.responses import variances
 from sirest.analysis.sample import Sample, bands, tidy
+from sirest.analysis.units import levels
 from sirest.arrays import Floats, Values
+from sirest.data.calendar import Calendar
 from sirest.data.observations import Series
 from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior
 from sirest.modelling.vocabulary import Range
+from sirest.statespace.engine import simulated_data
 
 BARELY_MOVED = 0.15  # largest gap between the prior's and the posterior's distribution functions
 SURPRISE = 2.0  # standard deviations
@@ -24,8 +27,8 @@ def prior_shift(priors: Mapping[str, Prior], draws: Values) -> pd.DataFrame:
     """The Kolmogorov distance from each prior to its posterior: 0 is unmoved, 1 disjoint."""
     rows = []
     for name, prior in priors.items():
-        levels = prior.cdf(np.sort(draws[name]))
-        rows.append((name, np.abs(levels - np.linspace(0, 1, len(levels))).max()))
+        shares = prior.cdf(np.sort(draws[name]))
+        rows.append((name, np.abs(shares - np.linspace(0, 1, len(shares))).max()))
     table = pd.DataFrame(rows, columns=["parameter", "shift"])
     return table.assign(barely_moved=table["shift"] < BARELY_MOVED)
 
@@ -86,7 +89,9 @@ def predictive(sample: Sample) -> pd.DataFrame:
     `p_value` is the share of simulated statistics above the data's; near 0 or 1 is a misfit.
     """
     rng, rows, units = sample.rng("replicas"), [], []
-    simulated = sample.batch.measured(sample.batch.sample_prior(rng), sample.engine.schedule, rng)
+    simulated = simulated_data(
+        sample.batch, sample.batch.sample_prior(rng), sample.engine.schedule, rng
+    )
     for column, series in enumerate(sample.observations.series):
         seen, (factor, unit) = ~np.isnan(series.values), _scale(series)
         for name, statistic in STATISTICS.items() if seen.sum() > 2 else ():
@@ -103,7 +108,7 @@ def predictive(sample: Sample) -> pd.DataFrame:
 
 
 def moments(sample: Sample) -> pd.DataFrame:
-    """Standard deviations: of the data, and of the model's weekly variable."""
+    """Standard deviations: of the data, and of the variable in one of the model's periods."""
     variables = sample.observations.variables
     model = np.sqrt(variances(sample, variables, [np.inf]).sum(axis=(2, 3)))
     data = pd.DataFrame(observed_paths(sample)).std().to_numpy()
@@ -112,7 +117,7 @@ def moments(sample: Sample) -> pd.DataFrame:
 
 def innovations(sample: Sample) -> pd.DataFrame:
     """One-step forecast errors over their standard deviations, which should be normal."""
-    axes = {"week_ending": sample.weeks, "variable": sample.observations.variables}
+    axes = {**sample.by_date, "variable": sample.observations.variables}
     errors, variances = sample.batch.forecast_errors()
     table = tidy(axes, bands(errors / np.sqrt(variances))).dropna(ignore_index=True)
     return sample.with_units(table, "standard deviations")
@@ -138,21 +143,21 @@ def innovation_tests(innovations: pd.DataFrame) -> pd.DataFrame:
 
 
 def out_of_range(
-    sample: Sample, variables: list[str], paths: Floats, weeks: pd.DatetimeIndex
+    sample: Sample, variables: list[str], paths: Floats, calendar: Calendar
 ) -> list[str]:
-    """Where paths (draws x weeks x variables) imply impossible levels. NaN is no path."""
+    """Where paths (draws x periods x variables) imply impossible levels. NaN is no path."""
     messages, copies = [], len(paths) // sample.size
     for column, name in enumerate(variables):
         spec = sample.model.variables[name]
         shown = paths[:, :, column].reshape(copies, sample.size, -1)
         # An observed zero sits on the bound, and rounding must not push it over.
-        fine = [spec.range.holds(sample.batch.levels(name, shown + e)) for e in (1e-7, -1e-7)]
+        fine = [spec.range.holds(levels(sample.batch, name, shown + e)) for e in (1e-7, -1e-7)]
         share = (~(fine[0] | fine[1] | np.isnan(shown))).sum(axis=(0, 1))
         share = share / np.maximum((~np.isnan(shown)).sum(axis=(0, 1)), 1)
-        if (bad := weeks[share > NOTABLE_SHARE]).size:
+        if (bad := calendar.dates[share > NOTABLE_SHARE]).size:
             messages.append(
                 f"The model leaves its range: {spec.label.lower()} must be {spec.range}. "
-                f"That fails in {len(bad)} of the weeks from {bad[0].date()} to {bad[-1].date()}, "
+                f"That fails in {len(bad)} of the {calendar.period.span(bad[0], bad[-1])}, "
                 f"in up to {share.max():.0%} of draws."
             )
     return messages
@@ -169,6 +174,6 @@ def range_warnings(sample: Sample) -> list[str]:
         message
         for name, spec in sample.model.variables.items()
         if spec.range != Range()
-        for message in out_of_range(sample, [name], sample.paths([name]), sample.weeks)
+        for message in out_of_range(sample, [name], sample.paths([name]), sample.calendar)
     ]
     return with_advice(sample, messages)

@@ -11,6 +11,7 @@ from sirest.analysis import totals
 from sirest.analysis.checks import out_of_range, with_advice
 from sirest.analysis.sample import Sample, bands, tidy
 from sirest.analysis.steering import steered, steering_shocks
+from sirest.analysis.units import shown, shown_zero
 from sirest.arrays import Floats
 from sirest.errors import InputError, SolveError, require_known
 from sirest.modelling.reporting import Total
@@ -18,7 +19,7 @@ from sirest.modelling.reporting import Total
 
 @dataclass(frozen=True, eq=False)
 class Counterfactual:
-    """`table` has weekly paths; `baseline` is the median history of the same draws.
+    """`table` has paths by period; `baseline` is the median history of the same draws.
 
     `effects` has the fall in each of the model's `totals`; `before` and `after` have the totals
     themselves. `unsolved` of the `draws` have no solution under the new rule, and are left out.
@@ -41,30 +42,32 @@ def _moved(sample: Sample, shift: Mapping[str, float]) -> dict[str, int]:
     steerable = steering_shocks(sample.model)
     names = {shock: name for name, shock in steerable.items()} | {name: name for name in steerable}
     require_known("path", shift, names)
-    for name, weeks in shift.items():
-        if not (isinstance(weeks, Real) and abs(weeks) < len(sample.weeks) and weeks % 1 == 0):
+    for name, periods in shift.items():
+        if not (
+            isinstance(periods, Real) and abs(periods) < len(sample.calendar) and periods % 1 == 0
+        ):
             raise InputError(
-                f"the path of {name} moves by a whole number of weeks, fewer than the sample's "
-                f"{len(sample.weeks)}; not by {weeks}. A negative number moves it earlier."
+                f"the path of {name} moves by a whole number of {sample.period.plural}, fewer than "
+                f"the sample's {len(sample.calendar)}; not by {periods}. A negative number "
+                "moves it earlier."
             )
-    return {names[name]: int(weeks) for name, weeks in shift.items()}
+    return {names[name]: int(periods) for name, periods in shift.items()}
 
 
 def _imposed(
     sample: Sample, off: Sequence[str], shifts: Mapping[str, int]
 ) -> tuple[dict[str, Floats], dict[str, str]]:
     """Paths to hold, and the shock that holds each. A moved path stands still where it runs out."""
-    weeks, shocks = np.arange(len(sample.weeks)), steering_shocks(sample.model)
+    periods, shocks = np.arange(len(sample.calendar)), steering_shocks(sample.model)
     paths = {
-        name: sample.paths([name])[:, np.clip(weeks - later, 0, weeks[-1]), 0]
+        name: sample.paths([name])[:, np.clip(periods - later, 0, periods[-1]), 0]
         for name, later in shifts.items()
     }
     for shock in off:
         if shock in map(shocks.get, shifts):
             raise InputError(f"the shock {shock} cannot be both switched off and moved.")
         if own := sample.model.shocks[shock].own:
-            origin, step = sample.batch.gauge(own)
-            paths[own] = np.reshape(-origin / step, (-1, 1)) + np.zeros(len(weeks))
+            paths[own] = shown_zero(sample.batch, own) + np.zeros(len(periods))
             shocks[own] = shock
     return paths, shocks
 
@@ -89,7 +92,7 @@ def counterfactual(
     judged, lever = totals.effects_of(sample), sample.lever
     levers = [lever.variable] if lever else list(steering_shocks(model))
     variables = sample.among([*sample.headline, *(t.variable for t in judged.values()), *levers])
-    paths = batch.shown(states, variables)
+    paths = shown(batch, states, variables)
     solved = batch.solved & np.isfinite(paths).all(axis=(1, 2))
     if not solved.any():
         raise SolveError(
@@ -97,7 +100,7 @@ def counterfactual(
         )
     paths[~solved] = np.nan
     baseline = bands(sample.paths(variables)[solved])["median"]
-    axes = {"week_ending": sample.weeks, "variable": variables}
+    axes = {**sample.by_date, "variable": variables}
     before, after = (
         {name: totals.value(sample, total, *history)[solved] for name, total in judged.items()}
         for history in ((sample.batch, sample.states), (batch, states))
@@ -109,7 +112,7 @@ def counterfactual(
         sample.with_units(effects, [total.unit for total in judged.values()]),
         sample.size,
         int((~solved).sum()),
-        tuple(with_advice(sample, out_of_range(sample, variables, paths, sample.weeks))),
+        tuple(with_advice(sample, out_of_range(sample, variables, paths, sample.calendar))),
         shifts,
         judged,
         totals.table(before, "effect"),
@@ -126,7 +129,9 @@ def trade_off(sample: Sample, name: str, values: Sequence[float]) -> pd.DataFram
         except SolveError:
             continue
         frames.append(result.effects.assign(**{name: value, "unsolved": result.unsolved}))
-    columns = [name, "effect", "q05", "median", "q95", "unsolved", *["unit"][: sample.has_units]]
+    columns = [name, "effect", "q05", "median", "q95", "unsolved"]
+    if sample.has_units:
+        columns.append("unit")
     return (
         pd.concat(frames, ignore_index=True)[columns] if frames else pd.DataFrame(columns=columns)
     )

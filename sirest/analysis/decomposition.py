@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sirest.analysis.sample import Sample, bands, mean_and_band, tidy
+from sirest.analysis.units import display_scale, seen_as_shown
 from sirest.arrays import Floats
 from sirest.errors import InputError, require_known
 from sirest.modelling.model import Model
@@ -33,7 +34,7 @@ def grouping(sources: list[str], groups: Groups, model: Model) -> tuple[list[str
 
 @dataclass(frozen=True, eq=False)
 class Contributions:
-    """Draws x weeks x variables x sources: of the drawn histories, and of those for means."""
+    """Draws x periods x variables x sources: of the drawn histories, and of those for means."""
 
     sample: Sample
     variables: Sequence[str]
@@ -44,9 +45,12 @@ class Contributions:
     @classmethod
     def of(cls, sample: Sample, variables: Sequence[str]) -> "Contributions":
         require_known("variable", variables, sample.model.variables)
-        sources, drawn = sample.batch.parts(sample.drawn, variables)
-        history = sample.batch.for_means(sample.drawn)
-        central = drawn if history is sample.drawn else sample.batch.parts(history, variables)[1]
+        batch, scale = sample.batch, display_scale(sample.batch, variables)[..., None]
+        sources, drawn = batch.contributions(sample.drawn, variables)
+        central = drawn = drawn * scale
+        if sample.engine.exact and not sample.smoothed_only:
+            # The smoothed history is then the mean of all, without the noise of drawing one.
+            central = batch.contributions(batch.smoothed(), variables)[1] * scale
         return cls(sample, variables, sources, drawn, central)
 
     def grouped(self, groups: Groups) -> "Contributions":
@@ -60,7 +64,7 @@ class Contributions:
 
     def table(self) -> pd.DataFrame:
         axes = {
-            "week_ending": self.sample.weeks,
+            **self.sample.by_date,
             "variable": self.variables,
             "source": self.sources,
         }
@@ -88,24 +92,27 @@ def decomposition(sample: Sample, variables: Sequence[str], groups: Groups = Fal
 
 
 def smoothed_paths(sample: Sample) -> pd.DataFrame:
-    """Every variable by week; the bands cover parameters and states."""
+    """Every variable by period; the bands cover parameters and states."""
     variables = list(sample.model.variables)
     parts = [bands(sample.paths([name])[..., 0]) for name in variables]
     columns = {name: np.column_stack([part[name] for part in parts]) for name in parts[0]}
-    return sample.with_units(tidy({"week_ending": sample.weeks, "variable": variables}, columns))
+    return sample.with_units(tidy({**sample.by_date, "variable": variables}, columns))
 
 
 def smoothed_shocks(sample: Sample) -> pd.DataFrame:
-    """Innovations by week; the bands cover parameters and states."""
-    factor, unit = (1, "as in the equations") if sample.observations.as_given else (100, "%")
-    sizes = factor * sample.batch.innovation_sizes(sample.drawn.weeks)
-    axes = {"week_ending": sample.weeks, "shock": sample.engine.shocks}
+    """Innovations by period; the bands cover parameters and states."""
+    factor, unit = (100, "%") if sample.shocks_in_percent else (1, "as in the equations")
+    sizes = factor * sample.batch.innovation_sizes(sample.drawn.periods)
+    axes = {**sample.by_date, "shock": sample.engine.shocks}
     return sample.with_units(tidy(axes, bands(sample.drawn.innovations * sizes)), unit)
 
 
 def observed_paths(sample: Sample) -> dict[str, Floats]:
-    """Each series as its variable is shown, by week. A deviation is from the mean steady state."""
-    return {
-        series.variable: sample.batch.as_shown(series, series.values).mean(axis=0)
-        for series in sample.observations.series
-    }
+    """Each series as its variable is shown. A deviation is from the mean steady state."""
+    paths = {}
+    for series in sample.observations.series:
+        seen = series.values
+        if series.timing == "sum":
+            seen = series.seen(sample.observations.rates(series))
+        paths[series.variable] = seen_as_shown(sample.batch, series, seen).mean(axis=0)
+    return paths

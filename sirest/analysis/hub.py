@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from sirest.analysis.horizons import HORIZONS, checked
 from sirest.analysis.sample import Sample
 from sirest.analysis.scores import predictions
 from sirest.data import bundled
-from sirest.data.observations import WEEK, Observations
-from sirest.data.roles import ROLES
+from sirest.data.observations import Observations
 from sirest.errors import NotMeaningful
 from sirest.modelling.model import Model
 
@@ -16,16 +16,14 @@ COLUMNS = [
     "reference_date", "target", "horizon", "target_end_date", "location", "output_type",
     "output_type_id", "value",
 ]  # fmt: skip
-COUNTED = [role.target for role in ROLES.values() if role.target]
+# Marks the rows of series that have the model's own period. Saved backtests hold this key.
+BY_PERIOD = "weekly"
 
 
 def targets(model: Model, observations: Observations) -> dict[str, str]:
     """What a hub calls each observed variable; failing that, its series' name or its own."""
-    roles = {} if observations.as_given else {o.variable: r for r, o in model.observes.items()}
-    return {
-        name: ROLES[roles[name]].target or roles[name] if roles.get(name) in ROLES else name
-        for name in observations.variables
-    }
+    names = {v: model.observes[name].target or name for v, name in observations.declared.items()}
+    return {variable: names.get(variable, variable) for variable in observations.variables}
 
 
 def location(observations: Observations) -> str:
@@ -33,37 +31,47 @@ def location(observations: Observations) -> str:
 
 
 def as_hub(table: pd.DataFrame, sample: Sample, origin: pd.Timestamp) -> pd.DataFrame:
-    """A table of `predictions`, with `method` and `weekly` beside the hub's columns.
+    """A table of `predictions`, with `method` and `BY_PERIOD` beside the hub's columns.
 
-    A weekly horizon counts from the origin, and no count is below zero.
+    The horizon of such a row counts from the origin. No count is below zero.
     """
-    observations = sample.observations
-    weekly = table["variable"].isin(
-        [s.variable for s in observations.series if s.frequency == "weekly"]
-    )
-    ends = pd.to_datetime(table["week_ending"])
-    names = table["variable"].map(targets(sample.model, observations))
+    observations, model = sample.observations, sample.model
+    finest = [each.variable for each in observations.series if not observations.is_coarser(each)]
+    counted = [v for v, name in observations.declared.items() if model.observes[name].is_counted]
+    by_period, ends = table["variable"].isin(finest), pd.to_datetime(table["date"])
+    ahead = sample.period.count(origin, pd.DatetimeIndex(ends)).to_numpy()
     columns = (
         origin,
-        names,
-        table["horizon"].mask(weekly, (ends - origin) // WEEK).astype(int),
+        table["variable"].map(targets(model, observations)),
+        table["horizon"].mask(by_period, ahead).astype(int),
         ends,
         location(observations),
         "quantile",
         table["level"],
-        table["value"].mask(names.isin(COUNTED) & (table["value"] < 0), 0.0),
+        table["value"].mask(table["variable"].isin(counted) & (table["value"] < 0), 0.0),
     )
     result = pd.DataFrame(
-        {**dict(zip(COLUMNS, columns, strict=True)), "method": table["method"], "weekly": weekly}
+        {
+            **dict(zip(COLUMNS, columns, strict=True)),
+            "method": table["method"],
+            BY_PERIOD: by_period,
+        }
     )
     return result[result["horizon"] > 0].reset_index(drop=True)
 
 
-def forecast(sample: Sample, weeks: int) -> pd.DataFrame:
-    """Of the weekly series as they will be reported, from the last week in which one was."""
-    weekly = [each.values for each in sample.observations.series if each.frequency == "weekly"]
-    if not weekly:
-        raise NotMeaningful("a hub takes forecasts of weekly series, and this run has none.")
-    origin = sample.weeks[~np.isnan(weekly).all(axis=0)][-1]
-    table = as_hub(predictions(sample, weeks, LEVELS, with_rivals=False), sample, origin)
-    return table.loc[table["weekly"] & (table["horizon"] <= weeks), COLUMNS].reset_index(drop=True)
+def forecast(sample: Sample, periods: int | None = None) -> pd.DataFrame:
+    """Of the series that have the model's period, as they will be reported, from the last period
+    in which one was.
+    """
+    observations, period = sample.observations, sample.period
+    periods = checked(HORIZONS[period].scored if periods is None else periods, period)
+    finest = [each.values for each in observations.series if not observations.is_coarser(each)]
+    if not finest:
+        raise NotMeaningful(
+            f"a hub takes forecasts of {period.frequency} series, and this run has none."
+        )
+    origin = sample.calendar.dates[~np.isnan(finest).all(axis=0)][-1]
+    table = as_hub(predictions(sample, periods, LEVELS, with_rivals=False), sample, origin)
+    wanted = table[BY_PERIOD] & (table["horizon"] <= periods)
+    return table.loc[wanted, COLUMNS].reset_index(drop=True)

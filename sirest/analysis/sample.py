@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sirest.analysis.units import shown, unit_of
 from sirest.arrays import Floats, Values
+from sirest.data.calendar import Calendar
 from sirest.data.observations import Observations
 from sirest.modelling.model import Model
 from sirest.modelling.reporting import Lever
+from sirest.periods import Period
 from sirest.statespace.engine import Batch, Engine, History
 
 BANDS = {"q05": 0.05, "median": 0.5, "q95": 0.95}
@@ -39,8 +42,17 @@ class Sample:
         return self.engine.observations
 
     @property
-    def weeks(self) -> pd.DatetimeIndex:
-        return self.observations.weeks
+    def calendar(self) -> Calendar:
+        return self.observations.calendar
+
+    @property
+    def period(self) -> Period:
+        return self.calendar.period
+
+    @property
+    def by_date(self) -> dict[str, pd.DatetimeIndex]:
+        """The first axis of a table by period."""
+        return {self.period.date_column: self.calendar.dates}
 
     @property
     def headline(self) -> list[str]:
@@ -84,22 +96,31 @@ class Sample:
         return self.batch.states(self.drawn)
 
     def paths(self, variables: Sequence[str]) -> Floats:
-        """Of the drawn histories: draws x weeks x variables."""
-        return self.batch.shown(self.states, variables)
+        """Of the drawn histories: draws x periods x variables."""
+        return shown(self.batch, self.states, variables)
+
+    @cached_property
+    def units(self) -> dict[str, str]:
+        """How each variable is shown."""
+        return {name: unit_of(self.model, name, self.batch.steady) for name in self.model.variables}
+
+    @property
+    def shocks_in_percent(self) -> bool:
+        return self.model.reports.in_percent and bool(self.observations.declared)
 
     @property
     def has_units(self) -> bool:
         """Whether tables need a column of units, because not everything is in percent."""
         own = any(spec.has_own_unit for spec in self.model.variables.values())
-        return own or self.observations.as_given or bool(self.model.beginning)
+        return own or not self.shocks_in_percent
 
-    def with_units(self, table: pd.DataFrame, units: Any = None) -> pd.DataFrame:
+    def with_units(
+        self, table: pd.DataFrame, units: str | Sequence[str] | None = None
+    ) -> pd.DataFrame:
         """By default those of the table's variables."""
         if not self.has_units:
             return table
-        return table.assign(
-            unit=table["variable"].map(self.engine.units) if units is None else units
-        )
+        return table.assign(unit=table["variable"].map(self.units) if units is None else units)
 
 
 def bands(draws: Floats) -> dict[str, Floats]:

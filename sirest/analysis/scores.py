@@ -33,8 +33,11 @@ def rivals(past: Floats, steps: Ints) -> dict[str, tuple[Floats, Floats]]:
     from statsmodels.tsa.tsatools import lagmat
 
     seen = np.flatnonzero(~np.isnan(past))
-    weekly = np.diff(past[seen]) ** 2 / np.diff(seen)
-    walk = np.full(len(steps), past[-1]), np.sqrt(steps * weekly.sum() / max(len(weekly), 1))
+    steps_squared = np.diff(past[seen]) ** 2 / np.diff(seen)
+    walk = (
+        np.full(len(steps), past[-1]),
+        np.sqrt(steps * steps_squared.sum() / max(len(steps_squared), 1)),
+    )
     if np.sum(np.diff(seen) == 1) < FEWEST_PAIRS:
         return {WALK: walk, AUTOREGRESSION: walk}
     before, after = lagmat(past, 1, trim="both", original="sep")
@@ -54,14 +57,14 @@ def rivals(past: Floats, steps: Ints) -> dict[str, tuple[Floats, Floats]]:
 
 
 def predictions(
-    sample: Sample, weeks: int, levels: Floats, with_rivals: bool = True
+    sample: Sample, periods: int, levels: Floats, with_rivals: bool = True
 ) -> pd.DataFrame:
-    """Quantiles of every value that is due after the last one known and within so many weeks of
+    """Quantiles of every value that is due after the last one known and within so many periods of
     the sample's end, in the source's units and with its measurement error.
 
     `horizon` counts the series' own periods since that last one.
     """
-    longer, draws = sample.observations.extended(weeks), future_observations(sample, weeks)
+    longer, draws = sample.observations.extended(periods), future_observations(sample, periods)
     frames = []
     for column, series in enumerate(longer.series):
         due = longer.due(series)
@@ -76,9 +79,9 @@ def predictions(
                 quantiles[name] = mean[:, None] + spread[:, None] * ndtri(levels)
         axes = {"method": list(quantiles), "horizon": steps, "level": levels}
         table = tidy(axes, {"value": np.stack(list(quantiles.values()))})
-        ends = longer.weeks[ahead][table["horizon"] - 1]
-        frames.append(table.assign(variable=series.variable, week_ending=ends))
-    columns = ["variable", "week_ending", "horizon", "method", "level", "value"]
+        ends = longer.dates[ahead][table["horizon"] - 1]
+        frames.append(table.assign(variable=series.variable, date=ends))
+    columns = ["variable", "date", "horizon", "method", "level", "value"]
     return (
         pd.concat(frames, ignore_index=True)[columns] if frames else pd.DataFrame(columns=columns)
     )
@@ -91,22 +94,30 @@ def _unit(series: Series) -> float:
 def score(sample: Sample, later: Observations) -> pd.DataFrame:
     """One row for each method and each observation in `later` that the sample did not hold.
 
-    `later` has the same series from the same first week. `crps` is in percent of the sample's
+    `later` has the same series from the same first period. `crps` is in percent of the sample's
     steady state or trend where the series is measured so, and otherwise in its own units.
     """
     known, rows = sample.observations, []
-    table = predictions(sample, len(later.weeks) - len(known.weeks), FINE_LEVELS)
-    outcomes = {each.variable: pd.Series(later.sources(each), later.weeks) for each in later.series}
+    table = predictions(sample, len(later.calendar) - len(known.calendar), FINE_LEVELS)
+    outcomes = {each.variable: pd.Series(later.sources(each), later.dates) for each in later.series}
     units = {each.variable: _unit(each) for each in known.series}
-    for (variable, method, week, horizon), each in table.groupby(
-        ["variable", "method", "week_ending", "horizon"], sort=False
+    for (variable, method, day, horizon), each in table.groupby(
+        ["variable", "method", "date", "horizon"], sort=False
     ):
-        if not np.isnan(outcome := outcomes[variable][week]):
+        if not np.isnan(outcome := outcomes[variable][day]):
             quantiles = each["value"].to_numpy()
             low, high = np.interp([0.05, 0.95], FINE_LEVELS, quantiles)
             crps = float(interval_score(FINE_LEVELS, quantiles, outcome)) / units[variable]
             rows.append(
-                (known.weeks[-1], week, variable, horizon, method, crps, low <= outcome <= high)
+                (known.dates[-1], day, variable, horizon, method, crps, low <= outcome <= high)
             )
-    names = ["origin", "week_ending", "variable", "horizon", "method", "crps", "covered"]
+    names = [
+        "origin",
+        sample.period.date_column,
+        "variable",
+        "horizon",
+        "method",
+        "crps",
+        "covered",
+    ]
     return pd.DataFrame(rows, columns=names)

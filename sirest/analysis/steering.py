@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sirest.analysis.units import shown
 from sirest.arrays import Floats
 from sirest.errors import InputError
 from sirest.modelling.model import Model
@@ -20,15 +21,17 @@ def steering_shocks(model: Model) -> dict[str, str]:
     return {shock.steers: name for name, shock in model.shocks.items() if shock.steers}
 
 
-def _met(batch: Batch, week: History, aims: Mapping[str, Floats], columns: list[int]) -> Floats:
-    """The innovations of a one-week history, changed in these columns by Newton's method."""
+def _met(batch: Batch, period: History, aims: Mapping[str, Floats], columns: list[int]) -> Floats:
+    """The innovations of a one-period history, changed in these columns by Newton's method."""
     names, target = list(aims), np.column_stack(list(aims.values()))
 
     def gaps(innovations: Floats) -> Floats:
-        reached = batch.replay(replace(week, innovations=innovations), names)[:, 0]
+        reached = shown(
+            batch, batch.states(replace(period, innovations=innovations)), names, period.first
+        )[:, 0]
         return np.where(batch.solved[:, None], reached - target, 0.0)
 
-    z, units = week.innovations, np.eye(week.innovations.shape[-1])[columns]
+    z, units = period.innovations, np.eye(period.innovations.shape[-1])[columns]
     gap = gaps(z)
     for _ in range(ITERATIONS):
         if (np.abs(gap) <= TOLERANCE * (1 + np.abs(target))).all():
@@ -55,7 +58,7 @@ def _met(batch: Batch, week: History, aims: Mapping[str, Floats], columns: list[
 def steered(
     batch: Batch, history: History, paths: Mapping[str, Floats], shocks: Mapping[str, str]
 ) -> History:
-    """A path is by week, or draws x weeks, and NaN in the weeks that it leaves free."""
+    """A path is by period, or draws x periods, and NaN in the periods that it leaves free."""
     if not paths:
         return history
     engine = batch.engine
@@ -64,11 +67,11 @@ def steered(
             raise InputError(f"the shock {shocks[name]}, which steers {name}, is switched off.")
     wanted = {n: np.broadcast_to(path, history.innovations.shape[:2]) for n, path in paths.items()}
     state, innovations = history.initial, history.innovations.copy()
-    for index, week in enumerate(history.weeks):
+    for index, period in enumerate(history.periods):
         now = innovations[:, index : index + 1]
         aims = {n: path[:, index] for n, path in wanted.items() if not np.isnan(path[0, index])}
         if aims:
             columns = [engine.shocks.index(shocks[name]) for name in aims]
-            now[:] = _met(batch, History(state, now, week), aims, columns)
-        state = batch.states(History(state, now, week))[:, 0]
+            now[:] = _met(batch, History(state, now, period), aims, columns)
+        state = batch.states(History(state, now, period))[:, 0]
     return replace(history, innovations=innovations)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from sirest.analysis.sample import BANDS, Sample, bands
+from sirest.analysis.units import in_source_units, shown
 from sirest.arrays import Floats
 from sirest.modelling.reporting import Total
 from sirest.statespace.engine import Batch
@@ -28,7 +29,7 @@ def available(sample: Sample, totals: Mapping[str, Total]) -> dict[str, Total]:
 
 def effects_of(sample: Sample) -> dict[str, Total]:
     """The model's own; for one that names none, the fall in each headline variable's mean."""
-    variables, units = sample.model.variables, sample.engine.units
+    variables, units = sample.model.variables, sample.units
     return available(sample, sample.model.reports.effects) or {
         f"{name}_fall": Total(
             f"{variables[name].label}: mean fall",
@@ -43,15 +44,15 @@ def effects_of(sample: Sample) -> dict[str, Total]:
 def value(sample: Sample, total: Total, batch: Batch, states: Floats) -> Floats:
     """One for each draw."""
     high = sample.observations.of(total.while_high or "")
-    weeks = high.values > 0 if high else slice(None)
+    periods = high.values > 0 if high else slice(None)
 
     def summed(name: str) -> Floats:
-        path, series = batch.shown(states, [name])[..., 0], sample.observations.of(name)
+        path, series = shown(batch, states, [name])[..., 0], sample.observations.of(name)
         if total.how == "mean":
-            return path[:, weeks].mean(axis=1)
+            return path[:, periods].mean(axis=1)
         if series and not sample.model.variables[name].has_own_unit:
-            path = series.source(batch.as_seen(series, path))
-        return path[:, weeks].sum(axis=1)
+            path = in_source_units(batch, series, path)
+        return path[:, periods].sum(axis=1)
 
     return (
         100 * summed(total.variable) / summed(total.over) if total.over else summed(total.variable)

@@ -56,18 +56,18 @@ def report(
     responses_from: Annotated[
         str | None,
         typer.Option(
-            metavar="DATE", help="The week of a nonlinear model's shocks; the onset's by default."
+            metavar="DATE", help="The period of a nonlinear model's shocks; the onset's by default."
         ),
     ] = None,
     model: ModelFile = None,
 ) -> None:
     """Rebuild a run's report, tables and figures from its draws."""
-    from sirest.analysis.responses import starting_week
+    from sirest.analysis.responses import starting_period
     from sirest.report.outputs import run_outputs
     from sirest.runs.folder import commit
 
     with _opened(folder, model) as fit:
-        starting_week(fit.sample, responses_from)  # a wrong date should not wait for the figures
+        starting_period(fit.sample, responses_from)  # a wrong date should not wait for the figures
         commit(folder, run_outputs(replace(fit.findings, start=responses_from)))
     console.say(f"Wrote {folder / 'report.html'}")
 
@@ -92,12 +92,15 @@ def _given(texts: list[str]) -> dict[str, Any]:
 
 def forecast(
     folder: RunFolder,
-    weeks: Annotated[int, typer.Option(help="How far ahead.")] = 26,
+    periods: Annotated[
+        int | None, typer.Option(help="How far ahead: by default 26 weeks, or 8 quarters.")
+    ] = None,
+    weeks: Annotated[int | None, typer.Option(help="The same, for a weekly model.")] = None,
     given: Annotated[
         list[str] | None,
         typer.Option(
             metavar="NAME=V1,V2,... | FILE",
-            help="Impose a weekly path on T, mu or new_cases (pandemic model: T or wedge).",
+            help="Impose a path on T, mu or new_cases (pandemic model: T or wedge).",
         ),
     ] = None,
     hub: Annotated[
@@ -107,18 +110,21 @@ def forecast(
 ) -> None:
     """Forecast from the end of a run's sample."""
     from sirest.report.outputs import forecast_outputs
+    from sirest.report.style import sentence_case
     from sirest.report.text import csv, number
     from sirest.runs.folder import commit
 
     if hub and given:
         raise InputError("a hub takes unconditional forecasts: pass --hub or --given, not both.")
     with _opened(folder, model) as fit:
-        result, problem = fit.forecast(weeks, _given(given or [])), fit.problem
+        result, problem = fit.forecast(periods, _given(given or []), weeks=weeks), fit.problem
         files = forecast_outputs(result, fit.findings)
         if hub:
-            files["forecast_hub.csv"] = csv(fit.hub_forecast(weeks), 9)
+            files["forecast_hub.csv"] = csv(fit.hub_forecast(result.paths.shape[1]), 9)
         commit(folder, files)
-    last = result.levels[result.levels["week_ending"] == result.levels["week_ending"].max()]
+    period = problem.observations.period
+    day = result.levels[period.date_column].max()
+    last = result.levels[result.levels[period.date_column] == day]
     rows = [
         (
             f"{problem.model.variables[r.variable].label} ({r.unit})",
@@ -126,7 +132,9 @@ def forecast(
         )
         for r in last.itertuples()
     ]
-    console.show([f"Week ending {last['week_ending'].iloc[0].date()}", "5%", "Median", "95%"], rows)
+    console.show(
+        [sentence_case(period.named(day).removeprefix("the ")), "5%", "Median", "95%"], rows
+    )
     console.warn(result.warnings)
     tables = ", ".join(name for name in files if name.endswith(".csv"))
     console.say(f"Wrote {tables} and figures in {folder}")
@@ -141,7 +149,7 @@ def counterfactual(
     shift: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="NAME=WEEKS", help="Move a path, such as wedge=-2: two weeks earlier."
+            metavar="NAME=PERIODS", help="Move a path, such as wedge=-2: two periods earlier."
         ),
     ] = None,
     model: ModelFile = None,
@@ -170,7 +178,7 @@ def counterfactual(
         total = result.totals[row.effect]
         unit = total.unit or ("%" if total.how == "mean" else "")
         label = total.label + (f" ({unit})" if unit else "")
-        words = ", ".join(filter(None, [label, span_of(total, result.totals)]))
+        words = ", ".join(filter(None, [label, span_of(total, result.totals, fit.sample.period)]))
         rows.append((words, *map(number, (row.q05, row.median, row.q95))))
     console.show(["Effect", "5%", "Median", "95%"], rows)
     if result.unsolved:

@@ -38,10 +38,11 @@ def backtest(
     model: ModelFile = None,
     **options: Any,
 ) -> None:
-    """Forecast from many past weeks, and score the forecasts beside rivals'."""
+    """Forecast from many past periods, and score the forecasts beside rivals'."""
     from sirest.studies import backtest as backtests
 
-    raw, own = raw_settings(study, options | {"seed": seed}), load_model(model)
+    own = load_model(model)
+    raw = raw_settings(study, options | {"seed": seed}, own)
     with console.progress() as progress:
         result = backtests.backtest(
             raw,

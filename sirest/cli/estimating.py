@@ -4,7 +4,7 @@ import sys
 from importlib.resources import files
 from itertools import takewhile
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -19,6 +19,9 @@ from sirest.cli.options import (
     with_data_options,
 )
 from sirest.errors import InputError
+
+if TYPE_CHECKING:
+    from sirest.data.observations import Observations
 
 
 def init(
@@ -35,7 +38,7 @@ def init(
     console.say(f"Wrote {file}. Edit it, then run: sirest estimate {file}")
 
 
-def _tell(observations: Any) -> None:
+def _tell(observations: "Observations") -> None:
     for note in observations.notes:
         console.say(note)
     console.warn(observations.warnings)
@@ -44,10 +47,13 @@ def _tell(observations: Any) -> None:
 @with_data_options
 def data(study: StudyFile = None, model: ModelFile = None, **options: Any) -> None:
     """Print the observations as the filter sees them, as CSV."""
+    from sirest.config.parameters import prepared
     from sirest.config.study import Study
 
-    settled = Study.of(raw_settings(study, options), str(study or ""), load_model(model))
-    observations, _ = settled.observations()
+    own = load_model(model)
+    observations = prepared(
+        Study.of(raw_settings(study, options, own), str(study or ""), own)
+    ).observations
     _tell(observations)
     sys.stdout.write(observations.csv())
 
@@ -90,7 +96,7 @@ def estimate(
     from sirest.runs.folder import fresh_folder
 
     own = load_model(model)
-    problem = build(raw_settings(study, options | {"seed": seed}), str(study or ""), own)
+    problem = build(raw_settings(study, options | {"seed": seed}, own), str(study or ""), own)
     _tell(problem.observations)
     start = load_among(start_from, [problem.model]) if start_from else None
     name = (

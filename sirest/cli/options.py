@@ -4,30 +4,32 @@ import inspect
 from collections.abc import Callable, Iterable
 from fractions import Fraction
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sirest.data.roles import COUNTS, ROLES, WORDS
 from sirest.errors import InputError, require_known
+from sirest.flags import SHORTHANDS, WORDS
+
+if TYPE_CHECKING:
+    from sirest.modelling.model import Model
 
 DATA = {
     "preset": "us (the default), paper or pandemic.",
-    **{
-        name: f"File of {role.holds}, or {'bundled or ' if role.bundled else ''}none."
-        for name, role in ROLES.items()
-    },
+    **SHORTHANDS,
     "region": "The country or state to take from the files.",
     "population": "In persons.",
-    "start": "Use the weeks that end on or after this date (YYYY-MM-DD).",
-    "end": "Use the weeks and months that have ended by this date.",
-    "week_ending": "The day on which daily cases close a week; saturday by default.",
-    "onset": "Pandemic model: a day of the week in which the place took fright (2020-03-21).",
+    "start": "Use the periods that end on or after this date (YYYY-MM-DD).",
+    "end": "Use the periods that have ended by this date.",
+    "week_ending": "The day on which daily data close a week; saturday by default.",
+    "onset": "Pandemic model: when people began to change their behaviour (2020-03-21).",
     "trend_months": "Pandemic model: the months before the onset that give the trends (14).",
-    **{f"{name}_column": f"The column, or row label, of {name}." for name in ROLES},
+    **{f"{name}_column": f"The column, or row label, of {name}." for name in SHORTHANDS},
 }
+SERIES = {"series": "NAME=FILE, for any series or variable of the model. May be repeated."}
 # A bare value applies to every file, and `hours=VALUE` to one.
 READING = {
+    "column": "NAME=COLUMN: the column, or row label, of a series.",
     "date_order": "dmy, mdy or ymd.",
     "decimal": "point or comma.",
     "delimiter": "comma, semicolon, tab or pipe.",
@@ -36,7 +38,7 @@ READING = {
     "layout": "dates-down or dates-across.",
     "date_column": "The column of dates.",
     "region_column": "The column of regions.",
-    "frequency": "daily or weekly for cases; monthly or quarterly for the others.",
+    "frequency": "daily, weekly, monthly, quarterly or yearly.",
     "duplicates": "last or sum, for dates that repeat with different values.",
     "where": "COLUMN=VALUE: only these rows, such as age=00+. May be repeated.",
     "regions": "sum, to add up all regions.",
@@ -46,8 +48,12 @@ READING = {
     "day_numbers": "1900 or 1904: the year that a spreadsheet's day numbers count from.",
     "dated": "start or end: which end of its week a weekly date marks.",
     "unit": "count, share, percent, per-100k or per-million.",
+    "transform": "level, log, count, share, gap from mean or gap from trend.",
+    "timing": "average, sum, last or week-of-12th: how longer periods relate to shorter ones.",
+    "delay": "The days until a period's value is published, for backtests.",
 }
 COUNTS_ONLY = {"counts", "dated", "unit", "regions", "total", "absent", "daily", "weekly"}
+ANY_SOURCE = {"column", "timing", "delay"}  # these apply to bundled series too
 
 StudyFile = Annotated[
     Path | None, typer.Argument(metavar="[STUDY.TOML]", help="A settings file; see sirest init.")
@@ -74,6 +80,7 @@ def with_data_options(command: Callable[..., None]) -> Callable[..., None]:
     own = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
     for group, kind, panel in (
         (DATA, str | None, "Data"),
+        (SERIES, list[str] | None, "Data"),
         (READING, list[str] | None, "Reading files (write hours=VALUE to mean one file only)"),
     ):
         for name, text in group.items():
@@ -110,26 +117,48 @@ def assignments(
     return pairs
 
 
-def _files_meant(name: str, text: str, series: list[str], own: list[str]) -> tuple[list[str], str]:
+def _files_meant(
+    name: str, text: str, series: list[str], own: list[str], model: "Model"
+) -> tuple[list[str], str]:
     """The series that a reading option is for, among those with a file, and its value."""
     which, _, value = text.partition("=")
     if which in series and value and (name != "where" or "=" in value):
-        shared = which == "deaths" and "cases" in own  # one file may serve for both
-        return [which] if which in own or shared else [], value
-    counts, others = ([each for each in own if (each in COUNTS) == kind] for kind in (True, False))
+        shared = which in model.observes and model.observes[which].part_of in own
+        return [which] if which in own or shared or name in ANY_SOURCE else [], value
+    counted = [n for n, each in model.observes.items() if each.is_counted or each.timing == "sum"]
+    counts, others = [n for n in own if n in counted], [n for n in own if n not in counted]
     if name == "where":
         return counts or others, text
     if COUNTS_ONLY & {name, text}:
-        return counts or (others if name == "frequency" else []), text
-    return others if name == "frequency" else own, text
+        return counts or [n for n in others if n not in model.series or name == "frequency"], text
+    return others or own if name == "frequency" else own, text
 
 
-def raw_settings(study: Path | None, options: dict[str, Any]) -> dict[str, Any]:
+def _with_series(
+    raw: dict[str, Any], texts: list[str], model: "Model | None"
+) -> tuple[dict[str, Any], "Model"]:
+    """With the files of `--series`, and the model that the settings then choose."""
+    from sirest.config.presets import chosen, declares
+    from sirest.config.settings import overlay
+
+    files = assignments(texts, "--series")
+    preset, model = chosen(raw.get("preset"), model, bool(files or raw.get("series")))
+    declared = model.series if declares(preset, model) else {}
+    require_known("series", files, {**declared, **model.variables, **model.instruments}, "--series")
+    for name, file in files.items():
+        is_declared = name in declared and name not in raw.get("series", {})
+        raw = overlay(raw, {f"{'data' if is_declared else 'series'}.{name}": file})
+    return raw, model
+
+
+def raw_settings(
+    study: Path | None, options: dict[str, Any], model: "Model | None"
+) -> dict[str, Any]:
     """The settings file, if any, with the command's options laid over it."""
     from sirest.config.presets import PRESETS
-    from sirest.config.settings import overlay, read_settings
+    from sirest.config.settings import overlay, read_settings, series_names
 
-    plain = {name: value for name, value in options.items() if name not in READING}
+    plain = {name: value for name, value in options.items() if name not in {*READING, *SERIES}}
     require_known("preset", filter(None, [plain.get("preset")]), PRESETS)
     if plain.get("population") is not None:
         digits = plain["population"].replace("_", "")
@@ -139,17 +168,22 @@ def raw_settings(study: Path | None, options: dict[str, Any]) -> dict[str, Any]:
     if (months := plain.get("trend_months")) is not None:
         number = parse_number(months, "--trend-months")
         plain["trend_months"] = int(number) if number.is_integer() else number
-    raw = overlay(read_settings(study) if study else {}, plain)
-    tables = {role: (f"data.{role}", raw.get("data", {}).get(role) or {}) for role in ROLES}
+    raw = overlay(read_settings(study, model) if study else {}, plain)
+    raw, model = _with_series(raw, options.get("series") or [], model)
+    tables = {n: (f"data.{n}", raw.get("data", {}).get(n) or {}) for n in series_names(model)}
     tables |= {name: (f"series.{name}", table) for name, table in raw.get("series", {}).items()}
     own = [name for name, (_, table) in tables.items() if table.get("file") not in (None, *WORDS)]
     for name in READING:
         for text in options.get(name) or ():
-            chosen, value = _files_meant(name, text, list(tables), own)
+            chosen, value = _files_meant(name, text, list(tables), own, model)
             if not chosen:
                 raise InputError(
                     f"--{name.replace('_', '-')} {text}: no such file of your own is given."
                 )
-            setting = assignments([value], "--where", blank=True) if name == "where" else value
+            setting: object = value
+            if name == "where":
+                setting = assignments([value], "--where", blank=True)
+            elif name == "delay" and value.isdecimal():
+                setting = int(value)
             raw = overlay(raw, {f"{tables[each][0]}.{name}": setting for each in chosen})
     return raw

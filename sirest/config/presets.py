@@ -1,54 +1,82 @@
-"""The ways of estimating on the US data: a model, and where they depart from its own defaults."""
+"""The shipped models with their default sources, the bundled US data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import date
 
+from sirest.data.sources import Defaults
 from sirest.errors import InputError
 from sirest.modelling.model import Model
-from sirest.modelling.vocabulary import Timing
+from sirest.modelling.series import Timing
 from sirest.models.pandemic import PANDEMIC
 from sirest.models.stochastic_sir import STOCHASTIC_SIR
 
-OWN = "none"  # in place of a preset: only the series that the settings name, as they stand
+OWN = "none"  # in place of a preset: no series has a default source
 
 
 @dataclass(frozen=True)
 class Preset:
-    """Infections are observed as `infection_scale * share / steady-state share - 1`."""
+    """`timing` and `sampler` say where it departs from the model's and the sampler's defaults."""
 
     model: Model
+    defaults: Defaults
     timing: Mapping[str, Timing] = field(default_factory=dict)
-    infection_scale: float = 1.0
     remark: str = ""
     sampler: Mapping[str, int] = field(default_factory=dict)
 
 
+FIRST_YEAR = Defaults(
+    {"cases": "new_cases", "deaths": "new_deaths", "consumption": "PCEC96", "hours": "AWHAE"},
+    date(2020, 2, 1),
+    date(2021, 4, 3),
+)
 PRESETS = {
-    "us": Preset(STOCHASTIC_SIR),
+    "us": Preset(STOCHASTIC_SIR, FIRST_YEAR),
     # The paper's Table 2 comes back only with infections in percent matched to the model's share.
     "paper": Preset(
         STOCHASTIC_SIR,
+        replace(FIRST_YEAR, share_scale=100.0),
         {"consumption": "last-week", "hours": "last-week"},
-        infection_scale=100.0,
         remark=" (the paper's units)",
     ),
     # Its posterior has one mode, so a smaller search finds it.
-    "pandemic": Preset(PANDEMIC, sampler={"particles": 1500, "walkers": 128, "components": 3}),
+    "pandemic": Preset(
+        PANDEMIC, FIRST_YEAR, sampler={"particles": 1500, "walkers": 128, "components": 3}
+    ),
 }
 BUILT_IN = {preset.model.name: preset.model for preset in PRESETS.values()}
+
+
+def preset_of(model: Model) -> str | None:
+    """The first preset of whose model this one is a variant: it observes some series just so."""
+    for name, preset in PRESETS.items():
+        if any(each in preset.model.observes.values() for each in model.observes.values()):
+            return name
+    return None
 
 
 def chosen(name: str | None, model: Model | None, has_series: bool) -> tuple[str, Model]:
     """The preset and the model to estimate, either of which may follow from the other."""
     if model is not None and not isinstance(model, Model):
         raise InputError(f"model must be a sirest.Model, not {type(model).__name__}.")
-    if name is None:
-        own = model is not None and has_series and not model.observes
-        name = OWN if own else "pandemic" if model and model.beginning else "us"
+    if name is None and model is not None:
+        usual = "pandemic" if model.initial_state else "us"
+        is_own = has_series or model.observes or model.period != "week"
+        name = preset_of(model) or (OWN if is_own else usual)
     if name == OWN:
         return name, model or STOCHASTIC_SIR
-    usual = PRESETS[name].model
-    model = (model or usual).standing_in_for(usual)
-    if bool(model.beginning) != bool(usual.beginning):
-        raise InputError(f"the preset {name} is for variants of {usual.name}, not {model.name}.")
+    preset = PRESETS[name := name or "us"]
+    model = (model or preset.model).standing_in_for(preset.model)
+    kinds = [(bool(each.initial_state), each.period) for each in (model, preset.model)]
+    if kinds[0] != kinds[1]:
+        raise InputError(
+            f"the preset {name} is for variants of {preset.model.name}, not {model.name}."
+        )
     return name, model
+
+
+def declares(name: str, model: Model) -> bool:
+    """Whether the model's declared series are in use. Without its preset, a shipped model and its
+    variants take only the levels of their variables.
+    """
+    return name != OWN or preset_of(model) is None

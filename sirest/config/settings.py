@@ -11,27 +11,25 @@ from typing import Any, Literal, get_args
 from pydantic import (
     BaseModel,
     Field,
+    NonNegativeFloat,
     ValidationError,
     field_serializer,
     field_validator,
     model_validator,
 )
 
-from sirest.data.roles import ROLES, WORDS
+from sirest.config.presets import OWN, PRESETS
 from sirest.data.settings import DataSettings, SeriesSettings
 from sirest.errors import InputError, unknown
+from sirest.flags import WORDS
 from sirest.inference.settings import SamplerSettings
+from sirest.modelling.model import Model
 from sirest.modelling.prior import SUPPORT, Prior
-from sirest.modelling.vocabulary import Timing
+from sirest.modelling.series import Timing
 from sirest.reading.formats.encodings import as_utf8
 from sirest.reading.options import Request, Source, Strict
 
 MAX_BYTES = 10**6
-
-
-class Timings(Strict):
-    consumption: Timing | None = None
-    hours: Timing | None = None
 
 
 class PriorSettings(Strict):
@@ -79,8 +77,14 @@ class PriorSettings(Strict):
         )
 
 
-class OwnSeries(SeriesSettings):
+class SeriesSource(SeriesSettings):
+    """An entry of `[series]`."""
+
     error: float | PriorSettings | None = None
+
+    @property
+    def needs_population(self) -> bool:
+        return self.transform == "share" or self.unit is not None
 
     @field_validator("error", mode="before")
     @classmethod
@@ -93,29 +97,45 @@ class OwnSeries(SeriesSettings):
         return value if value is None else float(value)
 
 
-class MeasurementErrors(Strict):
-    cases: float | None = Field(default=None, ge=0)
-    deaths: float | None = Field(default=None, ge=0)
-    consumption: float | None = Field(default=None, ge=0)
-    hours: float | None = Field(default=None, ge=0)
-
-
 class Settings(Strict):
     title: str | None = None
-    preset: Literal["us", "paper", "pandemic", "none"] | None = None
+    preset: Literal[*PRESETS, OWN] | None = None  # type: ignore[valid-type]
     data: DataSettings = DataSettings()
-    series: dict[str, OwnSeries] = Field(default_factory=dict)
-    timing: Timings = Timings()
+    series: dict[str, SeriesSource] = Field(default_factory=dict)
+    timing: dict[str, Timing | None] = Field(default_factory=dict)
     calibration: dict[str, float] = Field(default_factory=dict)
     fixed: dict[str, float] = Field(default_factory=dict)
     priors: dict[str, PriorSettings] = Field(default_factory=dict)
-    measurement_error: MeasurementErrors = MeasurementErrors()
+    measurement_error: dict[str, NonNegativeFloat | None] = Field(default_factory=dict)
     sampler: SamplerSettings = SamplerSettings()
 
 
 # Options that stand for a key inside a table.
 SHORT = {name: f"data.{name}" for name in DataSettings.model_fields} | {"seed": "sampler.seed"}
-SHORT |= {f"{role}_column": f"data.{role}.column" for role in ROLES}
+BY_SERIES = ("data", "timing", "measurement_error")  # the tables whose keys are declared series
+
+
+def series_names(model: Model | None) -> list[str]:
+    """Those that settings may name before it is known which preset they choose."""
+    models = [
+        *(preset.model for preset in PRESETS.values()),
+        *([model] if isinstance(model, Model) else []),
+    ]
+    names = list(dict.fromkeys(name for each in models for name in each.series))
+    if isinstance(model, Model) and (
+        taken := [n for n in names if n in {*SHORT, *Settings.model_fields, "model"}]
+    ):
+        raise InputError(
+            f"model {model.name}: a series cannot be called {taken[0]}, as a setting is."
+        )
+    return names
+
+
+def _path_of(option: str) -> list[str]:
+    """Where an option stands in the settings. One that is no setting names a series."""
+    if option in SHORT or option.partition(".")[0] in Settings.model_fields:
+        return SHORT.get(option, option).split(".")
+    return ["data", *re.sub("_column$", ".column", option).split(".")]
 
 
 def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
@@ -141,7 +161,7 @@ def _as_table(source: Any) -> Any:
 
 
 def _merged(old: Any, new: Any, path: tuple[str, ...]) -> Any:
-    if len(path) == 2 and (path[0] == "series" or (path[0] == "data" and path[1] in ROLES)):
+    if len(path) == 2 and (path[0] == "series" or (path[0] == "data" and path[1] not in SHORT)):
         old, new = _as_table(old), _as_table(new)
     is_one_prior = (
         len(path) == 2 and path[0] == "priors" and isinstance(new, dict) and "distribution" in new
@@ -158,20 +178,20 @@ def source_tables(raw: Mapping[str, Any]) -> list[dict[str, Any]]:
         dict[str, Any](raw[key] if isinstance(raw.get(key), dict) else {})
         for key in ("data", "series")
     )
-    tables = [*(data.get(role) for role in ROLES), *series.values()]
+    tables = [*data.values(), *series.values()]
     return [table for table in tables if isinstance(table, dict)]
 
 
 def overlay(
     raw: Mapping[str, Any], options: Mapping[str, Any], folder: Path | None = None
 ) -> dict[str, Any]:
-    """Lay options over settings. A key is a short option (`end`), a table (`priors`) or a dotted
-    path (`timing.hours`). Files that the options name are taken as relative to `folder`.
+    """Lay options over settings. A key is a short option (`end`), a series (`hours`), a table
+    (`priors`) or a dotted path (`timing.hours`). Their files are taken as relative to `folder`.
     """
     layer: dict[str, Any] = {}
     for key, value in options.items():
         if value is not None:
-            for part in reversed(SHORT.get(key, key).split(".")):
+            for part in reversed(_path_of(key)):
                 value = {part: value}
             layer = _merged(layer, value, ())
     for source in source_tables(layer):
@@ -181,15 +201,19 @@ def overlay(
     return _merged(dict(raw), layer, ())
 
 
-def read_settings(path: str | PathLike[str]) -> dict[str, Any]:
+def read_settings(path: str | PathLike[str], model: Model | None = None) -> dict[str, Any]:
     raw = read_toml(path)
     validate(
-        overlay({}, {key: v for key, v in raw.items() if key in Settings.model_fields}), str(path)
+        overlay({}, {key: v for key, v in raw.items() if key in Settings.model_fields}),
+        str(path),
+        model,
     )
     for key in raw.keys() - Settings.model_fields.keys():
         hint = (
             f" It belongs in the table [{SHORT[key].rpartition('.')[0]}]." if key in SHORT else ""
         )
+        if key in series_names(model):
+            hint = " It belongs in the table [data]."
         if key == "model":
             hint = " A settings file never runs code: name the model with --model FILE.py:NAME."
         raise InputError(f"{unknown('key', key, Settings.model_fields, str(path))}{hint}")
@@ -207,10 +231,25 @@ def _keys_beside(model: type[BaseModel], location: tuple[Any, ...]) -> list[str]
                 if isinstance(k, type) and issubclass(k, BaseModel)
             ]
             model = tables[0] if tables else model
+        elif model is DataSettings:
+            model = SeriesSettings
     return list(model.model_fields)
 
 
-def validate(raw: Mapping[str, Any], where: str = "") -> Settings:
+def _require_series(raw: Mapping[str, Any], where: str, model: Model | None) -> None:
+    names = series_names(model)
+    for table in (table for table in BY_SERIES if isinstance(raw.get(table), dict)):
+        allowed = [*names, *DataSettings.model_fields] if table == "data" else names
+        # An option that is neither a setting nor a series has landed here, too.
+        meant = [*allowed, "seed", *Settings.model_fields] if table == "data" else allowed
+        for key in (key for key in raw[table] if key not in allowed):
+            choices = allowed if where or key in meant else meant
+            raise unknown("key", key, choices, f"{where} [{table}]".lstrip())
+
+
+def validate(raw: Mapping[str, Any], where: str = "", model: Model | None = None) -> Settings:
+    """`model` is the user's own, whose series the settings may name."""
+    _require_series(raw, where, model)
     try:
         return Settings.model_validate(raw)
     except ValidationError as error:
@@ -242,8 +281,9 @@ def recorded(settings: Settings) -> dict[str, Any]:
             return Path(source.file).name
         return None if source.file is None else "pandas"
 
-    sources = {role: getattr(settings.data, role) for role in ROLES}
-    named = {role: s.model_copy(update={"file": name(s)}) for role, s in sources.items() if s}
+    named = {
+        key: s.model_copy(update={"file": name(s)}) for key, s in settings.data.sources.items()
+    }
     series = {key: s.model_copy(update={"file": name(s)}) for key, s in settings.series.items()}
     plain = settings.model_copy(
         update={"data": settings.data.model_copy(update=named), "series": series}

@@ -1,48 +1,31 @@
-"""From settings to what a problem is made of: observations, priors and values."""
+"""From settings to a model and its observations."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
 
-from sirest.config.presets import OWN, PRESETS, chosen
-from sirest.config.settings import PriorSettings, Settings, validate
-from sirest.data import own
-from sirest.data.endemic import around_means
+import pandas as pd
+
+from sirest.config.presets import OWN, PRESETS, chosen, declares
+from sirest.config.settings import SeriesSource, Settings, validate
+from sirest.data.assembly import assemble
 from sirest.data.observations import Observations
-from sirest.data.outbreak import from_outbreak
-from sirest.data.roles import ROLES
+from sirest.data.settings import SeriesSettings
+from sirest.data.sources import Defaults, Entry
 from sirest.errors import InputError, require_known
 from sirest.modelling.model import Model
-from sirest.modelling.prior import Prior
-from sirest.modelling.vocabulary import ERROR, Parameter, check_values
+from sirest.modelling.series import POPULATION, Clock, Given, Observed
 from sirest.reading.files import Files
-from sirest.statespace.engine import Engine, with_errors
-from sirest.statespace.linear.engine import LinearEngine
-from sirest.statespace.nonlinear.engine import NonlinearEngine
 
 
-def engine_of(
-    model: Model, observations: Observations, values: Mapping[str, float], estimated: list[str]
-) -> Engine:
-    """The one place that asks which kind of model this is."""
-    kind = NonlinearEngine if model.beginning else LinearEngine
-    return kind(model, observations, values, estimated)
-
-
-def with_series(engine: Engine, series: own.Dated, scale: float, unit: str) -> Observations:
-    """The engine's observations and one more series, whose measurement error is relative."""
-    observations = engine.observations
-    require_known("variable", [series.name], engine.model.variables)
-    if series.name in observations.variables:
-        raise InputError(f"{series.name} is observed already.")
-    if not 0 < scale < float("inf"):
-        raise InputError(f"the scale of the series for {series.name} must be a positive number.")
-    added = engine.relative(series.series(observations.weeks, scale, unit))
-    seen = {"level": "", "log": ", in logs", "count": ", as counts"}[added.transform]
-    note = series.note(observations.weeks) + seen
-    return replace(
-        observations, series=(*observations.series, added), notes=(*observations.notes, note)
-    )
+def _restated(spec: Observed | Given, source: SeriesSettings, place: str) -> Observed | Given:
+    """With what the settings say of it instead."""
+    changes = source.model_dump(include={"transform", "scale", "delay"}, exclude_none=True)
+    if isinstance(spec, Given) and (source.transform or changes.pop("scale", 1) != 1):
+        raise InputError(f"{place}: a given path takes no transform or scale.")
+    if isinstance(spec, Given) and source.timing in ("week-of-12th", "last-week"):
+        raise InputError(f"{place}: the timing of a given path is average, sum or last.")
+    return replace(spec, **changes)
 
 
 @dataclass(frozen=True)
@@ -54,8 +37,8 @@ class Study:
     where: str = ""
 
     @classmethod
-    def of(cls, raw: Mapping[str, Any], where: str = "", model: Model | None = None) -> "Study":
-        settings = validate(raw, where)
+    def of(cls, raw: Mapping[str, object], where: str = "", model: Model | None = None) -> "Study":
+        settings = validate(raw, where, model)
         name, model = chosen(settings.preset, model, bool(settings.series))
         usual = {} if name == OWN else PRESETS[name].sampler
         stated = settings.sampler.model_dump(exclude_unset=True)
@@ -63,173 +46,136 @@ class Study:
         model.equations  # noqa: B018  # a mistake in the declaration comes before any other
         return cls(settings.model_copy(update={"preset": name, "sampler": sampler}), model, where)
 
-    def _place(self, table: str) -> str:
+    def place(self, table: str) -> str:
         return f"{self.where} [{table}]".lstrip()
 
     @property
-    def _stated(self) -> dict[str, float]:
-        return self.settings.calibration | self.settings.fixed
+    def preset(self) -> str:
+        return str(self.settings.preset)
 
     @property
-    def possible_specs(self) -> dict[str, Parameter]:
-        """Every parameter that these settings could name, whichever series turn out to be there."""
-        variables = [each.variable for each in self.model.observes.values()]
-        variables += self.settings.series
-        return with_errors(self.model, [name for name in variables if name in self.model.variables])
+    def declared(self) -> dict[str, Observed | Given]:
+        """The model's series that are in use, by name."""
+        return self.model.series if declares(self.preset, self.model) else {}
 
-    def _of_preset(self, files: Files) -> tuple[Observations, dict[str, float]]:
+    @property
+    def clock(self) -> Clock | None:
+        given = self.model.given.values() if self.declared else ()
+        return next((each for each in given if isinstance(each, Clock)), None)
+
+    def _require_usable(self) -> None:
+        """Refuse settings that this model would ignore."""
+        settings, model, declared = self.settings, self.model, self.declared
+        names, data = [*model.variables, *model.instruments], settings.data
+        if self.preset != OWN and not any(each.variable in names for each in declared.values()):
+            raise InputError(
+                f"model {model.name} has none of the variables that the preset {self.preset} "
+                "observes. Name its series with --series NAME=FILE, under [series] in a settings "
+                "file, or in Problem.from_series."
+            )
+        for name, spec in declared.items() if self.preset == OWN else ():
+            kind = model.variables if isinstance(spec, Observed) else model.instruments
+            word = "variable" if isinstance(spec, Observed) else "instrument"
+            require_known(word, [spec.variable], kind, f"model {model.name}, series {name}")
+        stated = [name for name, source in data.sources.items() if not source.is_word("none")]
+        tables = (settings.timing, settings.measurement_error)
+        stated += [name for table in tables for name, value in table.items() if value is not None]
+        stated = [name for name in stated if name not in declared]
+        if not self.clock:
+            stated += data.model_dump(include={"onset", "trend_months"}, exclude_none=True)
+        if data.population and not (
+            declared or any(x.needs_population for x in settings.series.values())
+        ):
+            stated.append(POPULATION)
+        if stated and not declared:
+            raise InputError(
+                f"{stated[0]} belongs to a preset. The series of model {model.name}, with their "
+                "timing and error, stand under [series]."
+            )
+        if stated:
+            takers = [
+                n
+                for n, each in PRESETS.items()
+                if stated[0] in {*each.model.series, *each.model.given}
+            ]
+            raise InputError(
+                f"model {model.name} takes no {stated[0]}; its series are {', '.join(declared)}. "
+                f"For a model that does, pass --preset {(takers or ['pandemic'])[0]}."
+            )
+
+    def _sources(self) -> tuple[dict[str, SeriesSettings], dict[str, SeriesSource]]:
+        """Those of declared series, and those of other variables.
+
+        Without a preset, `[series]` may name a declared series too, or its variable.
+        """
+        declared, further = self.settings.data.sources, {}
+        known = self.declared if self.preset == OWN else {}
+        names = {spec.variable: name for name, spec in known.items()} | {n: n for n in known}
+        allowed = {**names, **self.model.variables, **self.model.instruments}
+        require_known("variable", self.settings.series, allowed, self.place("series"))
+        for key, source in self.settings.series.items():
+            if (name := names.get(key)) is None:
+                further[key] = source
+            elif name in declared:
+                raise InputError(f"{self.place('series')}: {name} is given twice.")
+            else:
+                declared[name] = source
+        return declared, further
+
+    @cached_property
+    def entries(self) -> list[Entry]:
+        """Every series that the model declares, then any other that the settings name."""
+        self._require_usable()
+        sources, further = self._sources()
+        usual = {} if self.preset == OWN else PRESETS[self.preset].timing
+        entries = []
+        for name, spec in self.declared.items():
+            source = sources.get(name, SeriesSettings())
+            spec = replace(spec, timing=usual[name]) if name in usual else spec
+            if timing := self.settings.timing.get(name):
+                source = source.model_copy(update={"timing": timing})
+            place = f"{self.place('data')} {name}"
+            entries.append(Entry(name, _restated(spec, source, place), source))
+        for name, source in further.items():
+            spec = Given(name) if name in self.model.instruments else Observed(name)
+            place = f"{self.place('series')} {name}"
+            entries.append(Entry(name, _restated(spec, source, place), source, declared=False))
+        return [
+            each.as_it_stands()
+            if isinstance(each.source, SeriesSource) and isinstance(each.source.file, pd.Series)
+            else each
+            for each in entries
+        ]
+
+    @property
+    def stated(self) -> dict[str, float]:
+        """The parameters that the settings give a value."""
+        return self.settings.calibration | self.settings.fixed
+
+    def observed(self, files: Files | None = None) -> tuple[Observations, dict[str, float]]:
         """The observations, and the values of the parameters that they define."""
-        settings, model = self.settings, self.model
-        preset, names = PRESETS[str(settings.preset)], [*model.variables, *model.instruments]
-        if not any(each.variable in names for each in model.observes.values()):
-            raise InputError(
-                f"model {model.name} has none of the variables that the preset {settings.preset} "
-                "observes. Name its series under [series] in a settings file, or use "
-                "Problem.from_series."
-            )
-        require_known("series", (r for r, o in model.observes.items() if o.how != "clock"), ROLES)
-        timings = settings.timing.model_dump(exclude_none=True)
-        observes = {
-            role: replace(each, timing=preset.timing.get(role, each.timing))
-            for role, each in model.observes.items()
-        }
-        if model.beginning:
-            observations = from_outbreak(settings.data, observes, timings, files)
-            if "population" in self._stated:
-                raise InputError(f"{self._place('data')}: the population belongs in this table.")
-            return observations, {"population": float(observations.population or 1)}
-        steady = observes["cases"].steady if "cases" in observes else None
-        if share := self._stated.get(str(steady)):
-            preset.model.values({str(steady): share})
-        usual = (preset.model.defaults | model.defaults).get(str(steady), 1.0)
-        observations, share = around_means(
-            settings.data, observes, timings, share, usual, preset.infection_scale, files
+        model = self.model
+        defaults = Defaults() if self.preset == OWN else PRESETS[self.preset].defaults
+        steady = {each.steady for each in model.observes.values()} if self.declared else ()
+        model.values({n: x for n, x in self.stated.items() if n in steady and n in model.defaults})
+        observations, defined = assemble(
+            model,
+            self.entries,
+            self.clock,
+            self.settings.data,
+            defaults,
+            self.stated,
+            files or Files(),
         )
-        return observations, {str(steady): share}
-
-    def _of_own(self, given: Mapping[str, own.Dated]) -> Observations:
-        settings = self.settings
-        unused = settings.data.model_dump(include={*ROLES, "population", "onset", "trend_months"})
-        unused |= settings.timing.model_dump() | settings.measurement_error.model_dump(
-            exclude_none=True
-        )
-        if stated := [key for key, value in unused.items() if value is not None]:
-            raise InputError(
-                f"{stated[0]} belongs to a preset. The series of model {self.model.name}, with "
-                "their timing and error, stand under [series]."
-            )
-        scales = {name: source.scale for name, source in settings.series.items()}
-        units = {name: self._unit(name) for name in given}
-        return own.as_given(given, scales, units, self.model.instruments, settings.data)
-
-    def _unit(self, name: str) -> str:
-        spec = self.model.variables.get(name)
-        is_shown = spec and spec.has_own_unit and spec.scale == self.settings.series[name].scale
-        return spec.unit if spec and is_shown else "level"
-
-    def observations(self, files: Files | None = None) -> tuple[Observations, dict[str, float]]:
-        """The observations, and every parameter's value that follows from them or is stated."""
-        settings, model, files = self.settings, self.model, files or Files()
-        names = [*model.variables, *model.instruments]
-        require_known("variable", settings.series, names, self._place("series"))
-        read = {
-            n: own.read(n, source, settings.data, files) for n, source in settings.series.items()
-        }
-        given = {name: series for name, (series, _) in read.items()}
-        observations, defined = (
-            (self._of_own(given), {}) if settings.preset == OWN else self._of_preset(files)
-        )
-        paths = {
-            n: each.path(observations.weeks) for n, each in given.items() if n in model.instruments
-        }
-        observations = replace(
-            observations,
-            inputs={**observations.inputs, **paths},
-            notes=(*observations.notes, *(given[name].note(observations.weeks) for name in paths)),
-            warnings=(*observations.warnings, *(w for _, each in read.values() for w in each)),
-        )
-        added = [] if settings.preset == OWN else [name for name in given if name not in paths]
-        specs = with_errors(model, observations.variables + added)
-        for table in ("calibration", "fixed"):
-            check_values(specs, getattr(settings, table), self._place(table))
-        values = {name: spec.value for name, spec in specs.items() if spec.value is not None}
-        values |= {name: value for name, value in defined.items() if name in values}
-        values |= self._errors(observations) | self._stated
-        for name in added:
-            engine = engine_of(model, observations, values, [])
-            observations = with_series(
-                engine, given[name], settings.series[name].scale, self._unit(name)
-            )
-        return observations, values
-
-    def _errors(self, observations: Observations) -> dict[str, float]:
-        errors = {}
-        for role, size in self.settings.measurement_error.model_dump(exclude_none=True).items():
-            observed = self.model.observes.get(role)
-            if not observed or observed.variable not in observations.variables:
-                raise InputError(f"{self._place('measurement_error')}: {role} is not observed.")
-            errors[ERROR + observed.variable] = size
-        for name, source in self.settings.series.items():
-            if source.error is not None and name in self.model.instruments:
-                raise InputError(f"{self._place('series')}: the instrument {name} has no error.")
-            if isinstance(source.error, float | int):
-                errors[ERROR + name] = float(source.error)
-        return errors
-
-    def _uninformed(self, observations: Observations) -> list[str]:
-        """The parameters that only series inform which are not there."""
-        if self.settings.preset == OWN:
-            return []
-        present = [*observations.variables, *(n for n, x in observations.inputs.items() if x.any())]
-        declared = self.model.observes.values()
-        informed = {name for each in declared if each.variable in present for name in each.informs}
-        return [name for each in declared for name in each.informs if name not in informed]
-
-    def priors(
-        self, observations: Observations, values: Mapping[str, float]
-    ) -> tuple[dict[str, Prior], dict[str, float], list[str]]:
-        """The priors, the values once shocks that nothing informs are off, and a note of that."""
-        settings, model, place = self.settings, self.model, self._place("priors")
-        defined = [each.steady for each in model.observes.values()] + ["population"]
-        allowed = [name for name in values if name not in defined or settings.preset == OWN]
-        stated = dict(settings.priors)
-        for name, source in settings.series.items():
-            if isinstance(source.error, PriorSettings):
-                stated[ERROR + name] = source.error
-        require_known("parameter", [*model.priors, *stated], allowed, place)
-        errors, uninformed = self._errors(observations), self._uninformed(observations)
-        dropped = [
-            n for n in model.priors if n in uninformed and n not in {**stated, **self._stated}
-        ]
-        priors = {n: prior for n, prior in model.priors.items() if n not in [*uninformed, *errors]}
-        for name, table in stated.items():
-            try:
-                priors[name] = table.prior()
-            except InputError as error:
-                raise InputError(f"{place} {name}: {error}") from None
-            if name in settings.fixed or (name in errors and name[len(ERROR) :] in settings.series):
-                raise InputError(
-                    f"{self._place('fixed')}: {name} also has a prior. Remove one of the two."
-                )
-        if both := [name for name in settings.calibration if name in priors | settings.fixed]:
-            raise InputError(
-                f"{self._place('calibration')}: {both[0]} is estimated or fixed. To hold it at a "
-                "value, put it under [fixed] alone."
-            )
-        off = [f"sigma_{shock}" for shock in model.shocks if f"sigma_{shock}" in dropped]
-        values = {**values, **dict.fromkeys(off, 0.0)}
-        inputs = [
-            n for each in model.observes.values() if each.how == "given" for n in each.informs
-        ]
-        held = [f"{name} = {values[name]:g}" for name in dropped if name not in inputs]
-        note = "no series informs these, so they are fixed, and no band covers them: " + ", ".join(
-            held
-        )
-        estimated = {name: prior for name, prior in priors.items() if name not in settings.fixed}
-        return estimated, values, [note] if held else []
+        defined = defined if self.declared else {}
+        if model.initial_state and POPULATION in model.defaults and observations.population:
+            if POPULATION in self.stated:
+                raise InputError(f"{self.place('data')}: the population belongs in this table.")
+            defined[POPULATION] = float(observations.population)
+        return observations, defined
 
     def title(self, observations: Observations) -> str:
-        if self.settings.preset == OWN:
+        if self.preset == OWN:
             return self.settings.title or observations.region or self.model.name
-        remark = PRESETS[str(self.settings.preset)].remark
+        remark = PRESETS[self.preset].remark
         return self.settings.title or (observations.region or "Own data") + remark

@@ -1,6 +1,5 @@
 """The US series that ship with the package."""
 
-from datetime import date
 from pathlib import Path
 
 import pandas as pd
@@ -9,7 +8,6 @@ from sirest.errors import require_known
 from sirest.reading.text import fold
 
 POPULATION = 331_443_000.0
-START, END = date(2020, 2, 1), date(2021, 4, 3)
 NAMES = {"us", "usa", "u.s.", "united states", "united states of america"}
 
 
@@ -38,5 +36,15 @@ def monthly(column: str) -> pd.Series:
 
 
 def bundled_series(name: str) -> pd.Series:
-    """A US series by its column: `new_cases`, `new_deaths`, `PCEC96`, `AWHAE`, `AWHI`, `POPTHM`."""
+    """One of the US series that ship with sirest.
+
+    Parameters
+    ----------
+    name
+        "new_cases" or "new_deaths", or the FRED code "PCEC96", "AWHAE", "AWHI" or "POPTHM".
+
+    Returns
+    -------
+    Counts by the Saturday that ends each week, or a FRED series by month.
+    """
     return weekly(name) if name.islower() else monthly(name)

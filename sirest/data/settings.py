@@ -1,30 +1,30 @@
 """The tables of a settings file that say which data to use."""
 
 from datetime import date, datetime
-from typing import Any
 
-from pydantic import Field, field_validator
+from pydantic import ConfigDict, Field, field_validator
 
-from sirest.modelling.vocabulary import Timing
-from sirest.reading.options import Source, Strict, Weekday
+from sirest.modelling.series import Timing, Transform
+from sirest.periods import Weekday
+from sirest.reading.options import Source, Strict
 from sirest.reading.text import quoted
 
 
 class SeriesSettings(Source):
-    """An entry of `[series]`: the level of a model's variable, times `scale`."""
+    """A series' source, and where it departs from what `Observed` or `Given` says of it."""
 
+    transform: Transform | None = None
     timing: Timing | None = None
-    scale: float = Field(default=1.0, gt=0)
+    scale: float | None = Field(default=None, gt=0)
+    delay: int | None = Field(default=None, ge=0)
 
 
 class DataSettings(Strict):
-    """The `[data]` table of a settings file."""
+    """The `[data]` table of a settings file. Any other key names a series of the model."""
 
-    cases: Source | None = None
-    deaths: Source | None = None
-    consumption: Source | None = None
-    hours: Source | None = None
-    policy: Source | None = None
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, SeriesSettings | None] = Field(init=False)
+
     region: str | None = None
     population: float | None = Field(default=None, gt=0)
     start: date | None = None
@@ -33,9 +33,13 @@ class DataSettings(Strict):
     onset: date | None = None
     trend_months: int | None = Field(default=None, ge=3, le=600)
 
+    @property
+    def sources(self) -> dict[str, SeriesSettings]:
+        return {name: source for name, source in self.__pydantic_extra__.items() if source}
+
     @field_validator("start", "end", "onset", mode="before")
     @classmethod
-    def _as_date(cls, value: Any) -> Any:
+    def _as_date(cls, value: object) -> object:
         if isinstance(value, str):
             try:
                 value = date.fromisoformat(value)

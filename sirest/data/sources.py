@@ -1,208 +1,256 @@
-"""The series that the data settings name, each from its file or from the bundled ones."""
+"""Where each series comes from, and its values by period in the units of that source."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from datetime import date, timedelta
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from os import PathLike
+from pathlib import Path
 
 import pandas as pd
 
 from sirest.data import bundled
-from sirest.data.observations import WEEK
-from sirest.data.roles import ROLES
-from sirest.data.settings import DataSettings
+from sirest.data.calendar import coarsened
+from sirest.data.settings import DataSettings, SeriesSettings
 from sirest.errors import InputError
-from sirest.modelling.vocabulary import Frequency, Observed, Timing
-from sirest.reading.counts import PER_PERSON, weekly_counts
+from sirest.flags import file_option
+from sirest.modelling.series import POPULATION, Given, Observed, Timing
+from sirest.periods import DAY, MONTH, WEEK, YEAR, Period, Weekday, as_listed, last_days
+from sirest.reading.counts import period_counts
 from sirest.reading.files import Files
 from sirest.reading.levels import period_levels
 from sirest.reading.notes import Notes, fact, warning
-from sirest.reading.options import Request, Source
+from sirest.reading.options import Request, Subject
 from sirest.reading.text import quoted
 
-MIN_WEEKS, MAX_WEEKS = 2, 2600
+
+@dataclass(frozen=True)
+class Defaults:
+    """What a preset adds to its model: bundled `columns` by series, and the window of the sample.
+
+    A share is observed as `share_scale * share / steady-state share - 1`.
+    """
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    start: date | None = None
+    end: date | None = None
+    share_scale: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
-class Counts:
-    """People by week, and the place that they were counted in."""
+class Entry:
+    """A series with its source. One that is not `declared` is known from the settings alone."""
 
-    weekly: pd.Series
-    population: float
-    region: str
+    name: str
+    spec: Observed | Given
+    source: SeriesSettings
+    declared: bool = True
+
+    @property
+    def is_main(self) -> bool:
+        """Whether it decides the sample and the place."""
+        return isinstance(self.spec, Observed) and self.spec.part_of == POPULATION
+
+    @property
+    def is_counted(self) -> bool:
+        return isinstance(self.spec, Observed) and self.spec.is_counted
+
+    @property
+    def is_gap(self) -> bool:
+        return isinstance(self.spec, Observed) and self.spec.transform.startswith("gap")
+
+    @property
+    def is_summed(self) -> bool:
+        """Whether it adds up over time and over places, and may come as running totals."""
+        timing = self.source.timing or self.spec.timing
+        return timing == "sum" or (not timing and (self.is_counted or bool(self.source.counts)))
+
+    def timing(self, period: Period) -> Timing:
+        """At this frequency. What a model says of particular weeks is meant for months."""
+        declared = self.spec.timing
+        if declared in ("week-of-12th", "last-week") and period != MONTH:
+            declared = None
+        return self.source.timing or declared or ("sum" if self.is_summed else "average")
+
+    def as_it_stands(self) -> "Entry":
+        """With no search for running totals, unless its source says that it has them."""
+        if not self.is_summed or self.source.counts:
+            return self
+        return replace(self, source=self.source.model_copy(update={"counts": "new"}))
+
+    def request(self, period: Period, region: str | None) -> Request:
+        subject = Subject(
+            self.name,
+            self.spec.headings,
+            counts=self.is_summed,
+            main=self.is_main,
+            by_month=self.is_gap or period >= MONTH,
+            irregular=isinstance(self.spec, Given) and self.declared,
+        )
+        return Request.of(self.source, subject, region)
 
 
-def requests_of(settings: DataSettings, roles: list[str]) -> dict[str, Request]:
-    """For those of a model's series that are to be observed."""
-    for role in ROLES:
-        if role not in roles and (source := getattr(settings, role)) and not source.is_word("none"):
+@dataclass(frozen=True, eq=False)
+class Dated:
+    """A series as it was read: `values` by period, from `rows` that may have been shorter, and
+    what the file says of its heading, region and population.
+    """
+
+    entry: Entry
+    request: Request
+    values: pd.Series
+    notes: Notes
+    rows: Period
+    heading: str = ""
+    region: str | None = None
+    population: float | None = None
+
+    @property
+    def period(self) -> Period:
+        return Period.of(self.values.index)
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        return last_days(self.values.index)
+
+    def noting(self, notes: Notes) -> "Dated":
+        return replace(self, notes=self.notes + notes)
+
+
+def _same_file(one: object, other: object) -> bool:
+    if isinstance(one, str | PathLike) and isinstance(other, str | PathLike):
+        return Path(one) == Path(other)
+    return one is other
+
+
+def _shared(entry: Entry, whole: Entry, period: Period, files: Files) -> Entry:
+    """The file of the count that it is part of serves for both, if it says that it holds both."""
+    own, named = entry.source, _same_file(entry.source.file, whole.source.file)
+    if not whole.source.is_own or (own.file is not None and not named):
+        return entry
+    apart = dict.fromkeys(["column", "transform", "scale", "delay"])
+    stated = {name: getattr(own, name) for name in own.model_fields_set}
+    shared = replace(entry, source=whole.source.model_copy(update=apart | stated))
+    if own.column or files.holds(request := shared.request(period, None)):
+        return shared
+    if named:
+        raise request.error(
+            f"no heading or label in it says {entry.name}. "
+            f"Name one with {request.option('column', 'NAME')}."
+        )
+    return entry
+
+
+def with_files(
+    entries: Sequence[Entry], defaults: Defaults, period: Period, files: Files
+) -> list[Entry]:
+    """Those that have a file. Once any is the user's own, a bundled one must be asked for."""
+    declared = {entry.name: entry for entry in entries if entry.declared}
+    any_own, found = any(entry.source.is_own for entry in declared.values()), []
+    for entry in entries:
+        if isinstance(entry.spec, Observed) and (whole := declared.get(entry.spec.part_of or "")):
+            entry = _shared(entry, whole, period, files)
+        name, source = entry.name, entry.source
+        column = defaults.columns.get(name) if entry.declared else None
+        if source.file is None and column and not any_own:
+            source = source.model_copy(update={"file": "bundled"})
+        if source.file is None and (source.model_fields_set - {"timing"} or not entry.declared):
             raise InputError(
-                f"this model does not observe {role}, only {', '.join(roles)}. "
-                "The pandemic model does: pass --preset pandemic."
+                f"there are options for {name}, but no file. Give it with {file_option(name)}."
             )
-    given: dict[str, Source] = {role: getattr(settings, role) or Source() for role in roles}
-    any_own, requests = any(source.is_own for source in given.values()), {}
-    for role, source in given.items():
-        if source.file is None:
-            absent = any_own or not ROLES[role].bundled
-            if absent and source.model_fields_set:
-                raise InputError(
-                    f"there are options for {role}, but no file. Give it with --{role}."
-                )
-            source = source.model_copy(update={"file": "none" if absent else "bundled"})
-        if source.is_word("bundled") and not ROLES[role].bundled:
-            raise InputError(f"there is no bundled {role}. Give a file with --{role}.")
-        if not source.is_word("none"):
-            requests[role] = Request.of(source, role, settings.region)
-    if not requests:
-        raise InputError(f"no series is observed: give at least one of {', '.join(roles)}.")
-    return requests
+        if source.is_word("bundled") and not column:
+            raise InputError(f"there is no bundled {name}. Give a file with {file_option(name)}.")
+        if source.is_word("bundled"):
+            source = source.model_copy(update={"column": source.column or column})
+        if source.file is not None and not source.is_word("none"):
+            found.append(replace(entry, source=source))
+    return found
 
 
-def counts(settings: DataSettings, files: Files, request: Request) -> tuple[Counts, Notes]:
-    source, role = request.source, request.role
-    if source.is_word("bundled"):
-        if role == "cases" and settings.region and not bundled.is_us(settings.region):
-            raise InputError(
-                f"the bundled cases are for the US, not {quoted(settings.region)}. "
-                "Give that region's file with --cases."
-            )
-        if settings.week_ending not in (None, "saturday"):
-            raise InputError("the bundled weeks end on Saturdays.")
-        weekly = bundled.weekly(source.column or str(ROLES[role].bundled))
-        population = settings.population or bundled.POPULATION
-        return Counts(weekly, population, "United States"), fact("US", f"weekly new {role}")
+def _bundled(entry: Entry, request: Request, region: str | None) -> Dated:
+    if entry.is_main and region and not bundled.is_us(region):
+        raise InputError(
+            f"the bundled {entry.name} are for the US, not {quoted(region)}. "
+            f"Give that region's file with {file_option(entry.name)}."
+        )
+    column = str(entry.source.column)
+    if entry.is_counted:
+        values = bundled.weekly(column).to_period(WEEK.code())
+        notes = fact("US", f"weekly new {entry.name}")
+        return Dated(entry, request, values, notes, WEEK, "", "United States", bundled.POPULATION)
+    return Dated(entry, request, bundled.monthly(column), fact(f"US {column}", "monthly"), MONTH)
+
+
+def _from_file(
+    entry: Entry, request: Request, period: Period, week_ending: Weekday | None, files: Files
+) -> Dated:
+    if entry.source.counts and not entry.is_summed:
+        raise request.error(
+            f"{entry.name} is not added up over time, so it takes no counts. "
+            'If it should be, give it timing = "sum".'
+        )
     selection, notes = files.select(request)
-    weekly, more = weekly_counts(selection, settings.week_ending, request)
-    region, notes = selection.region or settings.region or "", notes + more
-    if settings.population:
-        population = settings.population
-    elif selection.population:
-        population = selection.population
-        notes += fact(f"population {population:,.0f} from the file")
-    elif bundled.is_us(region):
-        population = bundled.POPULATION
-        notes += fact(f"US population {population:,.0f}")
+    if entry.is_summed:
+        values, more = period_counts(selection, period, week_ending, request)
     else:
-        raise request.error(
-            "the population is needed to turn cases into shares. Pass --population N."
-        )
-    if source.unit in PER_PERSON:
-        weekly = weekly * population / PER_PERSON[source.unit]
-    return Counts(weekly, population, region), notes
+        values, more = period_levels(selection, request)
+    rows = DAY if DAY.frequency in more.facts else Period.of(values.index)
+    place = selection.heading, selection.region, selection.population
+    return Dated(entry, request, values, notes + more, rows, *place)
 
 
-def too_many(cases: Any, population: float) -> bool:
-    return bool(cases.mean() > 0.03 * population or cases.max() > 0.25 * population)
-
-
-def check_population(cases: pd.Series, population: float, request: Request) -> Notes:
-    if population < 1000 or too_many(cases, population):
-        raise request.error(
-            f"{cases.sum():,.0f} cases, {cases.max():,.0f} of them in one week, are too many for "
-            f"a population of {population:,.10g}. Is the population in thousands or millions? "
-            "Give --population in persons; or, if these are running totals, --counts cumulative."
-        )
-    if not cases.sum() > 0:
-        raise request.error("it has no cases in the window.")
-    if cases.mean() < 2e-6 * population:
-        return warning(
-            "there are under 2 cases a week per million people; "
-            "if these are rates per 100,000 and not counts, pass --unit per-100k"
-        )
-    return Notes()
-
-
-def window(
-    settings: DataSettings, own_cases: pd.Series | None
-) -> tuple[pd.Timestamp, pd.Timestamp]:
-    start, end = (bundled.START, bundled.END) if own_cases is None else own_cases.index[[0, -1]]
-    start, end = pd.Timestamp(settings.start or start), pd.Timestamp(settings.end or end)
-    if start > end:
-        raise InputError(
-            f"the sample would start on {start.date()}, after its end on {end.date()}. "
-            "Check --start and --end against the dates of the data."
-        )
-    return start, end
-
-
-def in_sample(
-    whole: pd.Series, start: pd.Timestamp, end: pd.Timestamp, request: Request
-) -> pd.Series:
-    """The observed weeks of the window."""
-    if (inside := whole.loc[start:end].dropna()).empty:
-        raise request.error(
-            f"its weeks end from {whole.index[0].date()} to {whole.index[-1].date()}, "
-            f"and none between {start.date()} and {end.date()}."
-        )
-    return inside
-
-
-def weeks_used(role: str, used: pd.Series, whole: pd.Series, end: pd.Timestamp) -> Notes:
-    notes = fact(f"{len(used)} weeks ending {used.index[0].date()} to {used.index[-1].date()}")
-    if end >= whole.index[-1] + WEEK:
-        notes += warning(
-            f"the {role} stop before {end.date()}, in the week ending", whole.index[-1:]
-        )
-    return notes
-
-
-def levels(files: Files, request: Request) -> tuple[pd.Series, Notes]:
-    """By month or quarter, as far as the source goes or had been published."""
-    if request.source.is_word("bundled"):
-        column = request.source.column or str(ROLES[request.role].bundled)
-        whole, notes = bundled.monthly(column), fact(f"US {column}", "monthly")
+def read(entry: Entry, period: Period, settings: DataSettings, files: Files) -> Dated:
+    """By the periods of its own frequency, as far as it had been published by `files.today`."""
+    request = entry.request(period, settings.region)
+    if entry.source.is_word("bundled"):
+        dated = _bundled(entry, request, settings.region)
     else:
-        selection, notes = files.select(request)
-        whole, more = period_levels(selection, request)
-        notes += more
+        dated = _from_file(entry, request, period, settings.week_ending, files)
+    if dated.period == YEAR and period <= WEEK:
+        raise request.error(
+            f"it is yearly, which is too coarse for a {period.frequency} model. A model of your "
+            'own may declare another period, as in Model(..., period="year").'
+        )
     if files.today is not None:
-        published = whole.index.end_time.normalize() + ROLES[request.role].delay * WEEK
-        if (whole := whole[published <= files.today]).empty:
+        published = dated.dates + pd.Timedelta(days=entry.spec.delay) <= files.today
+        if not published.any():
             raise request.error(f"none of it had been published by {files.today.date()}.")
-    return whole, notes
+        dated = replace(dated, values=dated.values[published])
+    return dated
 
 
-def frequency_of(levels: pd.Series) -> Frequency:
-    return "quarterly" if levels.index.freqstr.startswith("Q") else "monthly"
-
-
-def usual_timing(levels: pd.Series, observed: Observed) -> Timing:
-    """The model's own for a monthly series. A quarter is an average."""
-    return observed.timing if frequency_of(levels) == "monthly" else "average"
-
-
-def remarks(
-    roles: Iterable[str],
-    requests: Mapping[str, Request],
-    notes: Mapping[str, Notes],
-    settings: DataSettings,
-    region: str,
-) -> tuple[list[str], list[str]]:
-    """What was understood of each source, and what was amiss inside the window."""
-    facts = [
-        f"{role}: {requests[role].short_name}: {', '.join(notes[role].facts)}"
-        if role in requests else f"{role}: unobserved"
-        for role in roles
-    ]  # fmt: skip
-    days = settings.start - timedelta(7) if settings.start else date.min, settings.end or date.max
-    elsewhere = (
-        "cases" in requests and requests["cases"].source.is_own and not bundled.is_us(region)
-    )
-    warnings = []
-    for role, request in requests.items():
-        own = notes[role]
-        if elsewhere and request.source.is_word("bundled"):
-            own += warning(f"US {role} is combined with cases that may not be the US total")
-        warnings += own.said(request.short_name, days)
-    return facts, list(dict.fromkeys(warnings))
-
-
-def calendar(first: pd.Timestamp, last: pd.Timestamp) -> pd.DatetimeIndex:
-    count = (last - first).days // 7 + 1
-    if not MIN_WEEKS <= count <= MAX_WEEKS:
-        raise InputError(
-            f"the sample from {first.date()} to {last.date()} has {count:,} weeks; the limits are "
-            f"{MIN_WEEKS} and {MAX_WEEKS:,}. Change --start and --end."
+def no_finer_than(dated: Dated, period: Period, week_ending: Weekday | None) -> Dated:
+    """An observed series by the model's periods, unless its own are longer."""
+    entry, code, request = dated.entry, period.code(week_ending), dated.request
+    timing, stated = entry.timing(dated.period), entry.source.timing
+    if stated in ("week-of-12th", "last-week") and dated.period <= WEEK == period:
+        raise request.error(f"it is {dated.period.frequency}, so it takes no timing {stated}.")
+    if period != WEEK and (timing == "week-of-12th" or (timing, period) == ("last-week", DAY)):
+        raise request.error(f'the timing {timing} is for weekly models. Use "average" or "last".')
+    if dated.period == period == WEEK and dated.values.index.freqstr != code:
+        raise request.error(
+            f"its weeks end on {dated.dates[0]:%A}s, not on {week_ending or 'saturday'}s as the "
+            "sample's do."
         )
-    return pd.date_range(first, last, freq=WEEK)
+    if dated.period >= period:
+        return dated
+    said = entry.declared or entry.source.timing or entry.source.transform or entry.is_summed
+    if not said and ((dated.values >= 0) & (dated.values % 1 == 0)).all():
+        raise request.error(
+            f"it is {dated.period.frequency} and could be counts, so a {period.name} could be "
+            f"their sum or their mean. Pass {request.option('timing', 'sum')} or average."
+        )
+    values = coarsened(dated.values, code, timing)
+    if values.isna().all():
+        raise request.error(f"no {period.name} is complete.")
+    taken = {"sum": "sums", "last": "last values", "last-week": "last values"}.get(timing, "means")
+    notes = fact(f"{period.frequency} {taken}") + warning(
+        f"{period.plural} that lack some of their {dated.period.plural} are left out",
+        as_listed(values.index[values.isna()]),
+    )
+    if not said:
+        option = request.option("timing", "sum")
+        notes += warning(
+            f"each {period.name} is the mean of its {dated.period.plural}; "
+            f"if it is their sum, pass {option}"
+        )
+    return replace(dated, values=values.dropna()).noting(notes)

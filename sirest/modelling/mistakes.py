@@ -15,6 +15,7 @@ from sirest.errors import InputError
 from sirest.modelling.symbols import datings
 from sirest.modelling.vocabulary import Eq
 
+DATE_COLUMNS = ("week_ending", "period_ending")
 # What Python or SymPy says, and what the author did.
 CAUSES = {
     r"ufunc|convert expression to float|no attribute '(log|exp|sqrt)'": (
@@ -82,7 +83,7 @@ def require_declared(model: str, kind: type, declared: Mapping[str, Any]) -> Non
     """Names become attributes, columns and parts of file names."""
     for name, spec in declared.items():
         word = kind.__name__.lower()
-        if not (isinstance(name, str) and name.isidentifier()) or name == "week_ending":
+        if not (isinstance(name, str) and name.isidentifier()) or name in DATE_COLUMNS:
             raise InputError(
                 f"model {model}: a {word} cannot be called {name!r}. Use letters, digits and _."
             )

@@ -4,39 +4,68 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import InitVar, dataclass, field, fields, replace
 from functools import cached_property, partial
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, TypeAlias
 
 import sympy
 
 from sirest import display
 from sirest.arrays import Values
 from sirest.errors import InputError, ModelWarning, require_known
+from sirest.modelling.initial_state import Distribution, InitialState
 from sirest.modelling.mistakes import as_equation, called, require_declared, require_square
 from sirest.modelling.prior import Prior
 from sirest.modelling.reporting import Reporting
+from sirest.modelling.series import Clock, Given, Observed
 from sirest.modelling.symbols import NOW, PARAMETER, Names, readable
 from sirest.modelling.vocabulary import (
-    Beginning,
     Block,
     Equations,
-    Observed,
     Parameter,
     Shock,
     Variable,
     check_values,
 )
+from sirest.periods import PERIODS, PeriodName
+
+Guess: TypeAlias = Callable[[SimpleNamespace], Values] | Values
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """A model's equations and names, what it observes, and what it reports.
 
-    `targets` are steady-state conditions, one for each parameter without a value. `guess`
-    maps parameter values to a rough steady state. `instruments` are variables whose path is
-    given from outside. `groups` names sets of shocks that are reported together. With a
-    `beginning` the model is run forward as it stands; without, it is linearised.
+    Parameters
+    ----------
+    name
+        What its runs know it by.
+    variables, parameters, shocks
+        Each `Variable`, `Parameter` and `Shock`, by name.
+    blocks
+        Functions of the variables `x` and the parameters `p`, each of which returns a dictionary
+        of `Eq` by name. `x.y(-1)` is a lag, `x.y(+1)` a lead, and `x.eps_e` the innovation of the
+        shock e.
+    instruments
+        Each `Variable` whose path comes from outside, by name.
+    targets
+        A block of steady-state conditions, one for each parameter without a value.
+    guess
+        A rough steady state by name, or a function of `p` that returns one.
+    groups
+        Named sets of shocks that are reported together.
+    priors
+        The `Prior` of each parameter that is estimated by default.
+    observes, given
+        Each `Observed` series and `Given` path, by the name under which its file is given.
+    reports
+        What a run reports beyond the usual.
+    initial_state
+        With an `InitialState` the model is run forward as it stands. Without one it is linearised
+        around its steady state. `beginning` is another name for it.
+    period
+        "day", "week", "month", "quarter" or "year".
     """
 
     name: str
@@ -46,19 +75,34 @@ class Model:
     shocks: Mapping[str, Shock] = field(default_factory=dict)
     instruments: Mapping[str, Variable] = field(default_factory=dict)
     targets: Block | None = None
-    guess: Callable[[Any], Values] | Values | None = None
+    guess: Guess | None = None
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     priors: Mapping[str, Prior] = field(default_factory=dict)
     observes: Mapping[str, Observed] = field(default_factory=dict)
     reports: Reporting = field(default_factory=Reporting)
-    beginning: Beginning | None = None
+    initial_state: InitialState | None = None
+    given: Mapping[str, Given | Clock] = field(default_factory=dict)
+    period: PeriodName = "week"
+    beginning: InitVar[InitialState | None] = None
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, beginning: InitialState | None) -> None:
+        for name in ("initial_state", "beginning"):
+            object.__setattr__(self, name, self.initial_state or beginning)
+        require_known("period", [self.period], PERIODS, f"model {self.name}")
+        if not isinstance(self.initial_state, InitialState | None):
+            raise InputError(f"model {self.name}: initial_state must be a sirest.InitialState.")
         blocks = (self.blocks,) if callable(self.blocks) else tuple(self.blocks)
         object.__setattr__(self, "blocks", blocks)
         require_declared(self.name, Variable, {**self.variables, **self.instruments})
         require_declared(self.name, Parameter, self.parameters)
         require_declared(self.name, Shock, self.shocks)
+        require_declared(self.name, Observed, self.observes)
+        paths = {name: each for name, each in self.given.items() if not isinstance(each, Clock)}
+        require_declared(self.name, Given, paths)
+        variables = [each.variable for each in (*self.observes.values(), *self.given.values())]
+        for kind, names in (("name", [*self.observes, *self.given]), ("variable", variables)):
+            if twice := [name for name in names if names.count(name) > 1]:
+                raise InputError(f"model {self.name}: two series have the {kind} {twice[0]}.")
 
     def __getstate__(self) -> dict[str, Any]:
         """What is cached is rebuilt by the process that unpickles this."""
@@ -87,15 +131,23 @@ class Model:
         return [f"eps_{shock}" for shock in self.shocks] + list(self.instruments)
 
     @property
+    def series(self) -> dict[str, Observed | Given]:
+        """All that a file can be given for."""
+        paths = {name: each for name, each in self.given.items() if isinstance(each, Given)}
+        return {**self.observes, **paths}
+
+    @property
     def calibrated(self) -> list[str]:
+        """The parameters that the targets determine."""
         return [name for name, spec in self.parameters.items() if spec.value is None]
 
     @property
     def defaults(self) -> dict[str, float]:
+        """The other parameters' values."""
         return {n: spec.value for n, spec in self.parameters.items() if spec.value is not None}
 
     def equations_of(self, *blocks: Block) -> Equations:
-        """A later equation replaces one of the same name."""
+        """The equations of these `blocks`, by name. A later one replaces its namesake."""
         x = Names("variable", NOW, [*self.variables, *self.inputs])
         p = Names("parameter", PARAMETER, self.parameters)
         return {
@@ -105,10 +157,12 @@ class Model:
         }
 
     def residuals_of(self, *blocks: Block) -> dict[str, sympy.Expr]:
+        """Left minus right of each equation of these `blocks`."""
         return {name: left - right for name, (left, right) in self.equations_of(*blocks).items()}
 
     @cached_property
     def equations(self) -> Equations:
+        """Every equation by name, checked."""
         if twice := [name for name in self.inputs if name in self.variables]:
             raise InputError(f"model {self.name}: {twice[0]} is both a variable and an input.")
         equations = self.equations_of(*self.blocks)
@@ -125,12 +179,12 @@ class Model:
         return {name: left - right for name, (left, right) in self.equations.items()}
 
     def values(self, changes: Mapping[str, float], where: str = "") -> dict[str, float]:
-        """The defaults with `changes` applied, after checking their names and ranges."""
+        """The defaults with `changes` checked and applied. `where` names their place in errors."""
         check_values({name: self.parameters[name] for name in self.defaults}, changes, where)
         return {**self.defaults, **changes}
 
     def guessed(self, parameters: Any) -> Values:
-        """The rough steady state at these values."""
+        """The rough steady state at these `parameters`, which are attributes."""
         guess = _evaluated(self.name, self.guess, parameters)
         names = [*self.variables, *self.calibrated]
         if not callable(self.guess):
@@ -138,13 +192,17 @@ class Model:
         return guess
 
     def standing_in_for(self, other: Model) -> Model:
-        """With the series, priors and reports of another, unless it declares series itself."""
+        """With the series, priors and reports of the `other`, unless it declares series itself."""
+        paths = {name: x for name, x in other.given.items() if x.variable in self.instruments}
         if self.observes:
-            return self
+            return self if self.given or not paths else replace(self, given=paths)
         priors = {name: p for name, p in other.priors.items() if name in self.parameters}
-        reports = other.reports if self.reports == Reporting() else self.reports
         return replace(
-            self, observes=other.observes, priors=priors | {**self.priors}, reports=reports
+            self,
+            observes=other.observes,
+            given=paths | {**self.given},
+            priors=priors | {**self.priors},
+            reports=other.reports if self.reports == Reporting() else self.reports,
         )
 
     def extend(
@@ -156,22 +214,37 @@ class Model:
         shocks: Mapping[str, Shock] | None = None,
         instruments: Mapping[str, Variable] | None = None,
         priors: Mapping[str, Prior] | None = None,
-        guess: Callable[[Any], Values] | Values | None = None,
-        start: Mapping[str, tuple[float, float]] | None = None,
+        guess: Guess | None = None,
+        start: Distribution | None = None,
+        observes: Mapping[str, Observed] | None = None,
+        given: Mapping[str, Given] | None = None,
     ) -> Model:
-        """A variant with more names and equations. An equation replaces its namesake.
+        """A variant with more names and equations.
 
-        `guess` adds to the rough steady state. In a model that is run forward, `start` gives new
-        stocks' means and standard deviations in the first week.
+        Parameters
+        ----------
+        name
+            The variant's own.
+        *blocks
+            More equations. One that has the name of an earlier one replaces it.
+        variables, parameters, shocks, instruments, priors, observes, given
+            More of each, as for `Model`. Replacing one of the first four gives a warning.
+        guess
+            More of the rough steady state.
+        start
+            In a model with an `InitialState`, the distribution of more stocks.
+
+        Returns
+        -------
+        A new model. This one stays as it is.
         """
-        beginning = self.beginning
-        if start and not beginning:
+        initial_state = self.initial_state
+        if start and not initial_state:
             raise InputError(f"model {name} starts from its steady state, so it takes no start.")
-        if guess is not None and beginning:
+        if guess is not None and initial_state:
             raise InputError(f"model {name} has no steady state, so it takes no guess.")
-        if start and beginning:
-            first_week: Any = (*beginning.first_week, partial(_constant, dict(start)))
-            beginning = replace(beginning, first_week=first_week)
+        if start and initial_state:
+            initial_state = initial_state.extended(start, f"the start of model {name}")
         variant = replace(
             self,
             name=name,
@@ -182,7 +255,9 @@ class Model:
             instruments={**self.instruments, **(instruments or {})},
             priors={**self.priors, **(priors or {})},
             guess=self.guess if guess is None else partial(_joined, name, self.guess, guess),
-            beginning=beginning,
+            observes={**self.observes, **(observes or {})},
+            given={**self.given, **(given or {})},
+            initial_state=initial_state,
         )
         if isinstance(guess, Mapping):
             known = [*variant.variables, *variant.calibrated]
@@ -200,20 +275,16 @@ class Model:
         return variant
 
 
-def _meaning(spec: Any) -> str:
+def _meaning(spec: Variable | Parameter | Shock) -> str:
     value = getattr(spec, "value", None)
     return f'"{spec.label}"' + ("" if value is None else f" ({value:g})")
 
 
-def _constant(value: Any, *_: Any) -> Any:
-    return value
-
-
-def _evaluated(model: str, guess: Any, parameters: Any) -> Values:
+def _evaluated(model: str, guess: Guess | None, parameters: SimpleNamespace) -> Values:
     return (
         called(f"the guess of model {model}", guess, parameters) if callable(guess) else guess or {}
     )
 
 
-def _joined(model: str, first: Any, second: Any, parameters: Any) -> Values:
+def _joined(model: str, first: Guess | None, second: Guess, parameters: SimpleNamespace) -> Values:
     return {**_evaluated(model, first, parameters), **_evaluated(model, second, parameters)}

@@ -9,7 +9,7 @@ from typing import Literal
 class Total:
     """A variable's sum or mean over the sample; with `over`, in percent of another's.
 
-    With `while_high`, only the weeks count in which that variable's series is above its steady
+    With `while_high`, only the periods count in which that variable's series is above its steady
     state. `sentence` says the result, which stands in for its braces.
     """
 
@@ -42,7 +42,7 @@ class Lever:
 
 @dataclass(frozen=True)
 class Channel:
-    """A force within the week, and the parameters' or variables' values that switch it off."""
+    """A force within the period, and the parameters' or variables' values that switch it off."""
 
     label: str
     off: Mapping[str, float]
@@ -71,10 +71,11 @@ class Reporting:
     """All of it is optional: without any, a report is about the series that were observed.
 
     `headline` variables are decomposed and forecast, and those in `also` are drawn beside them.
-    `channels` divide the week's movement in the variables of `channelled`. `quantities` sum up
+    `channels` divide a period's movement in the variables of `channelled`. `quantities` sum up
     the history, and `effects` are the falls in totals by which a counterfactual is judged;
-    `scenarios` are reported by the first effect's variable. Responses run for `horizon` weeks.
-    `limits` say what the model cannot tell, and `hindsight` what flatters its backtests.
+    `scenarios` are reported by the first effect's variable. Responses run for `horizon` periods.
+    `limits` say what the model cannot tell, and `hindsight` what flatters its backtests. Where
+    shocks are `in_percent`, tables show them so, and need no units if no variable has its own.
     """
 
     headline: tuple[str, ...] = ()
@@ -86,7 +87,8 @@ class Reporting:
     scenarios: Mapping[str, Scenario] = field(default_factory=dict)
     pictures: Mapping[str, Picture] = field(default_factory=dict)
     lever: Lever | None = None
-    horizon: int = 104
+    horizon: int | None = None
+    in_percent: bool = False
     limits: tuple[str, ...] = ()
     hindsight: str = ""
     initial_note: str = ""

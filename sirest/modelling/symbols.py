@@ -10,7 +10,7 @@ import sympy
 from sirest.errors import InputError, unknown
 
 LAG, NOW, LEAD, PARAMETER = "lag_", "now_", "lead_", "p_"
-LONGEST_SHIFT = 520  # ten years of weeks; each one is a state of the filter
+LONGEST_SHIFT = 520  # each one is a state of the filter
 
 
 class Timed(sympy.Symbol):

@@ -9,38 +9,52 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from numbers import Real
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import sympy
 from sympy import exp as exp
 from sympy import log as log
 from sympy import sqrt as sqrt
 
-from sirest.arrays import Values
 from sirest.errors import InputError, require_known
 from sirest.modelling.symbols import Names
 
 ERROR = "error_"  # `error_C` is the standard deviation of the measurement error in C
-Frequency: TypeAlias = Literal["weekly", "monthly", "quarterly"]
-Timing: TypeAlias = Literal["average", "week-of-12th", "last-week"]
 
 
-def positive_part(value: Any) -> Any:
+def positive_part(value: sympy.Expr) -> sympy.Expr:
+    """The larger of a formula and zero, for the equations of a model with an `InitialState`.
+
+    Parameters
+    ----------
+    value
+        A formula in `x` and `p`.
+
+    Returns
+    -------
+    The formula max(value, 0).
+    """
     return sympy.Max(value, 0)
 
 
-def from_zero_on(value: Any) -> Any:
+def from_zero_on(value: sympy.Expr) -> sympy.Expr:
     """One where the value is at least zero, and zero below."""
     return sympy.Heaviside(value, 1)
 
 
 class Eq(NamedTuple):
-    """left = right"""
+    """The equation left = right.
 
-    left: Any
-    right: Any
+    Parameters
+    ----------
+    left, right
+        Numbers, or formulas in the variables `x` and the parameters `p`.
+    """
+
+    left: sympy.Expr
+    right: sympy.Expr
 
 
 Variables: TypeAlias = Names
@@ -51,13 +65,22 @@ Block: TypeAlias = Callable[[Variables, Parameters], Equations]
 
 @dataclass(frozen=True)
 class Range:
-    """An interval; `ends` says with brackets whether each end belongs to it."""
+    """The values that a variable or parameter can take.
+
+    Parameters
+    ----------
+    low, high
+        Its ends.
+    ends
+        Brackets that say whether each end belongs to it: "[]", "[)", "(]" or "()".
+    """
 
     low: float = -math.inf
     high: float = math.inf
     ends: str = "[]"
 
     def holds(self, value: Any) -> Any:
+        """Whether `value`, a number or each entry of an array, is finite and lies within it."""
         above = value >= self.low if self.ends[0] == "[" else value > self.low
         below = value <= self.high if self.ends[1] == "]" else value < self.high
         return above & below & (abs(value) < math.inf)
@@ -81,12 +104,26 @@ FRACTION = Range(0, 1, "()")
 
 @dataclass(frozen=True)
 class Variable:
-    """`stock`: fixed at the start of a period, so its lead is known.
+    """A variable or an instrument of a model.
 
-    Deviations are relative to the variable's steady state, or to that of the variable named
-    by `relative_to`. With `points` they are differences, shown in percentage points. With a
-    `unit` results are in that unit: `scale` times the difference from the steady state or, in a
-    model that has none, from `origin`.
+    A linear model shows it in percent of its steady state, unless one of the last five arguments
+    says otherwise.
+
+    Parameters
+    ----------
+    label
+        What tables and figures call it.
+    range
+        The values that it can take. A run warns where its paths leave them.
+    stock
+        Whether it is fixed at the start of a period, so that its law is `Eq(x.k(+1), ...)`.
+    points
+        Show differences in percentage points, as for a rate whose steady state may be zero.
+    relative_to
+        Show it in percent of this other variable's steady state.
+    unit, scale, origin
+        Show it in this unit: as `scale` times its difference from the steady state or, in a model
+        that has none, from `origin`.
     """
 
     label: str
@@ -103,6 +140,7 @@ class Variable:
 
     @property
     def has_own_unit(self) -> bool:
+        """Whether it was declared with a `unit`."""
         return self.unit != self._relative_unit
 
     @property
@@ -114,7 +152,19 @@ class Variable:
 
 @dataclass(frozen=True)
 class Parameter:
-    """A number with its default. Without one, the model's targets determine it."""
+    """A parameter of a model.
+
+    Parameters
+    ----------
+    value
+        Its default. With None, the model's `targets` determine it.
+    label
+        What tables and figures call it.
+    range
+        The values that it can take. Any other has no likelihood.
+    whole
+        Whether it must be a whole number.
+    """
 
     value: float | None
     label: str
@@ -146,48 +196,16 @@ def symbols(names: str) -> dict[str, Parameter]:
 class Shock:
     """A normal innovation `eps_NAME` whose standard deviation is the parameter `sigma_NAME`.
 
-    `steers` names the variable that this shock moves when a forecast or a counterfactual imposes
-    its path. `own` names one that is zero throughout a history without this shock.
+    Parameters
+    ----------
+    label
+        What tables and figures call it.
+    steers
+        The variable that it moves when a forecast or a counterfactual imposes a path on that.
+    own
+        A variable that is zero throughout a history without this shock.
     """
 
     label: str
     steers: str | None = None
     own: str | None = None
-
-
-@dataclass(frozen=True)
-class Observed:
-    """A series that a model is estimated on, and what the filter makes of it.
-
-    `how` is one of these:
-
-    - `share`: counts, as a share of the population, over the parameter that `steady` names;
-    - `mean`: an index, over its mean in the sample;
-    - `count`: the log of the count plus a half;
-    - `trend`: an index, over its trend before the onset;
-    - `given`: the path of an instrument;
-    - `clock`: no file; the instrument counts the weeks since the onset.
-
-    Without any of the series that `informs` a parameter, that parameter is not estimated.
-    """
-
-    variable: str
-    how: Literal["share", "mean", "count", "trend", "given", "clock"]
-    timing: Timing = "average"
-    steady: str | None = None
-    informs: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Beginning:
-    """Where a model starts that is run forward from its first week, with no steady state.
-
-    Both kinds of function take the counts that were observed, by their variables' names, and the
-    parameters. Each of `first_week` gets that week's counts, and gives stocks' means and standard
-    deviations. `rough_path` gets every week's, and gives the path at which the likelihood's search
-    begins. `limits` are where that search must stay.
-    """
-
-    first_week: tuple[Callable[[Any, Any], Mapping[str, tuple[Any, Any]]], ...]
-    rough_path: Callable[[Any, Any], Values] | None = None
-    limits: Mapping[str, Range] = field(default_factory=dict)

@@ -5,22 +5,23 @@ population that starts out susceptible. Consumption and hours are 1 before the e
 is one generation of infection. Each equation uses only what stands above it, so none needs solving.
 """
 
+from datetime import date
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from sirest.arrays import Values
+from sirest.modelling.initial_state import InitialState, Normals
 from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior
-from sirest.modelling.reporting import Channel, Lever, Picture, Reporting, Scenario, Total
+from sirest.modelling.series import Clock, Given
 from sirest.modelling.vocabulary import (
     NON_NEGATIVE,
     POSITIVE,
     SHARE,
-    Beginning,
     Eq,
     Equations,
-    Observed,
     Parameter,
     Parameters,
     Range,
@@ -33,6 +34,8 @@ from sirest.modelling.vocabulary import (
     positive_part,
     sqrt,
 )
+from sirest.models.pandemic_reports import REPORTS
+from sirest.models.series import CASES, CONSUMPTION, DEATHS, HOURS
 
 
 def households(x: Variables, p: Parameters) -> Equations:
@@ -99,7 +102,7 @@ def shocks(x: Variables, p: Parameters) -> Equations:
     }
 
 
-def first_week(seen: Any, p: Any) -> Values:
+def first_week(seen: SimpleNamespace, p: SimpleNamespace) -> Normals:
     """Means and standard deviations of independent normals."""
     return {
         "S": (1, 0),
@@ -113,7 +116,7 @@ def first_week(seen: Any, p: Any) -> Values:
     }
 
 
-def rough_path(seen: Any, p: Any) -> Values:
+def initial_path(seen: SimpleNamespace, p: SimpleNamespace) -> Values:
     """An epidemic of which a fifth is found."""
     infectious = 5 * (seen.cases + 0.5) / p.population
     return {
@@ -226,93 +229,15 @@ PRIORS = {
 
 WEDGE = ("sigma_mu", "rho_mu", "surge_economy")
 OBSERVES = {
-    "cases": Observed("cases", "count"),
-    "deaths": Observed("deaths", "count", informs=("error_deaths", "dying")),
-    "consumption": Observed("C", "trend", "average", informs=("sigma_A", "rho_A", *WEDGE)),
-    "hours": Observed("N", "trend", "week-of-12th", informs=WEDGE),
-    "policy": Observed("policy", "given", informs=("policy_effect",)),
-    "onset": Observed("since", "clock"),
+    "cases": CASES("cases", "count", threshold=(10, 1e-6)),
+    "deaths": DEATHS("deaths", "count", informs=("dying",)),
+    "consumption": CONSUMPTION("C", "gap from trend", informs=("sigma_A", "rho_A", *WEDGE)),
+    "hours": HOURS("N", "gap from trend", informs=WEDGE),
 }
-
-HINDSIGHT = (
-    "The model and its priors were chosen after seeing the US data, which flatters its evidence "
-    "and its backtests."
-)
-LIMITS = (
-    "How many were infected rests on the prior for the fatality rate: deaths reveal only its "
-    "product with infections. That prior reflects antibody surveys, so agreeing with them proves "
-    "nothing.",
-    "The containment wedge is whatever precaution leaves unexplained of the fall in hours. Orders "
-    "and voluntary caution are both in it, so a history without it is not one without lockdowns.",
-    "Counterfactuals keep the infection shock as it was, and lean heavily on distancing, the "
-    "response of other contacts to activity. US data push it beyond the 95% point of its prior.",
-    "Technology is only consumption over hours, so it also takes up stimulus payments and shifts "
-    "between industries.",
-    "There are no vaccines, variants or ages. For a sample that runs past mid-2021, give "
-    "sigma_severity a prior.",
-    HINDSIGHT,
-    "Its evidence cannot be compared with that of the linear presets, which observe other things.",
-)
-
-REPORTS = Reporting(
-    headline=("cases", "deaths", "C", "N"),
-    also=("S", "precaution", "wedge", "contacts"),
-    channels={
-        "precaution": Channel("Precaution", {"fear": 0}),
-        "illness": Channel("Illness", {"phi": 1}),
-        "containment": Channel("Containment", {"wedge": 0}),
-        "productivity": Channel("Productivity", {"a": 0}),
-    },
-    channelled=("C", "N"),
-    quantities={
-        "ever_infected": Total(
-            "Ever infected",
-            "T",
-            unit="%",
-            sentence="Over the sample, infections came to {} of the population.",
-        ),
-        "share_found": Total(
-            "Infections found",
-            "cases",
-            unit="%",
-            over="infections",
-            sentence="Of all those infections, {} were reported as cases.",
-        ),
-    },
-    effects={
-        "deaths_averted": Total("Deaths averted", "deaths", unit="people"),
-        "infections_averted": Total("Infections averted", "infections", unit="people"),
-        "cases_averted": Total("Cases averted", "cases", unit="people"),
-        "consumption_lost": Total("Consumption lost", "C", "mean", unit="% of trend"),
-    },
-    scenarios={
-        "without_containment": Scenario("without the containment wedge", off=("mu",)),
-        "without_fear": Scenario("without fear of infection", {"fear": 0}),
-    },
-    pictures={
-        "infections": Picture(
-            "True and reported infections",
-            (("infections", "cases"), ("found",), ("growth",)),
-            ratios=("growth",),
-        ),
-    },
-    lever=Lever(
-        "xi",
-        symbol="ξ",
-        tool="the wedge",
-        reacts_to="infections",
-        variable="wedge",
-        shock="V",
-        trades=(("deaths_averted", "consumption_lost"),),
-    ),
-    horizon=52,
-    limits=LIMITS,
-    hindsight=HINDSIGHT,
-    initial_note=(
-        "The initial state is the epidemic left to run, with precaution but no containment. It is "
-        "large, and most of the replays behind this figure are epidemics that never happened."
-    ),
-)
+GIVEN: dict[str, Given | Clock] = {
+    "policy": Given("policy", default=0.0, headings="stringen|polic", informs=("policy_effect",)),
+    "onset": Clock("since", date(2020, 3, 21), trend_months=14),  # that of the US
+}
 
 PANDEMIC = Model(
     "pandemic",
@@ -324,5 +249,8 @@ PANDEMIC = Model(
     priors=PRIORS,
     observes=OBSERVES,
     reports=REPORTS,
-    beginning=Beginning((first_week,), rough_path, {"S": Range(0.02, 1), "log_I": Range(high=-1)}),
+    given=GIVEN,
+    initial_state=InitialState(
+        first_week, initial_path, limits={"S": Range(0.02, 1), "log_I": Range(high=-1)}
+    ),
 )

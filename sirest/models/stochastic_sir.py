@@ -18,7 +18,6 @@ from sirest.modelling.vocabulary import (
     SHARE,
     Eq,
     Equations,
-    Observed,
     Parameter,
     Parameters,
     Range,
@@ -27,6 +26,7 @@ from sirest.modelling.vocabulary import (
     Variables,
     log,
 )
+from sirest.models.series import CASES, CONSUMPTION, HOURS
 
 
 def infection(x: Variables, p: Parameters) -> Equations:
@@ -220,9 +220,9 @@ PRIORS = {
 }
 
 OBSERVES = {
-    "cases": Observed("T", "share", steady="T_bar"),
-    "consumption": Observed("C", "mean", "average"),
-    "hours": Observed("N", "mean", "week-of-12th"),
+    "cases": CASES("T", "share", steady="T_bar"),
+    "consumption": CONSUMPTION("C", "gap from mean"),
+    "hours": HOURS("N", "gap from mean"),
 }
 
 REPORTS = Reporting(
@@ -248,6 +248,7 @@ REPORTS = Reporting(
             ("cases_averted", "consumption_lost"),
         ),
     ),
+    in_percent=True,
     range_advice="For waves of this size, estimate the nonlinear model: --preset pandemic.",
 )
 

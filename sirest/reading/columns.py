@@ -21,7 +21,7 @@ from sirest.reading.text import fold, text
 
 
 def _request(file: str | PathLike[str]) -> Request:
-    return Request(str(file), Source(file=file), role="")
+    return Request(str(file), Source(file=file))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,59 +1,67 @@
-"""Weekly new counts from daily or weekly ones, new or cumulative. Missing is never zero."""
+"""New counts in each period, from new ones or running totals. Missing is never zero."""
 
 from dataclasses import replace
-from typing import get_args
 
 import numpy as np
 import pandas as pd
 
+from sirest.periods import DAY, FREQUENCIES, MONTH, WEEK, Period, Weekday, last_days
+from sirest.reading.frequency import days_between, spacing
 from sirest.reading.headings import CUMULATIVE, NEW, RATE, is_other_than
 from sirest.reading.notes import Notes, fact, warning
-from sirest.reading.options import Request, Weekday
+from sirest.reading.options import Request
 from sirest.reading.selection import Selection
 from sirest.reading.text import name_of, words
 
-WEEKDAYS: tuple[str, ...] = get_args(Weekday)
-DAY = pd.Timedelta(days=1)
 PER_PERSON = {"share": 1.0, "percent": 100.0, "per-100k": 1e5, "per-million": 1e6}
-BUSY = 50  # cases in a day or week; next to that many, a zero is no report and not a count
+BUSY = 50  # in one period; next to that many, a zero is no report and not a count
 BACKLOG = 1.5  # a first total this many times the increases after it holds earlier cases too
 PLATEAU = 20  # rows with no change, which no new count that is above zero keeps up
 
 
-def week_end(day: pd.Timestamp, week_ending: str | None) -> pd.Timestamp:
-    """The last day of the week that holds `day`. Weeks end on Saturday unless told otherwise."""
-    return day + (WEEKDAYS.index(week_ending or "saturday") - day.weekday()) % 7 * DAY
-
-
-def _step(selection: Selection, request: Request) -> int:
-    """Days between rows: 1 or 7."""
+def _row_period(selection: Selection, longest: Period | None, request: Request) -> Period:
+    """What each row covers."""
     days, source = pd.DatetimeIndex(selection.parts.index), request.source
-    gaps = np.diff(days.to_numpy()).astype("m8[D]").astype(int)
-    if not len(gaps):
+    if not len(gaps := days_between(days)):
         raise request.error("it has only one date.")
     typical, sparse = np.median(gaps), source.absent == "zero" or source.counts == "rows"
-    guess = "daily" if typical <= 2 else "weekly" if typical == 7 else None
-    if sparse and (gaps % 7).any():
-        guess = "daily" if (gaps < 28).any() else None
-    frequency = (
-        source.frequency
-        or selection.span
-        or ("weekly" if sparse and not (gaps % 7).any() else guess)
-    )
-    if frequency not in ("daily", "weekly"):
+    if stated := source.frequency or selection.span:
+        period: Period | None = FREQUENCIES[stated]
+    elif not longest and (spaced := spacing(days, request.subject)) and spaced >= MONTH:
+        period = spaced
+    elif sparse:
+        period = WEEK if not (gaps % 7).any() else DAY if (gaps < 28).any() else None
+    else:
+        period = DAY if typical <= 2 else WEEK if typical == 7 else None
+    if period is None or (longest and period > longest):
+        allowed = "daily or weekly" if longest else "daily, weekly, monthly, quarterly or yearly"
         raise request.error(
-            f"{request.role} must be daily or weekly, but the dates are typically {typical:g} days "
-            f"apart. If they were misread, pass {request.option('date-order', 'dmy')} or mdy; if "
-            f"rows are missing, {request.option('frequency', 'daily')} or weekly; and if a day "
+            f"{request.subject.name} must be {allowed}, but the dates are typically {typical:g} "
+            f"days apart. If they were misread, pass {request.option('date-order', 'dmy')} or mdy; "
+            f"if rows are missing, {request.option('frequency', 'daily')} or weekly; and if a day "
             f"with none has no row, {request.option('absent', 'zero')}."
         )
-    if frequency == "weekly" and (gaps % 7).any():
+    if period == WEEK and (gaps % 7).any():
         odd = days[1:][gaps % 7 != 0][0]
         raise request.error(
             f"weekly dates must share a weekday, but {odd.date()} is a {odd:%A}. "
             f"Correct it, or pass {request.option('frequency', 'daily')}."
         )
-    return 1 if frequency == "daily" else 7
+    return period
+
+
+def _on_last_days(selection: Selection, period: Period, request: Request) -> Selection:
+    """Any day of a month, quarter or year may stand for it."""
+
+    def moved(days: pd.Index) -> pd.DatetimeIndex:
+        return last_days(pd.DatetimeIndex(days).to_period(period.code()))
+
+    if moved(selection.parts.index).has_duplicates:
+        raise request.error(
+            f"it has several dates in one {period.name}, but is {period.frequency}."
+        )
+    selection = selection.changed(lambda each: each.set_axis(moved(each.index)))
+    return replace(selection, extent=tuple(moved(pd.Index(selection.extent))))
 
 
 def _is_cumulative(selection: Selection, request: Request) -> tuple[bool, Notes]:
@@ -76,7 +84,7 @@ def _is_cumulative(selection: Selection, request: Request) -> tuple[bool, Notes]
     if not says_total and (says_new or len(rises) < 10) and (since == 0).mean() > 0.3:
         return False, Notes()  # a rare event
     if since.empty or (
-        request.role == "deaths" and since.is_monotonic_increasing and not len(rises)
+        not request.subject.main and since.is_monotonic_increasing and not len(rises)
     ):
         return not says_new, Notes()
     if not len(rises) + len(falls):
@@ -95,14 +103,19 @@ def _is_cumulative(selection: Selection, request: Request) -> tuple[bool, Notes]
     steady |= len(rises) >= (50 if falls.sum() <= 0.03 * rises.sum() else 200)
     flat = (since.diff() == 0).sum() >= max(PLATEAU, len(since) / 3) and (since > 0).all()
     if (climbs and (says_total or steady)) or (flat and not wanders):
-        return True, Notes()
+        doubt = (
+            "it hardly ever falls, so it is read as running totals; if it is not, pass "
+            f"{request.option('counts', 'new')}"
+        )
+        # Epidemics come in waves, but a count of something else may simply grow.
+        return True, Notes() if says_total or request.subject.headings else warning(doubt)
     if wanders and (says_new or not says_total):
         return False, Notes()
     if says_total and not says_new and not wanders:
         return True, Notes()
     raise request.error(
         f"the counts rise {len(rises)} times and fall {len(falls)} times, so they could be new "
-        f"{request.role} or running totals. Pass {request.option('counts', 'new')} or "
+        f"{request.subject.name} or running totals. Pass {request.option('counts', 'new')} or "
         f"{request.option('counts', 'cumulative')}."
     )
 
@@ -110,9 +123,9 @@ def _is_cumulative(selection: Selection, request: Request) -> tuple[bool, Notes]
 def _check_unit(values: pd.Series, heading: str, request: Request) -> None:
     if request.source.unit:
         return
-    if is_other_than(heading, request.role) and not request.source.column:
+    if is_other_than(heading, request.subject) and not request.source.column:
         raise request.error(
-            f"{name_of(heading)} does not sound like {request.role}. If it is, pass "
+            f"{name_of(heading)} does not sound like {request.subject.name}. If it is, pass "
             f"{request.option('column', name_of(heading))}."
         )
     counted = values[values > 0]
@@ -120,18 +133,18 @@ def _check_unit(values: pd.Series, heading: str, request: Request) -> None:
         top = counted.max()
         guess = "shares of the population" if top < 0.5 else "percents or rates per 100,000"
         raise request.error(
-            f"the {request.role} look like {guess} (the largest is {top:.4g}), not counts. Say "
-            f"which with {request.option('unit', 'share')}, percent, per-100k or per-million, or "
-            f"{request.option('unit', 'count')} for averaged counts."
+            f"the {request.subject.name} look like {guess} (the largest is {top:.4g}), not "
+            f"counts. Say which with {request.option('unit', 'share')}, percent, per-100k or "
+            f"per-million, or {request.option('unit', 'count')} for averaged counts."
         )
 
 
-def _with_absent_rows(selection: Selection, step: int, cumulative: bool) -> Selection:
+def _with_absent_rows(selection: Selection, rows: Period, cumulative: bool) -> Selection:
     """From the table's first date to its last, a day without a row had none."""
     first, (earliest, last) = selection.parts.index[0], selection.extent
-    days = pd.date_range(
-        first - (first - earliest) // (step * DAY) * step * DAY, last, freq=step * DAY
-    )
+    if rows == WEEK:  # another region's weeks may end on other days
+        earliest = first - (first - earliest).days // 7 * WEEK.step
+    days = pd.date_range(earliest, last, freq=rows.step)
     parts = selection.parts.reindex(days)
     present = selection.present.reindex(days, fill_value=False)
     filler = parts.ffill().fillna(0.0) if cumulative else 0.0
@@ -149,18 +162,18 @@ def _require_rows(selection: Selection, days: pd.DatetimeIndex, request: Request
         raise request.error(
             f"{absent.any(axis=1).sum()} days lack a row, the first "
             f"{days[absent.any(axis=1)][0].date()}, and no row holds a zero. If such a day had no "
-            f"{request.role}, pass {request.option('absent', 'zero')}; if it is unknown, "
+            f"{request.subject.name}, pass {request.option('absent', 'zero')}; if it is unknown, "
             f"{request.option('absent', 'missing')}."
         )
 
 
-def _total_before(totals: pd.Series, step: int, new: pd.Series | None) -> tuple[float, Notes]:
+def _total_before(totals: pd.Series, rows: Period, new: pd.Series | None) -> tuple[float, Notes]:
     """The running total just before the first row; NaN if the first row is a backlog."""
     known = totals.dropna()
     first, day = known.iloc[0], known.index[0]
     if new is not None and 0 <= new.get(day, np.nan) < first:
         return float(first - new[day]), Notes()
-    following = totals[day:].iloc[: 8 if step == 1 else 3].diff().max()
+    following = totals[day:].iloc[: 8 if rows == DAY else 3].diff().max()
     if first == 0 or first <= BACKLOG * following:
         return 0.0, warning(
             "the first running total is small, and counts as new", [day] if first else []
@@ -168,7 +181,7 @@ def _total_before(totals: pd.Series, step: int, new: pd.Series | None) -> tuple[
     return np.nan, warning(f"the first running total ({first:,.0f}) is a backlog, not new", [day])
 
 
-def _carried_forward(totals: pd.Series, unreported: pd.Series, step: int) -> pd.Series:
+def _carried_forward(totals: pd.Series, unreported: pd.Series, rows: Period) -> pd.Series:
     """Dates whose total only repeats the last report: for a week or more, or to the end."""
     stale = (
         unreported.reindex(totals.index, fill_value=False)
@@ -176,7 +189,9 @@ def _carried_forward(totals: pd.Series, unreported: pd.Series, step: int) -> pd.
         & (totals > 0)
     )
     runs = (~stale).cumsum()
-    return stale & ((stale.groupby(runs).transform("sum") * step >= 7) | (runs == runs.iloc[-1]))
+    return stale & (
+        (stale.groupby(runs).transform("sum") * rows.days >= 7) | (runs == runs.iloc[-1])
+    )
 
 
 def _summed(selection: Selection, days: pd.DatetimeIndex) -> pd.Series:
@@ -186,96 +201,114 @@ def _summed(selection: Selection, days: pd.DatetimeIndex) -> pd.Series:
 
 
 def _from_totals(
-    selection: Selection, days: pd.DatetimeIndex, ends: pd.DatetimeIndex, step: int
+    selection: Selection, days: pd.DatetimeIndex, ends: pd.PeriodIndex, rows: Period
 ) -> tuple[pd.Series, Notes]:
     totals = _summed(selection, days)
     blank = (totals == 0) & (totals.cummax() > 0)
     notes = warning("a running total of zero is read as no report", days[blank])
     if selection.unreported is not None:
-        stale = _carried_forward(totals, selection.unreported, step)
+        stale = _carried_forward(totals, selection.unreported, rows)
         notes += warning(
             "a total that is carried forward beside blank new counts is no report", days[stale]
         )
         blank |= stale
     totals = totals.mask(blank)
     if totals.isna().all():
-        return totals.reindex(ends), notes
+        return pd.Series(np.nan, ends), notes
     notes += warning(
-        "the running total falls, which nets out within its week", days[totals.ffill().diff() < 0]
+        f"the running total falls, which nets out within its {Period.of(ends).name}",
+        days[totals.ffill().diff() < 0],
     )
-    start = totals.first_valid_index() - step * DAY
-    totals[start], more = _total_before(totals, step, selection.new)
+    start = totals.first_valid_index() - rows.step
+    totals[start], more = _total_before(totals, rows, selection.new)
     totals = totals.sort_index()
     totals = totals.fillna(totals.ffill().where(totals.ffill() == totals.bfill()))
-    return totals.reindex(ends) - totals.reindex(ends - 7 * DAY).to_numpy(), notes + more
+    after, before = (totals.reindex(last_days(each)).to_numpy() for each in (ends, ends - 1))
+    return pd.Series(after - before, ends), notes + more
 
 
 def _from_new(
-    selection: Selection, days: pd.DatetimeIndex, ends: pd.DatetimeIndex, step: int
+    selection: Selection, days: pd.DatetimeIndex, ends: pd.PeriodIndex, rows: Period
 ) -> tuple[pd.Series, Notes]:
     new = _summed(selection, days)
     notes = warning(
-        "negative counts are corrections, which net out within their week", days[new < 0]
+        f"negative counts are corrections, which net out within their {Period.of(ends).name}",
+        days[new < 0],
     )
-    if step == 7:
-        return new, notes
-    calendar = pd.date_range(ends[0] - 6 * DAY, ends[-1])
-    return pd.Series(new.reindex(calendar).to_numpy().reshape(-1, 7).sum(axis=1), ends), notes
+    if rows != DAY:
+        return new.set_axis(ends), notes
+    new = new.reindex(pd.date_range(ends[0].start_time, last_days(ends)[-1]))
+    period = last_days(ends).searchsorted(new.index)
+    return pd.Series(np.bincount(period, new.to_numpy()), ends), notes
 
 
-def _screened(weekly: pd.Series) -> tuple[pd.Series, Notes]:
-    """Leave out weeks that cannot be true counts."""
-    notes = warning("weeks with a negative total are unobserved", weekly.index[weekly < 0])
-    weekly = weekly.mask(weekly < 0)
-    reported = weekly.where(weekly > 0)
-    silent = (weekly == 0) & (reported.ffill() >= BUSY) & ~(reported.bfill() < BUSY)
-    catch_up = silent.shift(fill_value=False) & (weekly > 0)
+def _screened(counts: pd.Series) -> tuple[pd.Series, Notes]:
+    """Leave out periods that cannot be true counts."""
+    period, days = Period.of(counts.index), last_days(counts.index)
+    notes = warning(f"{period.plural} with a negative total are unobserved", days[counts < 0])
+    counts = counts.mask(counts < 0)
+    reported = counts.where(counts > 0)
+    silent = (counts == 0) & (reported.ffill() >= BUSY) & ~(reported.bfill() < BUSY)
+    catch_up = silent.shift(fill_value=False) & (counts > 0)
     notes += warning(
-        "weeks of zero amid many cases had no report; they and the catch-up week are unobserved",
-        weekly.index[silent | catch_up],
+        f"{period.plural} of zero amid many cases had no report; they and the catch-up "
+        f"{period.name} are unobserved",
+        days[silent | catch_up],
     )
-    return weekly.mask(silent | catch_up), notes
+    return counts.mask(silent | catch_up), notes
 
 
-def weekly_counts(
-    selection: Selection, week_ending: str | None, request: Request
+def _trimmed(counts: pd.Series) -> pd.Series:
+    return counts.loc[counts.first_valid_index() : counts.last_valid_index()]
+
+
+def period_counts(
+    selection: Selection, period: Period, week_ending: Weekday | None, request: Request
 ) -> tuple[pd.Series, Notes]:
-    """Indexed by each week's last day, in the unit of the file; NaN where unobserved."""
-    source, total = request.source, selection.parts.sum(axis=1, min_count=1)
-    if not (total > 0).any() and not (request.role == "deaths" and total.count()):
-        raise request.error(f"it holds no {request.role} for this selection.")
+    """Indexed by period, in the unit of the file; NaN where unobserved.
+
+    Daily rows are added up to `period`. Any others keep their own.
+    """
+    source, subject = request.source, request.subject
+    total = selection.parts.sum(axis=1, min_count=1)
+    if not total.count() or (subject.main and not (total > 0).any()):
+        raise request.error(f"it holds no {subject.name} for this selection.")
     _check_unit(total, selection.heading, request)
-    step, (cumulative, notes) = _step(selection, request), _is_cumulative(selection, request)
-    kind = "cumulative running totals" if cumulative else f"new {request.role}"
-    notes += fact("daily" if step == 1 else "weekly", kind)
+    rows = _row_period(selection, WEEK if subject.main and period <= WEEK else None, request)
+    if rows >= MONTH:
+        selection = _on_last_days(selection, rows, request)
+    cumulative, notes = _is_cumulative(selection, request)
+    kind = "cumulative running totals" if cumulative else f"new {subject.name}"
+    notes += fact(rows.frequency, kind)
     if source.absent == "zero" or (source.counts == "rows" and not source.absent):
-        selection = _with_absent_rows(selection, step, cumulative)
+        selection = _with_absent_rows(selection, rows, cumulative)
         notes = notes + fact("none where there is no row")
-        total = selection.parts.sum(axis=1, min_count=1)
-    ends = days = pd.date_range(
-        total.first_valid_index(), total.last_valid_index(), freq=step * DAY
-    )
-    if step == 1:
+    total = selection.parts.sum(axis=1, min_count=1)
+    days = pd.date_range(total.first_valid_index(), total.last_valid_index(), freq=rows.step)
+    if rows == DAY:
         if not cumulative and not source.absent:
             _require_rows(selection, days, request)
-        ends = pd.date_range(*(week_end(day, week_ending) for day in days[[0, -1]]), freq=7 * DAY)
+        ends = pd.period_range(days[0], days[-1], freq=period.code(week_ending))
+    else:
+        ends, period = rows.ending(days), rows
+    if period > rows:
         new = total.reindex(days).diff() if cumulative else total.reindex(days)
         quiet = (new == 0) & (new.rolling(7, center=True, min_periods=1).mean() >= BUSY)
         notes += warning("days of zero had no report; their cases count when reported", days[quiet])
-    weekly, more = (_from_totals if cumulative else _from_new)(selection, days, ends, step)
-    if step == 7 and selection.dated_at_start:
-        weekly.index += 6 * DAY
-    if week_ending and week_ending != WEEKDAYS[weekly.index[0].weekday()]:
-        raise request.error(f"its weeks end on {weekly.index[0]:%A}s, not on {week_ending}s.")
-    if not (weekly >= 0).any():
+    counts, more = (_from_totals if cumulative else _from_new)(selection, days, ends, rows)
+    if rows == WEEK and selection.dated_at_start:
+        counts.index = WEEK.ending(days + pd.Timedelta(days=6))
+    if not (counts >= 0).any():
         raise request.error(
-            "no week is complete. If a day without a row had none, pass "
+            f"no {period.name} is complete. If a day without a row had none, pass "
             f"{request.option('absent', 'zero')}. If a weekday is never reported, give running "
             "totals, and end weeks on another with --week-ending."
         )
-    inner = weekly.loc[weekly.first_valid_index() : weekly.last_valid_index()]
-    notes += more + warning("part weeks are left out, ending", weekly.index.difference(inner.index))
-    notes += warning("gaps leave weeks unobserved, ending", inner.index[inner.isna()])
-    notes += warning("gaps with no value", days[total.reindex(days).isna()] if step == 1 else [])
+    inner = _trimmed(counts)
+    outer, gaps = counts.index.difference(inner.index), inner.index[inner.isna()]
+    notes += more + warning(f"part {period.plural} are left out, ending", last_days(outer))
+    notes += warning(f"gaps leave {period.plural} unobserved, ending", last_days(gaps))
+    if period > rows:
+        notes += warning("gaps with no value", days[total.reindex(days).isna()])
     inner, more = _screened(inner)
-    return inner.loc[inner.first_valid_index() : inner.last_valid_index()], notes + more
+    return _trimmed(inner), notes + more

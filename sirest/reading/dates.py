@@ -47,7 +47,7 @@ def _numbered(group: list[Spelling], clues: Clues, request: Request) -> str:
     stated, heading = request.source.frequency, words(clues.heading)
     beyond_months = sum("month" not in each.days for each in group)
     if stated != "weekly" and (
-        stated or request.by_period or not (beyond_months > 1 or WEEK_WORD.search(heading))
+        stated or request.subject.by_month or not (beyond_months > 1 or WEEK_WORD.search(heading))
     ):
         return "month"
     return _kind_of_week(clues)
@@ -170,7 +170,7 @@ def parse_dates(column: Column, rows: Ints, clues: Clues, request: Request) -> t
         readings.setdefault(days.tobytes(), (order, days))
 
     left = list(readings.values())
-    if request.by_period:
+    if request.subject.by_month:
         left = [each for each in left if _one_a_month(each[1])] or left
     if len(left) > 1 and len(groups) > 1 and min(map(len, options)) == 1:
         # Some cells are settled, so the right order of the others is the one that runs on smoothly.

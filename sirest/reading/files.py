@@ -1,11 +1,12 @@
 """Reads series from files, and remembers their tables so that a sweep parses each file once."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from sirest.reading import picking
+from sirest.reading.formats.frames import by_day
 from sirest.reading.formats.opening import read_grid
 from sirest.reading.layouts.finding import find_table
 from sirest.reading.notes import Notes
@@ -33,17 +34,22 @@ class Files:
         return Files(self.tables, day)
 
     def _table(self, request: Request) -> tuple[Table, Notes]:
-        if isinstance(request.source.file, pd.Series | pd.DataFrame):
+        if request.source.in_memory:
             return read_table(request)
         key = f"{request.name} {request.source.model_dump(include=OF_THE_TABLE)}"
         if key not in self.tables:
             self.tables[key] = read_table(request)
         return self.tables[key]
 
-    def holds(self, request: Request, role: str) -> bool:
-        return picking.holds(self._table(request)[0], role)
+    def holds(self, request: Request) -> bool:
+        """Whether the file says that it has this series."""
+        return picking.holds(self._table(request)[0], request.subject)
 
-    def select(self, request: Request) -> tuple[Selection, Notes]:
+    def _whole(self, request: Request) -> tuple[Selection, Notes]:
+        plain = not (request.counts or request.source.column or request.source.where)
+        if plain and (ready := by_day(request.source.file, request)):
+            at_start = request.source.dated == "start" and ready[1] is None
+            return replace(Selection.of(*ready), dated_at_start=at_start), Notes()
         try:
             table, of_table = self._table(request)
             selection, notes = select(table, request)
@@ -51,6 +57,10 @@ class Files:
             raise request.error("there is not enough memory to read it.") from None
         numbers = table.grid.numbers
         used = int(np.count_nonzero(np.diff(numbers))) + 1 - sum(n for _, n in notes.left_out)
+        return selection, (of_table + notes).with_rows_counted(max(used, 0))
+
+    def select(self, request: Request) -> tuple[Selection, Notes]:
+        selection, notes = self._whole(request)
         if self.today is not None and (selection := selection.until(self.today)).parts.empty:
             raise request.error(f"it has nothing dated on or before {self.today.date()}.")
-        return selection, (of_table + notes).with_rows_counted(max(used, 0))
+        return selection, notes

@@ -5,6 +5,7 @@ Headings are matched as `words` gives them: in lower case, without accents.
 
 import re
 
+from sirest.reading.options import Subject
 from sirest.reading.text import words
 
 DATE_WORD = re.compile(
@@ -40,24 +41,21 @@ NOT_A_SERIES = re.compile(
     rf"|bevoe?lkerung|einwohner(zahl)?|poblacion|{YEAR.pattern})$"
 )
 POPULATION = re.compile(r"population|pop( data\d*)?")
-SERIES = {
-    "cases": re.compile(
-        r"case|confirm|positi[vf]|infe[ckz]|infiz|fae?lle|\bfall\b|fallzahl|\bcas(os|i)?\b|contagi"
-        r"|gevallen|besmett|przypad|zakaz|tilfæld|tilfell|smitte|tapau|nakazen|pripad|cazuri"
-    ),
-    "deaths": re.compile(
-        r"death|\bdead|fatalities|deceased|\btod|\btote|sterbef|[gv]er?storben|muert|fallecid"
-        r"|defunc|obito|\bmort[eis]|deces|deceduti|overled|sterf|zgon"
-        r"|avlid|dodsfall|\bdød|\bdoda|kuole|umrti|halal"
-    ),
-    "policy": re.compile(r"stringen|polic"),
-    "consumption": re.compile(r"[ck]onsum|consomm|pce"),
-    "hours": re.compile(r"hour|^awh|hoanbs|stunden|heures|horas|\bore\b|\buren"),
-}
-NOT_COUNTED = re.compile(
+# What epidemic files count. A column that says one of these is never taken for another.
+CASES = (
+    r"case|confirm|positi[vf]|infe[ckz]|infiz|fae?lle|\bfall\b|fallzahl|\bcas(os|i)?\b|contagi"
+    r"|gevallen|besmett|przypad|zakaz|tilfæld|tilfell|smitte|tapau|nakazen|pripad|cazuri"
+)
+DEATHS = (
+    r"death|\bdead|fatalities|deceased|\btod|\btote|sterbef|[gv]er?storben|muert|fallecid"
+    r"|defunc|obito|\bmort[eis]|deces|deceduti|overled|sterf|zgon"
+    r"|avlid|dodsfall|\bdød|\bdoda|kuole|umrti|halal"
+)
+OTHER_COUNTS = (
     r"recover|test|hosp|ospedal|icu|vaccin|impf|a[ck]tiv|prob|histor|excess|genes|gueri|recuper"
     r"|guarit|suspe|sospe|attual|7 (day|tage)|14 day"
 )
+ANY_COUNT = re.compile(f"{CASES}|{DEATHS}|{OTHER_COUNTS}")
 RATE = re.compile(
     r"\b(per|pro|por|pour)\b|rate|%|percent|pct|share|100 ?k|100 ?000|in[cz]iden|smooth|average|avg"
     r"|rolling|taux|tasa|taxa|tasso"
@@ -94,32 +92,37 @@ def names_places(heading: str) -> bool:
     return level(heading) is not None or bool(OTHER_PLACE.search(words(heading)))
 
 
-def says(name: str, role: str) -> bool:
-    """Whether a heading or label names this series. A model's own goes by its variable's name."""
-    plain = words(name)
-    if role not in SERIES:
-        return plain == words(role.partition(".")[2])
-    if role == "cases" and SERIES["deaths"].search(plain):
-        return False
-    counted = role not in ("cases", "deaths") or not NOT_COUNTED.search(plain)
-    return counted and bool(SERIES[role].search(plain))
+def unless(pattern: str, *others: str) -> str:
+    """A pattern for the headings that have the first, and none of the others."""
+    return f"^(?!.*({'|'.join(others)})).*({pattern})"
 
 
-def is_other_than(name: str, role: str) -> bool:
+# What a file counts unless it says otherwise.
+USUAL = Subject("cases", unless(CASES, DEATHS, OTHER_COUNTS), counts=True, main=True)
+
+
+def says(name: str, subject: Subject) -> bool:
+    """Whether a heading or label names this series."""
+    plain, own = words(name), words(subject.name)
+    if subject.headings:
+        return bool(re.search(subject.headings, plain))
+    if subject.counts and plain != own:  # perhaps as "new births" or "births, total"
+        plain = " ".join(w for w in plain.split() if not (NEW.match(w) or CUMULATIVE.match(w)))
+    return plain == own
+
+
+def is_other_than(name: str, subject: Subject) -> bool:
     """Whether a heading says that it counts something else."""
-    other = SERIES["deaths" if role == "cases" else "cases"]
-    return not says(name, role) and bool(
-        other.search(words(name)) or NOT_COUNTED.search(words(name))
-    )
+    return bool(subject.headings and not says(name, subject) and ANY_COUNT.search(words(name)))
 
 
-def likeliest(names: list[str], role: str) -> list[str]:
+def likeliest(names: list[str], subject: Subject) -> list[str]:
     """The names that say they are this series. Running totals go before new counts."""
-    found = [name for name in names if says(name, role)]
-    if role == "cases" and not found:
+    found = [name for name in names if says(name, subject)]
+    if subject.main and not found:
         vague = [n for n in names if CUMULATIVE.search(words(n)) or NEW.match(words(n))]
-        found = [name for name in vague if not is_other_than(name, role)]
-    if role in ("cases", "deaths"):
+        found = [name for name in vague if not is_other_than(name, subject)]
+    if subject.counts:
         found = [name for name in found if not RATE.search(words(name))] or found
         totals = [n for n in found if CUMULATIVE.search(words(n)) and not NEW.search(words(n))]
         found = totals or found

@@ -1,51 +1,76 @@
-"""Monthly or quarterly levels."""
+"""A series that is taken as it stands, by the periods of its own frequency."""
 
 import re
 
-import numpy as np
 import pandas as pd
 
-from sirest.reading.notes import Notes, fact
+from sirest.periods import FREQUENCIES, WEEK, Period, as_listed
+from sirest.reading.frequency import spacing
+from sirest.reading.notes import Notes, fact, warning
 from sirest.reading.options import Request
 from sirest.reading.selection import Selection
-from sirest.reading.text import name_of, words
+from sirest.reading.text import listed, name_of, words
 
-PERIOD_CODES = {"monthly": "M", "quarterly": "Q"}
 GROWTH = re.compile(
     r"\b(pch|pc1|pca|chg|ch1|cch|cca|growth|change|yoy|mom|qoq|veranderung|variation|variacion)\b|%"
 )
-WIDEST_RANGE = 3  # no level triples within a sample; a growth rate easily does
+WIDEST_RANGE = 3  # no level triples within a decade; a growth rate easily does
+
+
+def _period(values: pd.Series, span: str | None, request: Request) -> tuple[Period, Notes]:
+    if stated := request.source.frequency or span:
+        return FREQUENCIES[stated], Notes()
+    of_rows, of_values = (
+        spacing(pd.DatetimeIndex(each.index), request.subject) for each in (values, values.dropna())
+    )
+    period, other = (of_values, of_rows) if request.subject.by_month else (of_rows, of_values)
+    if period is None:
+        raise request.error(
+            "its dates must be daily, weekly (on one weekday), monthly, quarterly or yearly, and "
+            f"do not show which: they are {listed(values.index, 3)}. If they were misread, pass "
+            f"{request.option('date-order', 'dmy')} or mdy; otherwise say which, as in "
+            f"{request.option('frequency', 'monthly')}."
+        )
+    if other in (None, period):
+        return period, Notes()
+    return period, warning(
+        f"it is read as {period.frequency}, though its empty rows leave that open; if it is "
+        f"{other.frequency}, pass {request.option('frequency', other.frequency)}"
+    )
 
 
 def period_levels(selection: Selection, request: Request) -> tuple[pd.Series, Notes]:
-    """Indexed by month or quarter. Any day of a period may stand for it."""
-    values = selection.parts.sum(axis=1, skipna=False).dropna()
-    if len(values) < 2:
-        raise request.error("it has fewer than two values.")
+    """Indexed by period, without those that have no value."""
+    rows = selection.parts.sum(axis=1, skipna=False)
+    if (values := rows.dropna()).empty:
+        raise request.error("it has no values.")
+    period, notes = _period(rows, selection.span, request)
     days = pd.DatetimeIndex(values.index)
-    gaps = np.diff(days.year * 12 + days.month)
-    frequency = request.source.frequency or selection.span
-    frequency = frequency or ("quarterly" if not (gaps % 3).any() else "monthly")
-    if frequency not in PERIOD_CODES or np.median(gaps) > 3:
-        raise request.error("consumption and hours must be monthly or quarterly.")
-    values.index = days.to_period(PERIOD_CODES[frequency])
+    if period == WEEK and len(set(days.day_of_week)) > 1:
+        raise request.error("its weeks must all end on one weekday.")
+    if period == WEEK and selection.dated_at_start:
+        days += pd.Timedelta(days=6)
+    values.index = period.ending(days)
     if values.index.has_duplicates:
+        twice = listed(as_listed(values.index[values.index.duplicated()][:1]))
         raise request.error(
-            f"it has several values in {values.index[values.index.duplicated()][0]}, but must be "
-            "monthly or quarterly. If the dates were misread, pass "
-            f"{request.option('date-order', 'dmy')} or mdy."
+            f"it has several values in {twice}, but is {period.frequency}. If the dates were "
+            f"misread, pass {request.option('date-order', 'dmy')} or mdy."
         )
-    if GROWTH.search(words(selection.heading)) and not request.source.column:
-        raise request.error(
-            f"{name_of(selection.heading)} sounds like growth rates, and levels are needed. "
-            f"If it does hold levels, pass {request.option('column', name_of(selection.heading))}."
-        )
-    return values, fact(frequency)
+    return values, notes + fact(period.frequency)
 
 
-def require_levels(levels: pd.Series, request: Request) -> None:
-    if levels.min() <= 0 or levels.max() > WIDEST_RANGE * levels.min():
+def require_levels(levels: pd.Series, heading: str, request: Request) -> None:
+    """Refuse growth rates and changes, by their heading or by their range."""
+    if GROWTH.search(words(heading)) and not request.source.column:
         raise request.error(
-            f"its values run from {levels.min():g} in {levels.idxmin()} to {levels.max():g} in "
-            f"{levels.idxmax()}. They look like growth rates or changes, and levels are needed."
+            f"{name_of(heading)} sounds like growth rates, and levels are needed. "
+            f"If it does hold levels, pass {request.option('column', name_of(heading))}."
+        )
+    decades = len(levels) * Period.of(levels.index).days / 3652.5
+    if levels.min() <= 0 or levels.max() > WIDEST_RANGE ** max(decades, 1) * levels.min():
+        named = levels.set_axis([listed([each]) for each in as_listed(levels.index)])
+        raise request.error(
+            f"its values run from {levels.min():g} in {named.idxmin()} to {levels.max():g} in "
+            f"{named.idxmax()}. They look like growth rates or changes, and levels are needed."
         )

@@ -3,16 +3,14 @@
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, field_validator
 
 from sirest.errors import InputError
-
-Weekday: TypeAlias = Literal[
-    "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"
-]
+from sirest.flags import SHORTHANDS
+from sirest.periods import Frequency
 
 
 class Strict(BaseModel):
@@ -35,7 +33,7 @@ class Source(Strict):
     decimal: Literal["point", "comma"] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     layout: Literal["dates-down", "dates-across"] | None = None
-    frequency: Literal["daily", "weekly", "monthly", "quarterly"] | None = None
+    frequency: Frequency | None = None
     counts: Literal["new", "cumulative", "rows"] | None = None
     dated: Literal["start", "end"] | None = None
     unit: Literal["count", "share", "percent", "per-100k", "per-million"] | None = None
@@ -57,26 +55,45 @@ class Source(Strict):
     def is_own(self) -> bool:
         return self.file is not None and not self.is_word("bundled") and not self.is_word("none")
 
+    @property
+    def in_memory(self) -> bool:
+        return isinstance(self.file, pd.Series | pd.DataFrame)
+
     def is_word(self, word: str) -> bool:
         return isinstance(self.file, str) and self.file == word
 
 
+@dataclass(frozen=True)
+class Subject:
+    """What a series is, as far as that helps to read it.
+
+    `headings` is a pattern for the words that name it; without one it goes by its `name`. `counts`
+    are added up over places and days, and may come as running totals. The `main` series is what a
+    file is about if it does not say. A series `by_month` usually has at most one value a month,
+    and an `irregular` one may have them on any days.
+    """
+
+    name: str = ""
+    headings: str = ""
+    counts: bool = False
+    main: bool = False
+    by_month: bool = False
+    irregular: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Request:
-    """One series to be read from a source. `role` is "cases", "deaths", "consumption", "hours" or
-    "policy", or "series.NAME" for a model's own.
-    """
+    """One series to be read from a source, which messages call `name`."""
 
     name: str
     source: Source
-    role: str = "cases"
+    subject: Subject = Subject()
     region: str | None = None
 
     @classmethod
-    def of(cls, source: Source, role: str, region: str | None = None) -> "Request":
-        in_memory = isinstance(source.file, pd.Series | pd.DataFrame)
-        name = f"the {role.rpartition('.')[2]} data" if in_memory else str(source.file)
-        return cls(name, source, role, source.region or region)
+    def of(cls, source: Source, subject: Subject, region: str | None = None) -> "Request":
+        name = f"the {subject.name} data" if source.in_memory else str(source.file)
+        return cls(name, source, subject, source.region or region)
 
     @property
     def short_name(self) -> str:
@@ -85,29 +102,21 @@ class Request:
 
     @property
     def counts(self) -> bool:
-        return self.role in ("cases", "deaths")
-
-    @property
-    def by_period(self) -> bool:
-        """Whether the series has at most one value a month."""
-        return self.role in ("consumption", "hours")
+        return self.subject.counts
 
     def with_options(self, **options: Any) -> "Request":
         return replace(self, source=self.source.model_copy(update=options))
 
     def option(self, name: str, value: str) -> str:
         """What to type to give this file, and no other, an option. `value` may be in quotes."""
-        series = self.role.rpartition(".")[2]
-        if name == "column":
-            own = f"column = {value} for {series} under [series]"
-            return own if series != self.role else f"--{series}-column {value}"
-        if self.role in ("cases", ""):
+        series = self.subject.name
+        if name == "column" and series in SHORTHANDS:
+            return f"--{series}-column {value}"
+        if not series or (self.subject.main and name != "column"):
             return f"--{name} {value}"
-        return (
-            f'--{name} "{series}={value[1:]}'
-            if value.startswith('"')
-            else f"--{name} {series}={value}"
-        )
+        if value.startswith('"'):
+            return f'--{name} "{series}={value[1:]}'
+        return f"--{name} {series}={value}"
 
     def error(self, message: str, row: Any = None) -> InputError:
         place = f"{self.name}, row {row}" if row else self.name

@@ -7,7 +7,7 @@ from sirest.errors import unknown
 from sirest.reading import headings
 from sirest.reading.headings import GENERIC, NEW, NOT_A_SERIES, VALUE, likeliest, names_places, says
 from sirest.reading.notes import Notes, fact, left_out
-from sirest.reading.options import Request
+from sirest.reading.options import Request, Subject
 from sirest.reading.regions import names_in
 from sirest.reading.table import Table
 from sirest.reading.text import fold, listed, name_of, quoted, words
@@ -48,12 +48,12 @@ def _label_columns(table: Table, rows: Ints) -> list[int]:
 
 def series_rows(table: Table, rows: Ints, request: Request) -> tuple[Ints, str | None, Notes]:
     """Where a column names the series (cases, deaths, ...), the rows of the one that is wanted."""
-    wanted, role = request.source.column, request.role
+    wanted, subject = request.source.column, request.subject
     if wanted and any(fold(table.header[c]) == fold(wanted) for c in table.columns("number")):
         return rows, None, Notes()
     for index in table.columns("text") if wanted else _label_columns(table, rows):
         names = names_in(table, index, rows)
-        found = [n for n in likeliest(names, role) if says(n, role)]
+        found = [n for n in likeliest(names, subject) if says(n, subject)]
         if len(found := [n for n in names if fold(n) == fold(wanted)] if wanted else found) == 1:
             chosen = table.column(index, rows).mapped(fold).where(fold(found[0]).__eq__)
             notes = fact(f"rows {name_of(found[0])}") + left_out("of other series", (~chosen).sum())
@@ -68,21 +68,21 @@ def numeric_columns(table: Table) -> list[int]:
     return numeric
 
 
-def holds(table: Table, role: str) -> bool:
+def holds(table: Table, subject: Subject) -> bool:
     """Whether a heading or a row's label says that the table has this series."""
     names = [table.header[column] for column in numeric_columns(table)]
     for column in _label_columns(table, table.everything):
         names += names_in(table, column)
-    return any(says(name, role) for name in names)
+    return any(says(name, subject) for name in names)
 
 
-def new_beside(table: Table, column: int, role: str) -> int | None:
+def new_beside(table: Table, column: int, subject: Subject) -> int | None:
     """The column of new counts that goes with a column of running totals."""
     names = {table.header[c]: c for c in numeric_columns(table) if c != column}
     new = [
         n
         for n in names
-        if NEW.search(words(n)) and says(n, role) and not headings.RATE.search(words(n))
+        if NEW.search(words(n)) and says(n, subject) and not headings.RATE.search(words(n))
     ]
     return names[new[0]] if len(new) == 1 and not NEW.search(words(table.header[column])) else None
 
@@ -91,7 +91,11 @@ def value_column(
     table: Table, region: str | None, labelled: bool, request: Request
 ) -> tuple[int, bool]:
     """The column, and whether its heading is the region's name. Rows may be `labelled` already."""
-    header, role, wanted = table.header, request.role, None if labelled else request.source.column
+    header, subject, wanted = (
+        table.header,
+        request.subject,
+        None if labelled else request.source.column,
+    )
     option = request.option("column", "NAME")
     if wanted and fold(wanted) in map(fold, header):
         return table.named(wanted, request), False
@@ -110,20 +114,23 @@ def value_column(
             else ""
         )
         raise request.error(f"no column beside the dates holds numbers.{rows}")
-    vague = likeliest(names, "cases") if labelled and request.counts else []
+    vague = likeliest(names, headings.USUAL) if labelled and request.counts else []
     found = (
-        likeliest(names, role) or vague or [n for n in names if VALUE.fullmatch(words(n))] or names
+        likeliest(names, subject)
+        or vague
+        or [n for n in names if VALUE.fullmatch(words(n))]
+        or names
     )
     totals = [name for name in found if not NEW.search(words(name))]
     if (
         len(found) == 2
         and len(totals) == 1
-        and new_beside(table, header.index(totals[0]), role) is not None
+        and new_beside(table, header.index(totals[0]), subject) is not None
     ):
         found = totals  # which the selection checks against the new counts
     if len(found) == 1:
         # A lone column under another name may well be another region's.
-        generic = likeliest(names, role) or vague or GENERIC.search(words(found[0]))
+        generic = likeliest(names, subject) or vague or GENERIC.search(words(found[0]))
         if region and request.counts and not generic:
             raise request.error(
                 f"it does not mention {quoted(region)}, and its only series is "
@@ -131,13 +138,13 @@ def value_column(
                 f"{request.option('column', name_of(found[0]))}."
             )
         return table.named(found[0], request), False
-    if region and request.counts and not likeliest(names, role):
+    if region and request.counts and not likeliest(names, subject):
         raise unknown("region or column", region, names, request.name)
     if labelled:
         option = f"{option}, with the rows picked by --where"
-    elif request.counts and not likeliest(names, role):
+    elif request.counts and not likeliest(names, subject):
         option += f"; if they are regions, --region NAME or {request.option('regions', 'sum')}"
     raise request.error(
-        f"several columns could hold {role.rpartition('.')[2]}: "
+        f"several columns could hold {subject.name}: "
         f"{listed([name_of(name) for name in found], 40)}. Pass {option}."
     )

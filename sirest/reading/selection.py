@@ -1,10 +1,12 @@
 """One series out of a table: the region's rows, the right column, and parts to add up."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from sirest.arrays import Floats, Ints
 from sirest.errors import InputError, unknown
@@ -43,13 +45,21 @@ class Selection:
     new: pd.Series | None = None
     unreported: pd.Series | None = None
 
+    @classmethod
+    def of(cls, values: pd.Series, span: str | None) -> "Selection":
+        """Of one value for each date, in order."""
+        parts, heading = values.to_frame(), "" if values.name is None else str(values.name)
+        extent = values.index[0], values.index[-1]
+        return cls(parts, parts.notna(), heading, None, span, False, extent)
+
+    def changed(self, change: Callable[[Any], Any]) -> "Selection":
+        """With the same change to each of its tables by date."""
+        tables = {name: getattr(self, name) for name in ("parts", "present", "new", "unreported")}
+        return replace(self, **{n: change(each) for n, each in tables.items() if each is not None})
+
     def until(self, day: pd.Timestamp) -> "Selection":
-        cut = {
-            name: each[each.index <= day]
-            for name in ("parts", "present", "new", "unreported")
-            if (each := getattr(self, name)) is not None
-        }
-        return replace(self, extent=(self.extent[0], min(self.extent[1], day)), **cut)
+        cut = self.changed(lambda each: each[each.index <= day])
+        return replace(cut, extent=(self.extent[0], min(self.extent[1], day)))
 
 
 def _dates(table: Table, request: Request) -> tuple[Dates, Notes]:
@@ -151,19 +161,19 @@ def _with_new(
     request: Request,
 ) -> Selection:
     """A place with no deaths is often left blank, so only blank cases mean that it has stopped."""
-    beside = {role: picking.new_beside(table, column, role) for role in {request.role, "cases"}}
+    subjects = {request.subject, headings.USUAL}
+    beside = {subject: picking.new_beside(table, column, subject) for subject in subjects}
     try:
         new = {
-            role: _by_date(_numbers(table, rows, [index], True, request)[0], days, added)
-            for role, index in beside.items()
+            subject: _by_date(_numbers(table, rows, [index], True, request)[0], days, added)
+            for subject, index in beside.items()
             if index is not None
         }
     except InputError:  # a fault in a column that is only a help
         return selection
-    if request.role not in new:
+    if (own := new.get(request.subject)) is None:
         return selection
-    blank = new[request.role].isna() & new.get("cases", new[request.role]).isna()
-    return replace(selection, new=new[request.role], unreported=blank)
+    return replace(selection, new=own, unreported=own.isna() & new.get(headings.USUAL, own).isna())
 
 
 def _population(
@@ -213,7 +223,9 @@ def _columns_down(
     if request.source.counts == "rows":
         return [], None
     numeric, wanted = picking.numeric_columns(table), request.source.column
-    named = wanted or label or headings.likeliest([table.header[c] for c in numeric], request.role)
+    named = (
+        wanted or label or headings.likeliest([table.header[c] for c in numeric], request.subject)
+    )
     by_row = any(headings.names_places(table.header[c]) for c in table.columns("text"))
     adding = request.source.regions and len(numeric) > 1 and not (by_row or wanted or label)
     if adding and all(headings.TOTAL.fullmatch(words(each)) for each in named or ()):
@@ -258,52 +270,71 @@ def _counted(entries: Entries) -> Sum:
     return Sum(values, values.notna(), np.zeros(len(entries.days), dtype=np.intp), [()])
 
 
+class _Cells(NamedTuple):
+    """Where a series' values stand: a day for each row and column, and what names them."""
+
+    rows: Ints
+    columns: list[int]
+    days: NDArray[np.datetime64]
+    span: str | None
+    heading: str
+    region: str | None
+
+
+def _cells_across(
+    table: Table, rows: Ints, dates: Dates, region: str | None, label: str | None, request: Request
+) -> tuple[_Cells, Notes]:
+    if (wanted := request.source.column) and not label:
+        labels = [each for c in table.columns("text") for each in names_in(table, c, rows)]
+        raise unknown("row label", wanted, labels, request.name)
+    kept, span = _of_one_span(dates.spans, request)
+    columns = np.array(list(table.date_headings))[kept].tolist()
+    days = np.tile(dates.days[kept], len(rows))
+    return _Cells(rows, columns, days, span, label or "", region), Notes()
+
+
+def _cells_down(
+    table: Table, rows: Ints, dates: Dates, region: str | None, label: str | None, request: Request
+) -> tuple[_Cells, Notes]:
+    columns, region_in_heading = _columns_down(table, region, label, request)
+    rows, span, notes = _dated_rows(table, rows, dates, request)
+    days = np.repeat(dates.days[rows], max(len(columns), 1))
+    own = table.header[columns[0]] if len(columns) == 1 else ""
+    if region_in_heading:
+        region, heading = region_in_heading, ""
+    elif label and headings.CUMULATIVE.search(words(own)):
+        heading = f"{label} {own}"
+    else:
+        heading = label or own
+    notes += fact(f"column {name_of(own)}" if own else "")
+    return _Cells(rows, columns, days, span, heading, region), notes
+
+
+def _is_dated_at_start(table: Table, span: str | None, request: Request) -> bool:
+    """A week that is written by its number has been given its last day already."""
+    heading = "" if table.date_column is None else table.header[table.date_column]
+    said = "start" if headings.START_WORD.search(words(heading)) else "end"
+    return (request.source.dated or said) == "start" and span != "weekly"
+
+
 def select(table: Table, request: Request) -> tuple[Selection, Notes]:
     """Its notes account for every row of the table that it does not use."""
-    rows, notes = picking.where_rows(table, request)
-    rows, name, of_region = region_rows(table, rows, request)
+    rows, of_rows = picking.where_rows(table, request)
+    rows, region, of_region = region_rows(table, rows, request)
     rows, label, of_series = picking.series_rows(table, rows, request)
     dates, of_dates = _dates(table, request)
-    notes, heading, date_name = notes + of_region + of_series, label or "", ""
-    if table.date_column is None:
-        if (wanted := request.source.column) and not label:
-            labels = [each for c in table.columns("text") for each in names_in(table, c, rows)]
-            raise unknown("row label", wanted, labels, request.name)
-        kept, span = _of_one_span(dates.spans, request)
-        columns = np.array(list(table.date_headings))[kept].tolist()
-        days = np.tile(dates.days[kept], len(rows))
-    else:
-        columns, as_heading = _columns_down(table, name, label, request)
-        rows, span, more = _dated_rows(table, rows, dates, request)
-        days = np.repeat(dates.days[rows], max(len(columns), 1))
-        date_name = table.header[table.date_column]
-        name, own = as_heading or name, table.header[columns[0]] if len(columns) == 1 else ""
-        heading = (
-            ""
-            if as_heading
-            else f"{heading} {own}".strip()
-            if label and headings.CUMULATIVE.search(words(own))
-            else label or own
-        )
-        of_dates += more + fact(f"column {name_of(own)}" if own else "")
+    find = _cells_across if table.date_column is None else _cells_down
+    cells, of_cells = find(table, rows, dates, region, label, request)
+    rows, columns, days, span, heading, region = cells
     entries, of_values = _entries(table, rows, columns, days, request)
-    added, of_parts = added_up(entries, name, request) if columns else (_counted(entries), Notes())
+    added, of_sum = added_up(entries, region, request) if columns else (_counted(entries), Notes())
 
-    dated = request.source.dated or (
-        "start" if headings.START_WORD.search(words(date_name)) else "end"
-    )
+    at_start = _is_dated_at_start(table, span, request)
     extent = pd.Timestamp(np.nanmin(dates.days)), pd.Timestamp(np.nanmax(dates.days))
-    selection = Selection(
-        added.values,
-        added.present,
-        heading,
-        name,
-        span,
-        dated == "start" and span != "weekly",
-        extent,
-    )
+    selection = Selection(added.values, added.present, heading, region, span, at_start, extent)
     if request.counts and len(entries.numbers) == len(rows):
         selection = replace(selection, population=_population(table, rows, entries, added, request))
         if len(columns) == 1 and table.date_column is not None:
             selection = _with_new(selection, table, rows, columns[0], days, added, request)
-    return selection, notes + of_dates + of_values + of_parts + _gaps(selection)
+    notes = of_rows + of_region + of_series + of_dates + of_cells + of_values + of_sum
+    return selection, notes + _gaps(selection)

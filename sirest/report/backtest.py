@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sirest.analysis.hub import COLUMNS
+from sirest.analysis.horizons import HORIZONS
+from sirest.analysis.hub import BY_PERIOD, COLUMNS
 from sirest.analysis.scores import OURS
+from sirest.periods import Period
 from sirest.report import rendering, style
 from sirest.report.page import embedded, filled
 from sirest.report.sentences import joined
@@ -32,6 +34,7 @@ class Backtest:
     real_time: list[str]
     notes: list[str]
     hindsight: str
+    period: Period
 
     @property
     def troubled(self) -> pd.DataFrame:
@@ -114,15 +117,14 @@ class Backtest:
         return figure
 
     def _forecasts_figure(self) -> Figure:
-        groups = self.forecasts.groupby("target", sort=False)
+        groups, horizon = self.forecasts.groupby("target", sort=False), HORIZONS[self.period].scored
         figure, axes = style.panels(
             len(groups), 1, 1.8, f"Forecasts and outcomes: {self.title}", sharex=True
         )
         for panel, (target, rows) in zip(axes, groups, strict=True):
             days = rows["reference_date"].drop_duplicates()
-            apart = days.groupby(
-                (days - days.min()).dt.days // 28
-            ).first()  # so that fans do not overlap
+            steps = self.period.count(days.min(), pd.DatetimeIndex(days)).to_numpy()
+            apart = days.groupby(steps // horizon).first()  # so that fans do not overlap
             for day in apart:
                 fan = rows[rows["reference_date"] == day].pivot(
                     index="target_end_date", columns="output_type_id", values="value"
@@ -147,7 +149,7 @@ class Backtest:
                     label="Median",
                 )
             seen = self.outcomes[target][
-                days.min() - pd.Timedelta(weeks=8) : rows["target_end_date"].max()
+                days.min() - 2 * horizon * self.period.step : rows["target_end_date"].max()
             ]
             panel.plot(seen.index, seen, "o", color=style.INK, markersize=2.4, label="Outcome")
             panel.set_title(str(target))
@@ -163,22 +165,24 @@ class Backtest:
                 if len(self.scores)
                 else {}
             )
-        files, weekly = rendering.rendered(drawn.items()), self.forecasts["weekly"]
+        files, finest = rendering.rendered(drawn.items()), self.forecasts[BY_PERIOD]
         counts = self.troubled["status"].str.startswith("failed")
         tables = {
-            "forecasts": self.forecasts.loc[weekly, COLUMNS],
+            "forecasts": self.forecasts.loc[finest, COLUMNS],
             "scores": self.scores.assign(
                 origins_failed=counts.sum(), origins_doubtful=(~counts).sum()
             ),
             "origins": self.origins,
         }
-        if not weekly.all():
-            tables["forecasts_by_period"] = self.forecasts.loc[~weekly, COLUMNS]
+        if not finest.all():
+            tables["forecasts_by_period"] = self.forecasts.loc[~finest, COLUMNS]
         every = self.table(None)
         page = filled(
             "backtest.html",
             title=one_line(self.title),
             origins=self.origins,
+            period=self.period,
+            apart=self.period.counted(HORIZONS[self.period].scored),
             caveats=self.caveats(),
             troubled=self.troubled.assign(origin=self.troubled["origin"].dt.date)[
                 ["origin", "status"]

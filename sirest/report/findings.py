@@ -1,6 +1,7 @@
 """The results of one estimation, as the tables, figures and page take them."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -19,6 +20,7 @@ from sirest.inference.sampler import Posterior
 from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior
 from sirest.modelling.vocabulary import Parameter
+from sirest.periods import Period
 from sirest.statespace.engine import INITIAL, MEASUREMENT
 
 
@@ -32,7 +34,7 @@ def _or_reason(analysis: Callable[[], pd.DataFrame]) -> pd.DataFrame | str:
 @dataclass(frozen=True, eq=False)
 class Findings:
     """Each analysis is done when it is first needed, and once. One that has no meaning for the
-    model gives the reason in place of its table. Responses begin in the week of `start`.
+    model gives the reason in place of its table. Responses begin in the period of `start`.
     """
 
     title: str
@@ -55,7 +57,11 @@ class Findings:
 
     @property
     def units(self) -> Mapping[str, str]:
-        return self.sample.engine.units
+        return self.sample.units
+
+    @property
+    def period(self) -> Period:
+        return self.sample.period
 
     def label(self, variable: str) -> str:
         return self.model.variables[variable].label
@@ -69,10 +75,10 @@ class Findings:
         return decomposition.observed_paths(self.sample)
 
     @property
-    def response_week(self) -> pd.Timestamp | None:
-        """None if responses are the same in every week."""
-        week = self.sample.weeks[responses.starting_week(self.sample, self.start)]
-        return None if self.sample.engine.stationary else week
+    def response_date(self) -> pd.Timestamp | None:
+        """The last day of the shocks' period. None if responses are the same in every period."""
+        day = self.observations.dates[responses.starting_period(self.sample, self.start)]
+        return day if self.model.initial_state else None
 
     @cached_property
     def irf(self) -> pd.DataFrame:
@@ -135,9 +141,9 @@ class Findings:
 
     @cached_property
     def variance(self) -> pd.DataFrame | str:
-        sample, horizons = self.sample, responses.HORIZONS
+        sample = self.sample
         return _or_reason(
-            lambda: responses.variance_decomposition(sample, sample.headline, horizons, False)
+            lambda: responses.variance_decomposition(sample, sample.headline, None, False)
         )
 
     @cached_property
@@ -147,8 +153,9 @@ class Findings:
     @cached_property
     def modes(self) -> pd.DataFrame:
         variables, engine = self.observations.variables, self.sample.engine
-        if len(variables) == 1 and len(engine.shocks) > 1 and engine.stationary:
-            return checks.main_driver(self.sample, variables[0])
+        if len(variables) == 1 and len(engine.shocks) > 1:
+            with suppress(NotMeaningful):
+                return checks.main_driver(self.sample, variables[0])
         return checks.modes(self.model, {**engine.values, **self.draws})
 
     @cached_property

@@ -6,28 +6,28 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sirest.analysis.checks import SURPRISE
-from sirest.data.observations import WEEK
+from sirest.data.transforms import INDEX
 from sirest.report import style
 from sirest.report.findings import Findings, source_label
 
 
 def plot_observed(panel: Axes, findings: Findings, variable: str, levels: bool = False) -> None:
-    """Dots, as the variable is shown or in levels. A value that averages weeks spans them."""
+    """Dots, as the variable is shown or in levels. A longer period's value spans it."""
     observations = findings.observations
     if not (series := observations.of(variable)):
         return
     spans = observations.spans(series)
-    first, last = (observations.weeks[index] for index in spans.T)
+    first, last = (observations.dates[index] for index in spans.T)
     seen = findings.observed[variable][spans[:, 1]]
     if levels:
-        seen = observations.sources(series)[spans[:, 1]]
+        seen = observations.rates(series)[spans[:, 1]]
     if (wide := first < last).any():
         panel.hlines(seen[wide], first[wide], last[wide], style.INK, linewidth=1)
     panel.plot(
         first + (last - first) / 2,
         seen,
         "o",
-        markersize=2.4 if series.frequency == "weekly" else 3.8,
+        markersize=3.8 if observations.is_coarser(series) else 2.4,
         color=style.INK,
         markeredgecolor="white",
         markeredgewidth=0.35,
@@ -37,7 +37,7 @@ def plot_observed(panel: Axes, findings: Findings, variable: str, levels: bool =
 
 
 def finish(panel: Axes, findings: Findings, variable: str, ticks: int = 9) -> None:
-    """Name a panel of one variable by week."""
+    """Name a panel of one variable against time."""
     panel.set(title=findings.label(variable), ylabel=style.wrapped(findings.units[variable]))
     style.zero_line_if_near(panel)
     style.plain_numbers(panel.yaxis)
@@ -51,12 +51,12 @@ def data(findings: Findings) -> Figure:
     )
     for panel, series in zip(axes, observations.series, strict=True):
         values, unit = series.source(series.values), style.sentence_case(series.unit)
-        if series.is_relative and series.frequency != "weekly" and not series.relative_error:
+        if series.unit == INDEX:
             values = 100 * (1 + series.values)
-            unit = "Trend = 100" if series.scale else "Sample mean = 100"
-        shown = slice(None) if series.frequency == "weekly" else ~np.isnan(values)
+            unit = "Trend = 100" if series.growth else "Sample mean = 100"
+        shown = ~np.isnan(values) if observations.is_coarser(series) else slice(None)
         panel.plot(
-            observations.weeks[shown], values[shown], "o-", color=style.ACCENT, markersize=2.5
+            observations.dates[shown], values[shown], "o-", color=style.ACCENT, markersize=2.5
         )
         panel.set(
             title=f"{findings.label(series.variable)} ({series.frequency})",
@@ -69,13 +69,14 @@ def data(findings: Findings) -> Figure:
 
 def _stacked(findings: Findings, table: pd.DataFrame, title: str, height: float) -> Figure:
     model, variables = findings.model, table["variable"].unique()
+    dates, half = findings.observations.dates, pd.Timedelta(days=findings.period.days / 2)
+    edges = (dates - half).append(dates[-1:] + half)
     figure, axes = style.panels(
         len(variables), 1, height, f"{title}: {findings.title}", sharex=True
     )
     for panel, variable in zip(axes, variables, strict=True):
         rows = table[table["variable"] == variable]
-        parts = rows.pivot(index="week_ending", columns="source", values="mean")
-        edges = pd.date_range(parts.index[0] - WEEK / 2, periods=len(parts) + 1, freq=WEEK)
+        parts = rows.pivot(index=findings.period.date_column, columns="source", values="mean")
         for sign in (1, -1):
             base = np.zeros(len(parts))
             for source in rows["source"].unique():
@@ -107,7 +108,8 @@ def grouped(findings: Findings) -> Figure | None:
 def channels(findings: Findings) -> Figure | None:
     if findings.channels is None:
         return None
-    return _stacked(findings, findings.channels, "What moved the economy, week by week", 2.2)
+    title = f"What moved the economy, {findings.period.name} by {findings.period.name}"
+    return _stacked(findings, findings.channels, title, 2.2)
 
 
 def picture(findings: Findings, name: str) -> Figure:
@@ -120,7 +122,7 @@ def picture(findings: Findings, name: str) -> Figure:
             rows = table[table["variable"] == variable]
             style.band(
                 panel,
-                rows["week_ending"],
+                rows[findings.period.date_column],
                 rows,
                 colour,
                 findings.label(variable) if several else "Median",
@@ -144,10 +146,11 @@ def smoothed(findings: Findings) -> Figure:
     sample, table = findings.sample, findings.smoothed
     others = findings.model.reports.also or list(findings.model.variables)
     variables = sample.among([*sample.headline, *others])[: max(len(sample.headline), 8)]
-    figure, axes = style.panels(len(variables), 2, 1.6, "Weekly paths given the data")
+    title = f"{findings.period.frequency.capitalize()} paths given the data"
+    figure, axes = style.panels(len(variables), 2, 1.6, title)
     for panel, variable in zip(axes, variables, strict=True):
         rows = table[table["variable"] == variable]
-        style.band(panel, rows["week_ending"], rows, style.ACCENT)
+        style.band(panel, rows[findings.period.date_column], rows, style.ACCENT)
         plot_observed(panel, findings, variable)
         finish(panel, findings, variable, 6)
     style.legend_below(figure, axes)
@@ -156,10 +159,18 @@ def smoothed(findings: Findings) -> Figure:
 
 def shocks(findings: Findings) -> Figure:
     model, groups = findings.model, findings.shocks.groupby("shock", sort=False)
-    title = "Weekly innovations given the data: median and 90% band"
+    title = (
+        f"{findings.period.frequency.capitalize()} innovations given the data: median and 90% band"
+    )
     figure, axes = style.panels(len(groups), 2, 1.4, title)
     for panel, (shock, rows) in zip(axes, groups, strict=True):
-        style.band(panel, rows["week_ending"], rows, style.colour_of(model, shock), linewidth=1)
+        style.band(
+            panel,
+            rows[findings.period.date_column],
+            rows,
+            style.colour_of(model, shock),
+            linewidth=1,
+        )
         style.zero_line(panel)
         points = shock in model.variables and model.variables[shock].points
         unit = rows["unit"].iloc[0] if "unit" in rows else "percentage points" if points else "%"
@@ -175,9 +186,20 @@ def innovations(findings: Findings) -> Figure:
     for panel, variable in zip(axes, variables, strict=True):
         rows = table[table["variable"] == variable]
         panel.vlines(
-            rows["week_ending"], rows["q05"], rows["q95"], style.ACCENT, linewidth=1, alpha=0.6
+            rows[findings.period.date_column],
+            rows["q05"],
+            rows["q95"],
+            style.ACCENT,
+            linewidth=1,
+            alpha=0.6,
         )
-        panel.plot(rows["week_ending"], rows["median"], "o", color=style.ACCENT, markersize=2.8)
+        panel.plot(
+            rows[findings.period.date_column],
+            rows["median"],
+            "o",
+            color=style.ACCENT,
+            markersize=2.8,
+        )
         for level in (-SURPRISE, SURPRISE):
             panel.axhline(level, color=style.GREY, linestyle="--", linewidth=0.7)
         style.zero_line(panel)

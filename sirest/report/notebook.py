@@ -27,14 +27,23 @@ def of_problem(
 ) -> str:
     data = []
     for series in observations.series:
-        weeks = observations.weeks[~np.isnan(series.values)].date
+        days = observations.dates[~np.isnan(series.values)].date
         label = model.variables[series.variable].label
-        data.append((series.variable, label, series.frequency, weeks[0], weeks[-1], len(weeks)))
+        data.append((series.variable, label, series.frequency, days[0], days[-1], len(days)))
     return display.box(
         f"{title}, model {model.name}",
         [f"Warning: {line}" for line in observations.warnings],
         display.table(
-            ["Series", "Meaning", "Frequency", "First week", "Last week", "Values"], data, 5
+            [
+                "Series",
+                "Meaning",
+                "Frequency",
+                f"First {model.period}",
+                f"Last {model.period}",
+                "Values",
+            ],
+            data,
+            5,
         ),
         display.table(
             ["Parameter", "Meaning", "Prior"],

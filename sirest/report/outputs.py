@@ -48,7 +48,7 @@ def makers(model: Model) -> dict[str, Maker]:
         "innovations": history_figures.innovations,
         "variance": response_figures.variance,
         **{f"irf_{name}": partial(response_figures.responses, shock=name) for name in model.shocks},
-        "irf_policy" + "_rule" * ("policy" in model.shocks): response_figures.policy,
+        "irf_policy_rule" if "policy" in model.shocks else "irf_policy": response_figures.policy,
     }
 
 
@@ -150,7 +150,7 @@ def counterfactual_outputs(
 ) -> dict[str, bytes]:
     """`trade_off` is None for a model without a policy lever."""
     changes = [f"{name}={value:g}" for name, value in result.changes.items()]
-    changes += [f"shift:{name}={weeks}" for name, weeks in result.shifts.items()]
+    changes += [f"shift:{name}={periods}" for name, periods in result.shifts.items()]
     counts = {"draws": result.draws, "unsolved": result.unsolved}
     files = {
         "counterfactual.csv": csv(result.table),

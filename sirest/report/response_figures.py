@@ -1,4 +1,4 @@
-"""Figures against weeks since a shock."""
+"""Figures against the periods since a shock."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,10 +17,9 @@ def _finish(panel: Axes, findings: Findings, variable: str) -> None:
 
 
 def _since(findings: Findings) -> str:
-    week = findings.response_week
-    return "Weeks after the shock" + (
-        f", which comes in the week ending {week.date()}" if week else ""
-    )
+    period, day = findings.period, findings.response_date
+    words = f"{period.plural.capitalize()} after the shock"
+    return f"{words}, which comes in {period.named(day)}" if day else words
 
 
 def responses(findings: Findings, shock: str) -> Figure | None:
@@ -32,7 +31,7 @@ def responses(findings: Findings, shock: str) -> Figure | None:
     figure, axes = style.panels(len(variables), 3, 1.3, title, sharex=len(variables) % 3 == 0)
     for panel, variable in zip(axes, variables, strict=True):
         rows = table[table["variable"] == variable]
-        style.band(panel, rows["week"], rows, style.colour_of(model, shock))
+        style.band(panel, rows[findings.period.column], rows, style.colour_of(model, shock))
         _finish(panel, findings, variable)
     figure.supxlabel(_since(findings))
     return figure
@@ -50,13 +49,10 @@ def policy(findings: Findings) -> Figure | None:
         rules = table[table["variable"] == variable].groupby("setting")
         for (value, rows), colour, line in zip(rules, colours, style.LINES, strict=False):
             label = f"Reaction {lever.symbol} = {value:g}"
-            style.band(panel, rows["week"], rows, colour, label, linestyle=line)
+            style.band(panel, rows[findings.period.column], rows, colour, label, linestyle=line)
         _finish(panel, findings, variable)
-        panel.set_xlabel(
-            f"Weeks after {week.date()}"
-            if (week := findings.response_week)
-            else "Weeks after the shock"
-        )
+        since = day.date() if (day := findings.response_date) else "the shock"
+        panel.set_xlabel(f"{findings.period.plural.capitalize()} after {since}")
     style.legend_below(figure, axes[:1])
     return figure
 
@@ -79,7 +75,11 @@ def variance(findings: Findings) -> Figure | None:
             bottom = shares.cumsum(axis=1)[source] - share
             colour, label = style.colour_of(model, source), source_label(model, source)
             panel.bar(ticks, share, bottom=bottom, color=colour, label=label)
-        panel.set(title=model.variables[variable].label, xlabel="Horizon, weeks", ylim=(0, 100))
+        panel.set(
+            title=model.variables[variable].label,
+            xlabel=f"Horizon, {findings.period.plural}",
+            ylim=(0, 100),
+        )
     axes[0].set_ylabel("% of variance")
     style.legend_below(figure, axes[:1], 3)
     return figure

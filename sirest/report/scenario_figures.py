@@ -20,7 +20,9 @@ FANS = {90: "#D8DDE9", 70: "#B1BCD3", 50: "#8A9ABD"}
 
 def fan_chart(forecast: Forecast, findings: Findings, levels: bool) -> Figure:
     """Variables as they are shown elsewhere or, with `levels`, the series in their own units."""
-    variables, weeks = (forecast.table[key].unique() for key in ("variable", "week_ending"))
+    variables, dates = (
+        forecast.table[key].unique() for key in ("variable", findings.period.date_column)
+    )
     shown = (
         forecast.level_paths
         if levels
@@ -32,12 +34,14 @@ def fan_chart(forecast: Forecast, findings: Findings, levels: bool) -> Figure:
     for panel, (name, paths) in zip(axes, shown.items(), strict=True):
         for cover, shade in FANS.items():
             low, high = np.percentile(paths, [50 - cover / 2, 50 + cover / 2], axis=0)
-            panel.fill_between(weeks, low, high, color=shade, linewidth=0, label=f"{cover}% band")
-        panel.plot(weeks, np.median(paths, axis=0), color=style.ACCENT, label="Median")
+            panel.fill_between(dates, low, high, color=shade, linewidth=0, label=f"{cover}% band")
+        panel.plot(dates, np.median(paths, axis=0), color=style.ACCENT, label="Median")
         plot_observed(panel, findings, name, levels)
         finish(panel, findings, name)
         if levels and (series := findings.observations.of(name)):
-            panel.set_ylabel(style.wrapped(style.sentence_case(series.unit)))
+            panel.set_ylabel(
+                style.wrapped(style.sentence_case(findings.observations.rate_unit(series)))
+            )
     style.legend_below(figure, axes, 5)
     return figure
 
@@ -48,9 +52,9 @@ def _beside_history(
     figure, axes = style.panels(len(variables), columns, 1.9, title, sharex=columns == 1)
     for panel, name in zip(axes, variables, strict=True):
         rows = result.table[result.table["variable"] == name]
-        weeks, before = rows["week_ending"], rows["baseline"]
-        panel.plot(weeks, before, "--", color=style.INK, linewidth=1, label="As it was", zorder=3)
-        style.band(panel, weeks, rows, style.ACCENT, "Counterfactual, with its 90% band")
+        dates, before = rows[findings.period.date_column], rows["baseline"]
+        panel.plot(dates, before, "--", color=style.INK, linewidth=1, label="As it was", zorder=3)
+        style.band(panel, dates, rows, style.ACCENT, "Counterfactual, with its 90% band")
         if columns == 1:
             plot_observed(panel, findings, name)
         finish(panel, findings, name, 9 if columns == 1 else 6)
@@ -102,7 +106,7 @@ def trade_off(
         reaction = f"Reaction {lever.symbol}"
         price = f"{totals[cost].label}, {totals[cost].unit or '%'}"
         left.set(xlabel=reaction, ylabel=totals[gain].label + unit)
-        left.set_title(style.sentence_case(span_of(totals[gain], totals)))
+        left.set_title(style.sentence_case(span_of(totals[gain], totals, findings.period)))
         middle.set(xlabel=reaction, ylabel=price)
         right.set(xlabel=f"{price} (median)", ylabel=totals[gain].label + unit)
     style.legend_below(figure, axes)

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from sirest.analysis.checks import SURPRISE
 from sirest.analysis.counterfactual import Counterfactual
-from sirest.data.observations import SIX_DAYS
 from sirest.inference.diagnostics import MOVED, moved_share
 from sirest.modelling.model import Model
 from sirest.modelling.reporting import Total
+from sirest.periods import PERIODS, WEEK, Period
 from sirest.report.findings import Findings, source_label
 from sirest.report.text import number
 
@@ -20,10 +21,10 @@ def joined(items: list[str]) -> str:
     return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)
 
 
-def span_of(total: Total, totals: Mapping[str, Total]) -> str:
-    """The weeks that a total covers, if its fellows do not all cover the same."""
+def span_of(total: Total, totals: Mapping[str, Total], period: Period) -> str:
+    """The periods that a total covers, if its fellows do not all cover the same."""
     if total.while_high:
-        return "weeks above the steady state"
+        return f"{period.plural} above the steady state"
     return "whole sample" if any(each.while_high for each in totals.values()) else ""
 
 
@@ -35,9 +36,9 @@ def changes_in_words(result: Counterfactual, model: Model) -> str:
         for name, value in result.changes.items()
     ]
     parts += [
-        f"the {model.variables[name].label.lower()} {abs(weeks)} "
-        f"week{'' if abs(weeks) == 1 else 's'} {'earlier' if weeks < 0 else 'later'}"
-        for name, weeks in result.shifts.items()
+        f"the {model.variables[name].label.lower()} {PERIODS[model.period].counted(abs(periods))} "
+        + ("earlier" if periods < 0 else "later")
+        for name, periods in result.shifts.items()
     ]
     return joined(parts) or "nothing changed"
 
@@ -90,19 +91,24 @@ def _drivers(findings: Findings) -> list[str]:
 
 
 def _channels(findings: Findings) -> list[str]:
-    """Of the observed variables, in the week in which each was lowest."""
+    """Of the observed variables, in the period in which each was lowest."""
     sentences, table = [], findings.channels
     for variable, rows in table.groupby("variable", sort=False) if table is not None else ():
         if variable not in findings.observations.variables:
             continue
-        gaps, unit = rows.groupby("week_ending")["mean"].sum(), findings.units[variable]
+        gaps, unit = (
+            rows.groupby(findings.period.date_column)["mean"].sum(),
+            findings.units[variable],
+        )
         parts = [
             f"{source_label(findings.model, row.source).lower()} "
             + _ranged(row.mean, row.q05, row.q95, unit)
-            for row in rows[rows["week_ending"] == gaps.idxmin()].sort_values("mean").itertuples()
+            for row in rows[rows[findings.period.date_column] == gaps.idxmin()]
+            .sort_values("mean")
+            .itertuples()
         ]
         sentences.append(
-            f"{findings.label(variable)} fell furthest in the week ending {gaps.idxmin().date()}, "
+            f"{findings.label(variable)} fell furthest in {findings.period.named(gaps.idxmin())}, "
             f"to {rough(gaps.min(), unit)}{unit.removeprefix('%')}. Its parts then: "
             f"{joined(parts)}."
         )
@@ -202,11 +208,11 @@ def _surprises(findings: Findings) -> list[str]:
         rows = findings.innovations[findings.innovations["variable"] == series.variable]
         large = rows.assign(size=rows["median"].abs()).nlargest(3, "size")
         large = large[large["size"] > SURPRISE]
+        errors = large.set_index(findings.period.date_column)["median"].sort_index()
+        # A longer period's value may stand in a week that ends after it.
+        back = pd.Timedelta(days=6 if findings.period == WEEK < series.period else 0)
         parts = [
-            f"{row.median:+.1f} in the week ending {row.week_ending.date()}"
-            if series.frequency == "weekly"
-            else f"{row.median:+.1f} in {row.week_ending - SIX_DAYS:%B %Y}"
-            for row in large.sort_values("week_ending").itertuples()
+            f"{size:+.1f} in {series.period.named(day - back)}" for day, size in errors.items()
         ]
         if parts:
             name = findings.model.variables[series.variable].label.lower()

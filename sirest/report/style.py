@@ -122,9 +122,9 @@ def date_axis(panel: Axes, most: int = 9) -> None:
     locator = mdates.AutoDateLocator(minticks=3, maxticks=most)
     panel.xaxis.set_major_locator(locator)
     low, high = panel.get_xlim()
-    panel.xaxis.set_major_formatter(
-        mdates.DateFormatter("%b\n%Y" if high - low > 100 else "%d %b\n%Y")
-    )
+    days = high - low
+    pattern = "%Y" if days > 4 * 366 else "%b\n%Y" if days > 100 else "%d %b\n%Y"
+    panel.xaxis.set_major_formatter(mdates.DateFormatter(pattern))
 
 
 def plain_numbers(axis: Any) -> None:

@@ -15,6 +15,7 @@ from sirest.arrays import Floats
 from sirest.data.observations import Observations
 from sirest.inference.sampler import Posterior
 from sirest.problem import Problem
+from sirest.statespace.engine import simulated_data
 
 THINNED = 500  # draws in all, of each group that has a value for every observation
 PRIOR_DRAWS = 1000
@@ -53,13 +54,13 @@ def _by_draw(arrays: Mapping[str, Floats], numbers: Any) -> Group:
 
 
 def _by_series(observations: Observations, values: Floats, **leading: Any) -> Group:
-    """From (draws x) weeks x series. Each series keeps only its own weeks."""
+    """From (draws x) periods x series. Each series keeps only its own periods."""
     group, shape = Group({}, dict(leading)), [len(each) for each in leading.values()]
     for column, series in enumerate(observations.series):
-        seen, axis = ~np.isnan(series.values), f"{series.variable}_week"
+        seen, axis = ~np.isnan(series.values), f"{series.variable}_{observations.period.column}"
         own = values[..., seen, column].reshape(*shape, -1)
         group.variables[series.variable] = (*leading, axis), own
-        group.coordinates[axis] = observations.weeks[seen].to_numpy("M8[ns]")
+        group.coordinates[axis] = observations.dates[seen].to_numpy("M8[ns]")
     return group
 
 
@@ -76,7 +77,7 @@ def groups(problem: Problem, posterior: Posterior) -> dict[str, Group]:
     draws, observations = posterior.draws[:, chosen].reshape(-1, size), problem.observations
     sample = Sample(problem.engine, named(draws), len(draws), problem.sampler.seed)
     batch, rng = sample.batch, sample.rng("groups")
-    replicas = batch.measured(batch.sample_prior(rng), problem.engine.schedule, rng)
+    replicas = simulated_data(batch, batch.sample_prior(rng), problem.engine.schedule, rng)
     errors, variances = batch.forecast_errors()
     densities = -(np.log(2 * np.pi * variances) + errors**2 / variances) / 2
     log_posterior = np.nansum(densities, axis=(1, 2)) + problem.prior.log_density(draws)

@@ -16,7 +16,8 @@ import pandas as pd
 
 from sirest.analysis.exact import ExactCheck
 from sirest.arrays import Floats
-from sirest.config.presets import BUILT_IN, chosen
+from sirest.config.presets import BUILT_IN, chosen, declares
+from sirest.data.calendar import Calendar
 from sirest.data.observations import Observations, Series
 from sirest.errors import InputError, SirestError
 from sirest.inference.rejections import Rejections
@@ -24,13 +25,14 @@ from sirest.inference.sampler import Posterior
 from sirest.inference.settings import SamplerSettings
 from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior
+from sirest.periods import PERIODS, WEEK
 from sirest.problem import Problem
 from sirest.runs import netcdf
 from sirest.runs.folder import CHECKPOINT, RECORD, settle
 from sirest.runs.signature import first_difference, signature
 
-# Version 2 only adds entries. Where version 1 lacks them, their defaults mean what it meant.
-FORMAT_VERSION = 2
+# Each version only adds entries. Where an older one lacks them, their defaults mean what it meant.
+FORMAT_VERSION = 3
 FIGURES_OF_VERSION_1 = [
     "decomposition_grouped", "variance", "irf_policy",
     *(f"irf_{shock}" for shock in BUILT_IN["stochastic-sir"].shocks),
@@ -55,9 +57,7 @@ def _hashed(values: Floats) -> dict[str, str]:
 
 def _described(series: Series) -> dict[str, Any]:
     always = ("frequency", "timing", "level", "unit")
-    unusual = [
-        each.name for each in fields(Series)[6:] if getattr(series, each.name) != each.default
-    ]
+    unusual = [f.name for f in fields(Series) if f.kw_only and getattr(series, f.name) != f.default]
     return {key: getattr(series, key) for key in (*always, *unusual)} | _hashed(series.values)
 
 
@@ -72,12 +72,14 @@ def describe(problem: Problem) -> dict[str, Any]:
     added = {
         "inputs": {name: _hashed(path) for name, path in observations.inputs.items()},
         "clock": observations.clock,
+        "after": dict(observations.after),
+        "period": None if observations.period == WEEK else model.period,
         "equations": None if model is BUILT_IN.get(model.name) else signature(model),
     }
     return {
         "model": model.name,
-        "first_week": str(observations.weeks[0].date()),
-        "last_week": str(observations.weeks[-1].date()),
+        f"first_{observations.period.column}": str(observations.dates[0].date()),
+        f"last_{observations.period.column}": str(observations.dates[-1].date()),
         "population": observations.population,
         "series": {each.variable: _described(each) for each in observations.series},
         "priors": {name: asdict(prior) for name, prior in problem.priors.items()},
@@ -191,8 +193,12 @@ def _model_of(folder: Path, record: Mapping[str, Any], given: Model | None) -> M
     if model is None or getattr(model, "name", None) != name:
         other = f', not "{getattr(model, "name", model)}"' if model else ""
         raise InputError(f'{folder}: this run is of the model "{name}"{other}. {advice}')
-    model = chosen(record["settings"].get("preset"), model, False)[1]
-    if "signature" in record and (change := first_difference(record["signature"], model)):
+    if model.period == "week":
+        model = chosen(record["settings"].get("preset"), model, False)[1]
+    change = first_difference(record["signature"], model) if "signature" in record else None
+    if (period := record["problem"].get("period", "week")) != model.period:
+        change = f"its period, a {period}, has changed"
+    if change:
         raise InputError(
             f'{folder}: this run is of another model called "{name}": {change} since. '
             + ("Restore the model as it was, or estimate again." if given else advice)
@@ -200,8 +206,10 @@ def _model_of(folder: Path, record: Mapping[str, Any], given: Model | None) -> M
     return model
 
 
-def _observations(folder: Path, record: Mapping[str, Any]) -> Observations:
-    saved = record["problem"]
+def _observations(folder: Path, record: Mapping[str, Any], model: Model) -> Observations:
+    saved, period = record["problem"], PERIODS[model.period]
+    observes = model.observes if declares(record["settings"].get("preset", "us"), model) else {}
+    declared = {each.variable: name for name, each in observes.items()}
     table = pd.read_csv(_verified(folder, OBSERVATIONS, record), dtype=object)
     # Python's own parser is exact, which that of pandas need not be.
     columns = {name: table[name].map(float).to_numpy(float) for name in table.columns[1:]}
@@ -210,19 +218,20 @@ def _observations(folder: Path, record: Mapping[str, Any]) -> Observations:
         Series(name, columns[name], **{k: v for k, v in entry.items() if k != "sha256"})
         for name, entry in saved["series"].items()
     )
-    counted = [n for n in columns if n.startswith("new_") and n not in saved["series"]]
+    counted = [n for n in columns if n not in {**saved["series"], **declared}]
     counts = {name: columns.pop(name) for name in counted}
     return Observations(
-        pd.DatetimeIndex(table["week_ending"]),
+        Calendar(period.ending(pd.DatetimeIndex(table[period.date_column]))),
         series,
         counts,
         saved["population"],
         record["region"],
         tuple(record["notes"]),
         tuple(record["warnings"]),
-        tuple(columns),
+        declared,
         inputs,
         saved.get("clock"),
+        saved.get("after", {}),
     )
 
 
@@ -230,7 +239,7 @@ def _rebuild(folder: Path, record: Mapping[str, Any], given: Model | None) -> Ru
     import xarray
 
     saved, model = record["problem"], _model_of(folder, record, given)
-    observations = _observations(folder, record)
+    observations = _observations(folder, record, model)
     problem = Problem(
         model,
         observations,

@@ -12,7 +12,6 @@ from typing import Any
 
 import sympy
 
-from sirest.modelling.mistakes import called
 from sirest.modelling.model import Model
 
 
@@ -20,7 +19,7 @@ def _made_up(name: str) -> float:
     return 0.3 + 0.4 * zlib.crc32(name.encode()) / 2**32
 
 
-class _Anything:
+class _Anything(SimpleNamespace):
     def __getattr__(self, name: str) -> float:
         return _made_up(name)
 
@@ -50,8 +49,10 @@ def signature(model: Model) -> dict[str, float]:
         )
         marks[f"the variable {name}"] = _rounded(kind)
     parameters = SimpleNamespace(**{name: _made_up(name) for name in model.parameters})
-    for function in model.beginning.first_week if model.beginning else ():
-        for name, (mean, sd) in called(model.name, function, _Anything(), parameters).items():
+    if model.initial_state:
+        for name, (mean, sd) in model.initial_state.normals(
+            _Anything(), parameters, model.name
+        ).items():
             marks[f"the start of {name}"] = _rounded(10 + mean + math.pi * sd)
     return marks
 

@@ -1,45 +1,33 @@
 """All that the analyses know of a model: a likelihood, histories, and replays of them.
 
 There are two implementations: `linear`, around a steady state, and `nonlinear`, along a path.
-What is written out here holds for any model; the linear one overrides it with shortcuts.
 """
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
 
 import numpy as np
 
 from sirest.arrays import Bools, Floats, Values
 from sirest.data.observations import Observations, Series
-from sirest.errors import InputError, NotMeaningful, require_known
+from sirest.errors import InputError, NotMeaningful
 from sirest.modelling.model import Model
-from sirest.modelling.vocabulary import ERROR, NON_NEGATIVE, Parameter
 from sirest.solve.outcomes import Evaluation
+from sirest.statespace.measurement import Measurement
 from sirest.statespace.schedule import Schedule
 
 INITIAL, MEASUREMENT = "initial", "measurement_error"  # sources, beside the shocks
 
 
-def with_errors(model: Model, variables: Sequence[str]) -> dict[str, Parameter]:
-    """The model's free parameters, and a measurement error for each observed variable."""
-    require_known("variable", variables, model.variables)
-    specs = {name: model.parameters[name] for name in model.defaults}
-    for name in variables:
-        label = f"{model.variables[name].label}, error s.d."
-        specs.setdefault(ERROR + name, Parameter(0.0, label, NON_NEGATIVE))
-    return specs
-
-
 @dataclass(frozen=True, eq=False)
 class History:
-    """What happened, for each draw: a state, and the standard normal innovations that follow it
-    (draws x weeks x shocks) from the week with the index `first`.
+    """What happened, for each draw: a state (draws x states), and the standard normal innovations
+    that follow it (draws x periods x shocks) from the period with the index `first`.
 
     Where the likelihood is only approximate, drawing a history also gives its `correction`: the
     exact log likelihood less the approximate one.
@@ -51,19 +39,22 @@ class History:
     correction: Floats | None = None
 
     @property
-    def weeks(self) -> range:
+    def periods(self) -> range:
         return range(self.first, self.first + self.innovations.shape[1])
 
-    def until(self, week: int) -> History:
-        """Cut before this week, or continued to it without innovations."""
-        more = max(week - self.weeks.stop, 0)
-        kept = self.innovations[:, : week - self.first]
+    def until(self, period: int) -> History:
+        """Cut before this period, or continued to it without innovations."""
+        more = max(period - self.periods.stop, 0)
+        kept = self.innovations[:, : period - self.first]
         return replace(self, innovations=np.pad(kept, ((0, 0), (0, more), (0, 0))))
 
 
 def shapley_weights(sources: int) -> list[tuple[Bools, Floats]]:
-    """Each way to switch the sources on, and what its outcome adds to each source's part: its
-    effect, averaged over every order of switching (Shapley 1953).
+    """Each set S of the n sources, and the weight of its outcome v(S) in each source's part.
+
+    The Shapley (1953) value of source i is its effect, averaged over every order of switching on:
+
+        φ_i = Σ over S without i of  [v(S + i) − v(S)] / (n · C(n − 1, |S|))
     """
 
     def weight(others: int) -> float:
@@ -78,18 +69,25 @@ def shapley_weights(sources: int) -> list[tuple[Bools, Floats]]:
     ]
 
 
+def require_paths(
+    model: Model, observations: Observations, used: Sequence[tuple[str, int]]
+) -> None:
+    if lacking := [name for name, _ in used if name not in observations.inputs]:
+        raise InputError(
+            f"model {model.name} has the instrument {lacking[0]}, but no path for it. "
+            "Give one under that name among the series."
+        )
+
+
 class Engine(ABC):
     """A model on one calendar of observations. `values` holds every parameter.
 
-    `shocks` are those that a history has innovations of, and `units` say how each variable is
-    shown in every result. If the likelihood is not `exact`, drawn histories carry its correction.
-    In a `stationary` model a shock does the same in every week.
+    `shocks` are those that a history has innovations of. If the likelihood is not `exact`, drawn
+    histories carry its correction.
     """
 
     exact: bool
-    stationary: bool
     shocks: list[str]
-    units: dict[str, str]
 
     def __init__(
         self, model: Model, observations: Observations, values: Values, estimated: Sequence[str]
@@ -100,17 +98,6 @@ class Engine(ABC):
     def active(self, name: str) -> bool:
         """Whether a standard deviation is other than zero."""
         return name in self.estimated or self.values[name] > 0
-
-    def require_paths(self, instruments: Sequence[tuple[str, int]]) -> None:
-        if lacking := [name for name, _ in instruments if name not in self.observations.inputs]:
-            raise InputError(
-                f"model {self.model.name} has the instrument {lacking[0]}, but no path for it. "
-                "Give one under that name among the series."
-            )
-
-    @property
-    @abstractmethod
-    def steady_state(self) -> dict[str, float]: ...
 
     @abstractmethod
     def evaluate(self, draws: Floats, precise: bool = False, cores: int = 1) -> Evaluation:
@@ -132,15 +119,17 @@ class Engine(ABC):
     def require_replayable(self, changes: Mapping[str, float]) -> None:
         """Refuse changes under which the same history would mean something else."""
 
-    @abstractmethod
-    def relative(self, series: Series) -> Series:
-        """A series in levels, restated so that its measurement error is a relative one."""
-
 
 class Batch(ABC):
-    """The model at each of `size` draws. Paths are draws x weeks x variables, as they are shown."""
+    """The model at each of `size` draws, of which those that are `solved` can be replayed.
+
+    Paths are draws x periods x variables, in the model's own units. Each is a deviation from the
+    `steady` state or, where there is none, from the variable's origin. The last three methods
+    follow from the others; a linear model has shortcuts for them.
+    """
 
     solved: Bools
+    steady: Values | None = None
 
     def __init__(self, engine: Engine, changes: Values, size: int) -> None:
         self.engine, self.size = engine, size
@@ -150,11 +139,12 @@ class Batch(ABC):
         return np.broadcast_to(np.asarray(self.values[name], dtype=float), self.size)
 
     @abstractmethod
-    def require_solved(self) -> None: ...
+    def require_solved(self) -> None:
+        """Refuse draws that have no history."""
 
     @abstractmethod
     def smoothed(self) -> History:
-        """The smoothed history."""
+        """The likeliest history, given the data."""
 
     @abstractmethod
     def sample_smoothed(self, rng: np.random.Generator, effort: int = 1) -> History:
@@ -169,103 +159,80 @@ class Batch(ABC):
 
     @abstractmethod
     def forecast_errors(self) -> tuple[Floats, Floats]:
-        """One-step forecast errors and their variances, each draws x weeks x series."""
+        """One step ahead, with their variances: each is draws x periods x series."""
 
     @abstractmethod
     def states(self, history: History) -> Floats:
-        """Draws x weeks x states. A week's state is the `initial` of a history that goes on."""
+        """Draws x periods x states. A period's state is the `initial` of a history that goes on."""
 
     @abstractmethod
-    def shown(
+    def paths(
         self, states: Floats, variables: Sequence[str], first: int = 0, held: Values | None = None
     ) -> Floats:
-        """The variables in these states. `held` overrides variables or parameters in the week."""
+        """The variables in these states. `held` overrides variables or parameters in a period."""
 
     @abstractmethod
-    def gauge(self, variable: str) -> tuple[Any, Any]:
-        """A variable's level where zero is shown, and its change for each unit that is shown."""
+    def measurement(self, series: Series) -> Measurement:
+        """How a series follows from its variable's path."""
 
-    @abstractmethod
-    def source_scale(self, series: Series) -> Any:
-        """What a variable is multiplied by to give its series, in the source's units."""
-
-    @abstractmethod
-    def errors(self) -> Floats:
-        """Standard deviations of the errors in what the filter sees, draws x series."""
-
-    def innovation_sizes(self, weeks: range) -> Floats:
-        """Each innovation's standard deviation, draws x weeks x shocks."""
+    def innovation_sizes(self, periods: range) -> Floats:
+        """Each innovation's standard deviation, draws x periods x shocks."""
         sizes = np.column_stack([self.value(f"sigma_{shock}") for shock in self.engine.shocks])
-        return np.repeat(sizes[:, None], len(weeks), axis=1)
+        return np.repeat(sizes[:, None], len(periods), axis=1)
 
-    def replay(self, history: History, variables: Sequence[str]) -> Floats:
-        return self.shown(self.states(history), variables, history.first)
-
-    def levels(self, variable: str, shown: Floats) -> Floats:
-        """Draws x weeks of a variable as it is shown, in the model's own units."""
-        origin, step = (np.reshape(each, (-1, 1)) for each in self.gauge(variable))
-        return origin + step * shown
-
-    def as_seen(self, series: Series, shown: Floats) -> Floats:
-        """Draws x weeks of a variable, as the filter would see them if its series were weekly."""
-        scale = np.reshape(self.source_scale(series), (-1, 1))
-        return series.seen(scale * self.levels(series.variable, shown))
-
-    def as_shown(self, series: Series, seen: Floats) -> Floats:
-        """The reverse."""
-        origin, step = (np.reshape(each, (-1, 1)) for each in self.gauge(series.variable))
-        level = series.source(seen) / np.reshape(self.source_scale(series), (-1, 1))
-        return np.broadcast_to((level - origin) / step, (self.size, seen.shape[-1]))
-
-    def measured(
-        self, history: History, schedule: Schedule, rng: np.random.Generator | None = None
-    ) -> Floats:
-        """What would be observed, draws x weeks x series; with `rng`, errors included."""
-        observations = self.engine.observations
-        paths = self.replay(history, observations.variables)
-        weekly = [self.as_seen(each, paths[..., s]) for s, each in enumerate(observations.series)]
-        data = schedule.measure(np.stack(weekly, axis=-1))
-        if rng is not None:
-            noise, errors = rng.standard_normal(data.shape), self.errors()
-            for s, series in enumerate(observations.series):
-                data[..., s] = series.with_error(
-                    data[..., s], errors[:, s, None], noise[..., s], rng
-                )
-        return data
-
-    def for_means(self, drawn: History) -> History:
-        """The histories whose results are averaged, given those that bands come from."""
-        return drawn
-
-    def parts(self, history: History, variables: Sequence[str]) -> tuple[list[str], Floats]:
-        """Sources, and draws x weeks x variables x sources that add up to the replayed history."""
+    def contributions(self, history: History, variables: Sequence[str]) -> tuple[list[str], Floats]:
+        """Sources, and draws x periods x variables x sources that add up to the history's paths."""
         shocks = self.engine.shocks
-        parts = np.zeros((self.size, len(history.weeks), len(variables), len(shocks) + 1))
+        parts = np.zeros((self.size, len(history.periods), len(variables), len(shocks) + 1))
         for on, weights in shapley_weights(len(shocks)):
-            paths = self.replay(replace(history, innovations=history.innovations * on), variables)
+            paths = replay(self, replace(history, innovations=history.innovations * on), variables)
             parts += paths[..., None] * np.append(weights, not on.any())
         return [*shocks, INITIAL], parts
 
     def response(
-        self, history: Any, shock: str, variables: Sequence[str], start: int, weeks: int
+        self,
+        history: Callable[[], History],
+        shock: str,
+        variables: Sequence[str],
+        start: int,
+        periods: int,
     ) -> Floats:
-        """What one more innovation of size `sigma`, in week `start`, changes for so many weeks.
+        """What one more innovation of size `sigma`, in period `start`, changes for so many periods.
 
-        `history` is a function that gives it, since a shortcut may have no use for one.
+        `history` is a function, since a shortcut may have no use for one.
         """
-        whole, index = history().until(start + weeks + 1), self.engine.shocks.index(shock)
+        whole, index = history().until(start + periods + 1), self.engine.shocks.index(shock)
         before = self.states(whole.until(start))[:, -1] if start else whole.initial
         rest = History(before, whole.innovations[:, start:], start)
         size = self.innovation_sizes(range(start, start + 1))[:, 0, index]
         more = rest.innovations.copy()
         more[:, 0, index] += self.value(f"sigma_{shock}") / np.where(size > 0, size, np.inf)
-        return self.replay(replace(rest, innovations=more), variables) - self.replay(
-            rest, variables
-        )
+        shocked = replay(self, replace(rest, innovations=more), variables)
+        return shocked - replay(self, rest, variables)
 
     def variances(self, variables: Sequence[str], horizons: Sequence[float]) -> Floats:
         """Of forecast errors: draws x variables x horizons x shocks. Horizon 1 is the impact."""
         raise NotMeaningful(
             "variance shares and long-run moments are left out: this model never settles into a "
-            "long run, and what a shock does depends on the week and on the other shocks."
+            f"long run, and what a shock does depends on the {self.engine.model.period} and on the "
+            "other shocks."
         )
+
+
+def replay(batch: Batch, history: History, variables: Sequence[str]) -> Floats:
+    return batch.paths(batch.states(history), variables, history.first)
+
+
+def simulated_data(
+    batch: Batch, history: History, schedule: Schedule, rng: np.random.Generator
+) -> Floats:
+    """What would be observed of a history, errors included: draws x periods x series."""
+    observations = batch.engine.observations
+    paths = replay(batch, history, observations.variables)
+    measurements = [batch.measurement(series) for series in observations.series]
+    linear = [each.linear(paths[..., s]) for s, each in enumerate(measurements)]
+    data = schedule.measure(np.stack(linear, axis=-1))
+    noise = rng.standard_normal(data.shape)
+    for s, each in enumerate(measurements):
+        data[..., s] = each.sample(data[..., s], noise[..., s], rng)
+    return data

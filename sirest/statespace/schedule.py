@@ -1,18 +1,20 @@
-"""Monthly and quarterly weights as a recursion that needs one extra state for each series."""
+"""The weights of coarser series, as a recursion that needs one more state for each."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from sirest.arrays import Floats, Ints
-from sirest.data.observations import Observations, period_weights
+from sirest.data.observations import Observations
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Arrays are weeks by series. With x the weekly variable and `sum` its running sum,
+    """Arrays are periods by series. With x the variable and `sum` its running sum,
 
         observed = sum + own * x          next sum = keep * sum + carry * x
+
+    This is the cumulator of Harvey (1989, section 6.3).
 
     `sum_of` numbers the series that need a running sum, and is -1 for the others.
     """
@@ -28,20 +30,19 @@ class Schedule:
         data = observations.values
         own, keep, carry = np.ones(data.shape), np.zeros(data.shape), np.zeros(data.shape)
         for s, series in enumerate(observations.series):
-            if series.frequency == "weekly":
-                continue
-            periods = period_weights(observations.weeks, series.frequency, series.timing, True)
-            for _, weeks, weights in periods:
-                own[weeks[-1], s] = weights[-1]
-                carry[weeks[:-1], s] = weights[:-1]
-                keep[weeks[0] + 1 : weeks[-1], s] = 1.0
+            for periods, weights in (
+                observations.weights(series) if observations.is_coarser(series) else ()
+            ):
+                own[periods[-1], s] = weights[-1]
+                carry[periods[:-1], s] = weights[:-1]
+                keep[periods[0] + 1 : periods[-1], s] = 1.0
         summed = carry.any(axis=0)
         return cls(data, own, keep, carry, np.where(summed, np.cumsum(summed) - 1, -1))
 
     def measure(self, paths: Floats) -> Floats:
-        """What would be observed of weekly paths (... x weeks x series); NaN where nothing is."""
+        """What would be observed of paths (... x periods x series); NaN where nothing is."""
         observed, running = np.empty(paths.shape), np.zeros(paths[..., 0, :].shape)
-        for week in range(len(self.data)):
-            observed[..., week, :] = running + self.own[week] * paths[..., week, :]
-            running = self.keep[week] * running + self.carry[week] * paths[..., week, :]
+        for period in range(len(self.data)):
+            observed[..., period, :] = running + self.own[period] * paths[..., period, :]
+            running = self.keep[period] * running + self.carry[period] * paths[..., period, :]
         return np.where(np.isnan(self.data), np.nan, observed)

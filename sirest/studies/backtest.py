@@ -12,16 +12,20 @@ import numpy as np
 import pandas as pd
 
 from sirest.analysis import hub
+from sirest.analysis.horizons import HORIZONS
 from sirest.analysis.scores import AUTOREGRESSION, MODEL, OURS, WALK, predictions
+from sirest.config.parameters import prepared
+from sirest.config.presets import OWN
 from sirest.config.settings import overlay
 from sirest.config.study import Study
-from sirest.data.observations import WEEK, Observations
-from sirest.data.roles import COUNTS, ROLES, WORDS
+from sirest.data.observations import Observations
+from sirest.data.sources import Entry
 from sirest.errors import DataWarning, InputError, SirestError, require_known
 from sirest.estimation import sampled
 from sirest.modelling.model import Model
 from sirest.problem import Problem, build
 from sirest.reading.files import Files
+from sirest.reading.options import Source
 from sirest.report.backtest import Backtest
 from sirest.runs.folder import commit
 from sirest.studies.comparison import compared
@@ -29,17 +33,21 @@ from sirest.studies.rivals import KEYS, read_rivals
 from sirest.studies.tasks import Result, Task, run_tasks, status, study_folder
 from sirest.studies.vintages import Vintages, read_vintages
 
-HORIZON = 4  # weeks
-FIRST_ORIGIN = 20  # weeks of data that the first origin has, when there are no vintages
-PERIODS = {"weekly": 1.0, "monthly": 52 / 12, "quarterly": 13.0}
+# Without vintages, the first origin has this many periods of data, and this many days.
+FIRST_PERIODS, FIRST_DAYS = 20, 140
 
 
 def forecast_from(problem: Problem, origin: str) -> Result:
-    started, day = time.perf_counter(), pd.Timestamp(origin)
-    fit = sampled(problem, with_mode=False)
-    weeks = max((day - problem.observations.weeks[-1]) // WEEK + HORIZON, 1)
-    table = hub.as_hub(predictions(fit.sample, weeks, hub.LEVELS), fit.sample, day)
-    table = table[table["target_end_date"] <= day + HORIZON * WEEK]
+    started, day, calendar = (
+        time.perf_counter(),
+        pd.Timestamp(origin),
+        problem.observations.calendar,
+    )
+    fit, horizon = sampled(problem, with_mode=False), HORIZONS[calendar.period].scored
+    unseen = int(calendar.period.count(calendar.dates[-1], pd.DatetimeIndex([day]))[0])
+    table = predictions(fit.sample, max(unseen + horizon, 1), hub.LEVELS)
+    table = hub.as_hub(table, fit.sample, day)
+    table = table[table["target_end_date"] <= day + horizon * calendar.period.step]
     return {
         "status": status(fit),
         "effective_share": fit.exact_check.effective_share if fit.exact_check else None,
@@ -58,46 +66,56 @@ class _Data:
     files: Files
 
     @property
-    def columns(self) -> dict[str, str]:
-        """The settings' key of each weekly series that vintages may hold, by its column."""
-        counts = [role for role in COUNTS if f"new_{role}" in self.whole.counts]
-        weekly = [s.variable for s in self.whole.series if s.frequency == "weekly"]
-        seen = [role for role in counts if self.study.model.observes[role].variable in weekly]
-        own = [name for name in self.study.settings.series if name in weekly]
-        return {f"new_{role}": f"data.{role}" for role in seen} | {n: f"series.{n}" for n in own}
+    def horizon(self) -> int:
+        return HORIZONS[self.whole.period].scored
+
+    @property
+    def columns(self) -> dict[str, Entry]:
+        """The series that vintages may hold, by their columns: those with the model's period."""
+        finest = [s.variable for s in self.whole.series if not self.whole.is_coarser(s)]
+        return {
+            f"new_{entry.name}" if entry.declared and entry.is_counted else entry.name: entry
+            for entry in self.study.entries
+            if entry.spec.variable in finest and (entry.source.file is not None or entry.declared)
+        }
+
+    def _as_they_are(self) -> dict[str, object]:
+        """Options that keep the sources, the place and the start whatever a vintage replaces.
+
+        It counts as a file of one's own, which would otherwise drop the bundled ones.
+        """
+        data, whole = self.study.settings.data, self.whole
+        declared = [entry for entry in self.study.entries if entry.declared]
+        options: dict[str, object] = {"population": whole.population}
+        for entry in declared if self.study.preset != OWN else ():
+            if entry.source.file is None and not whole.of(entry.spec.variable):
+                options[entry.name] = "none"
+            elif entry.source.file is None and not any(each.source.is_own for each in declared):
+                options[entry.name] = "bundled"
+        start = data.start or whole.dates[0].date()
+        return options | {"region": data.region or whole.region or None, "start": start}
 
     def settings(self, end: pd.Timestamp, vintage: pd.DataFrame | None) -> dict[str, Any]:
         raw = overlay(self.raw, {"end": end.date()})
         if vintage is None:
             return raw
-        if not self.whole.as_given:
-            # A vintage counts as a file of one's own, which would otherwise drop the bundled ones.
-            data, stated = self.study.settings.data, self.raw.get("data", {})
-            observed = [
-                r for r, o in self.study.model.observes.items() if self.whole.of(o.variable)
-            ]
-            files = (stated.get(r, {}).get("file", "none") for r in ROLES)
-            own = not all(isinstance(file, str) and file in WORDS for file in files)
-            kept = {
-                r: "bundled" if r in observed else "none"
-                for r in self.study.model.observes
-                if r in ROLES and "file" not in stated.get(r, {}) and not (own and r in observed)
-            }
-            place = {
-                "population": self.whole.population,
-                "region": data.region or self.whole.region or None,
-            }
-            raw = overlay(raw, kept | place | {"start": data.start or self.whole.weeks[0].date()})
+        if self.whole.declared:
+            raw = overlay(raw, self._as_they_are())
         for column in vintage:
-            table, name = self.columns[column].split(".")
-            kept = {
-                k: v for k, v in raw.get(table, {}).get(name, {}).items() if k in ("error", "scale")
+            entry = self.columns[column]
+            names = [n for n in (entry.name, entry.spec.variable) if n in raw.get("series", {})]
+            table, name = ("series", names[0]) if names else ("data", entry.name)
+            stated = raw.get(table, {}).get(name, {})
+            # A vintage shows by itself what had been published.
+            source = {k: v for k, v in stated.items() if k not in Source.model_fields} | {
+                "delay": 0
             }
-            read = {"file": vintage[column].rename(column), "frequency": "weekly"}
-            raw[table] = {
-                **raw.get(table, {}),
-                name: kept | read | ({"counts": "new"} if table == "data" else {}),
+            source |= {
+                "file": vintage[column].rename(column),
+                "frequency": self.whole.period.frequency,
             }
+            source |= {"column": column, "counts": "new"} if entry.is_summed else {}
+            raw[table] = {**raw.get(table, {}), name: source}
         return raw
 
     def problem(self, origin: pd.Timestamp, vintage: pd.DataFrame | None) -> Problem | SirestError:
@@ -112,42 +130,41 @@ class _Data:
             return error
 
     def outcomes(self, last: pd.Timestamp, vintages: Vintages | None) -> pd.Series:
-        """By target and week. A vintage's are taken as they stand, corrections and all."""
+        """By target and date. A vintage's are taken as they stand, corrections and all."""
         model, known = self.study.model, self.whole
         if vintages:  # the study's other series may run on beyond its own window
             try:
-                raw = self.settings(last + HORIZON * WEEK, vintages.outcomes)
-                known = Study.of(raw, self.study.where, model).observations(self.files)[0]
+                raw = self.settings(last + self.horizon * known.period.step, vintages.outcomes)
+                known = prepared(Study.of(raw, self.study.where, model), self.files).observations
             except InputError as error:
                 raise InputError(f"{vintages.name}, latest vintage: {error}") from None
         names = hub.targets(model, known)
         outcomes = {
-            names[s.variable]: pd.Series(known.sources(s), known.weeks) for s in known.series
+            names[s.variable]: pd.Series(known.sources(s), known.dates) for s in known.series
         }
         for column, values in vintages.outcomes.items() if vintages else ():
-            table, name = self.columns[str(column)].split(".")
-            outcomes[str(ROLES[name].target) if table == "data" else name] = values
+            outcomes[names[self.columns[str(column)].spec.variable]] = values
         return pd.concat(outcomes, names=["target", "target_end_date"]).dropna()
 
 
 def _origins(data: _Data, vintages: Vintages | None) -> dict[pd.Timestamp, pd.DataFrame | None]:
     if vintages:
         return dict(vintages.origins)
-    weeks = data.whole.weeks
-    return dict.fromkeys(weeks[min(FIRST_ORIGIN, len(weeks) // 2) : -1])
+    dates, first = data.whole.dates, max(FIRST_PERIODS, int(FIRST_DAYS / data.whole.period.days))
+    return dict.fromkeys(dates[min(first, len(dates) // 2) : -1])
 
 
 def _rivals(
     files: Sequence[str | PathLike[str]], data: _Data, location: str, origins: list[pd.Timestamp]
 ) -> tuple[list[pd.DataFrame], list[str]]:
     names = hub.targets(data.study.model, data.whole)
-    weekly = [names[s.variable] for s in data.whole.series if s.frequency == "weekly"]
+    finest = [names[s.variable] for s in data.whole.series if not data.whole.is_coarser(s)]
     tables, notes = [], []
     for file in files:
-        table, note = read_rivals(file, weekly, location)
+        table, note = read_rivals(file, finest, location, data.whole.period)
         if taken := sorted(set(table["model"]) & {OURS, WALK, AUTOREGRESSION}):
             raise InputError(f'{file}: a rival cannot be called "{taken[0]}". Rename it.')
-        used = table["reference_date"].isin(origins) & table["horizon"].between(1, HORIZON)
+        used = table["reference_date"].isin(origins) & table["horizon"].between(1, data.horizon)
         tables.append(table[used].assign(file=str(file)))
         notes.append(note)
         if absent := sorted(set(table["model"]) - set(table.loc[used, "model"])):
@@ -158,7 +175,7 @@ def _rivals(
     if tables and not sum(map(len, tables)):
         raise InputError(
             f"{files[0]}: no rival has a forecast from any of the origins, {origins[0].date()} to "
-            f"{origins[-1].date()}. A forecast's reference date is the last week of its data."
+            f"{origins[-1].date()}. A forecast's reference date is the last period of its data."
         )
     every = pd.concat(tables).drop_duplicates([*KEYS, "level", "value"]) if tables else None
     if every is not None and (twice := every[every.duplicated([*KEYS, "level"])]).size:
@@ -180,7 +197,9 @@ def _gathered(
         for origin, each in zip(origins, results, strict=True)
     ]
     tables = [pd.DataFrame(each["forecasts"]) for each in results if "forecasts" in each]
-    empty = pd.DataFrame(columns=[*hub.COLUMNS, "method", "weekly"]).astype({"weekly": bool})
+    empty = pd.DataFrame(columns=[*hub.COLUMNS, "method", hub.BY_PERIOD]).astype(
+        {hub.BY_PERIOD: bool}
+    )
     forecasts = pd.concat(tables, ignore_index=True) if tables else empty
     dates = {
         name: pd.to_datetime(forecasts[name]) for name in ("reference_date", "target_end_date")
@@ -198,10 +217,10 @@ def _with_outcomes(
     ends = table[[*KEYS[1:], "target_end_date"]].drop_duplicates()
     table = pd.concat([table[[*KEYS, "level", "value"]], *rivals]).merge(ends)
     names = hub.targets(data.study.model, data.whole)
-    periods = {names[each.variable]: PERIODS[each.frequency] for each in data.whole.series}
+    days = {names[each.variable]: each.period.days for each in data.whole.series}
     keys = pd.MultiIndex.from_frame(table[["target", "target_end_date"]])
     outcome = outcomes.reindex(keys).to_numpy() if len(table) else np.empty(0)
-    return table.assign(outcome=outcome, period=table["target"].map(periods))
+    return table.assign(outcome=outcome, days=table["target"].map(days))
 
 
 def backtest(
@@ -221,16 +240,18 @@ def backtest(
 ) -> Backtest:
     """Run again with the same `out`, it estimates only the origins that are missing."""
     study, files = Study.of(raw, where, model), Files()
-    whole, values = study.observations(files)
-    study.priors(whole, values)  # a mistake here would fail every origin alike
+    whole = prepared(study, files).observations  # a mistake here would fail every origin alike
     data, saved = _Data(raw, study, whole, files), None
     if vintages is not None:
         if not data.columns:
-            raise InputError(f"{vintages}: vintages are of weekly series, and this study has none.")
-        saved = read_vintages(vintages, list(data.columns), [f"new_{role}" for role in COUNTS])
+            raise InputError(
+                f"{vintages}: this study has no {whole.period.frequency} series for vintages."
+            )
+        counts = [column for column, entry in data.columns.items() if entry.is_counted]
+        saved = read_vintages(vintages, list(data.columns), counts, whole.period)
     origins = dict(list(_origins(data, saved).items())[::every])
     if not origins:
-        raise InputError("the sample is too short to leave any week to forecast.")
+        raise InputError("the sample is too short to leave any period to forecast.")
     days, place = list(origins), location or hub.location(whole)
     theirs, notes = _rivals(rivals, data, place, days)
     names = [
@@ -265,6 +286,7 @@ def backtest(
             real_time,
             notes,
             study.model.reports.hindsight,
+            whole.period,
         )
         commit(
             Path(out),

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from sirest.analysis.scores import OURS, WALK, interval_score
-from sirest.data.observations import WEEK
 
 FEWEST_ORIGINS = 5  # for an interval
 COVERED = {"coverage_50": (0.25, 0.75), "coverage_95": (0.025, 0.975)}
@@ -30,7 +29,7 @@ def _common(forecasts: pd.DataFrame) -> pd.DataFrame:
 def _with_interval(differences: pd.Series, scale: float, overlap: pd.Timedelta) -> list[float]:
     """The mean over `scale`, and its 95% interval. `differences` are by origin and horizon.
 
-    Forecasts from neighbouring origins cover the same weeks, so their errors are correlated: the
+    Forecasts from neighbouring origins cover the same periods, so their errors are correlated: the
     variance is Newey and West's, over the origins' sums.
     """
     from scipy.stats import t
@@ -69,9 +68,8 @@ def _of_target(forecasts: pd.DataFrame, baseline: str | None) -> list[dict[str, 
     for horizon in ("all", *sorted(set(horizons))):
         chosen = scores if horizon == "all" else scores[horizons == horizon]
         base, ours = chosen.loc[baseline, "wis"], chosen.loc[OURS, "wis"]
-        overlap = (
-            int(base.index.get_level_values("horizon").max()) * forecasts["period"].iloc[0] * WEEK
-        )
+        longest = int(base.index.get_level_values("horizon").max())
+        overlap = pd.Timedelta(days=longest * forecasts["days"].iloc[0])
         scale = base.mean() or np.nan
         for model in models:
             own = chosen.loc[model]
@@ -91,7 +89,7 @@ def _of_target(forecasts: pd.DataFrame, baseline: str | None) -> list[dict[str, 
 
 def compared(forecasts: pd.DataFrame, baseline: str | None = None) -> pd.DataFrame:
     """`forecasts` has `model`, `target`, `reference_date`, `horizon`, `level`, `value`, `outcome`,
-    and the target's `period` in weeks.
+    and the `days` in one of the target's periods.
 
     Scores are relative to `baseline`; for a target without it, to a model with that word in its
     name, or else to the random walk. `difference` is sirest's relative score less the model's.

@@ -9,8 +9,17 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from sirest.config.settings import SHORT, Settings, overlay, read_settings, read_toml, validate
+from sirest.config.settings import (
+    SHORT,
+    Settings,
+    overlay,
+    read_settings,
+    read_toml,
+    series_names,
+    validate,
+)
 from sirest.errors import InputError, require_known
+from sirest.modelling.model import Model
 from sirest.reading.text import fold
 
 MAX_CELLS = 10_000
@@ -51,15 +60,15 @@ def _label(value: Any) -> Any:
     return json.dumps(value, default=str, ensure_ascii=False).replace('"', "")[1:-1] or "default"
 
 
-def _options(key: str, value: Any) -> dict[str, Any]:
+def _options(key: str, value: Any, series: list[str]) -> dict[str, Any]:
     """A key that is no setting names a bundle: tables of options that change together."""
     plain = {k: v for k, v in value.items() if k != "label"} if isinstance(value, dict) else value
-    is_setting = key in SHORT or key.partition(".")[0] in Settings.model_fields
+    is_setting = key in SHORT or key.partition(".")[0] in [*Settings.model_fields, *series]
     is_place = key == "region" and isinstance(value, dict)
     return plain if isinstance(plain, dict) and (is_place or not is_setting) else {key: plain}
 
 
-def read_grid(path: Path) -> SweepGrid:
+def read_grid(path: Path, model: Model | None = None) -> SweepGrid:
     raw = read_toml(path)
     require_known("key", raw, [*OWN_KEYS, *Settings.model_fields], str(path))
     kinds = {"base": str, "plot": str, "grid": dict, "population": dict}
@@ -72,15 +81,15 @@ def read_grid(path: Path) -> SweepGrid:
         )
     for key in axes.keys() & {"cell", "quantity", "effective_share", "corrected", *COLUMNS}:
         raise InputError(f"{path} [grid]: {key} is a column of the results. Choose another name.")
-    base = read_settings(path.parent / raw["base"]) if "base" in raw else {}
+    base = read_settings(path.parent / raw["base"], model) if "base" in raw else {}
     base = overlay(base, {key: v for key, v in raw.items() if key not in OWN_KEYS}, path.parent)
     listed = {fold(name): count for name, count in raw.get("population", {}).items()}
     cells, sharing = [], dict[float, dict[str, str]]()
     for values in product(*axes.values()):
         settings = base
         for key, value in zip(axes, values, strict=True):
-            settings = overlay(settings, _options(key, value), path.parent)
-        data = validate(settings, str(path)).data
+            settings = overlay(settings, _options(key, value, series_names(model)), path.parent)
+        data = validate(settings, str(path), model).data
         if data.region and fold(data.region) in listed:
             settings = overlay(settings, {"population": listed[fold(data.region)]})
         elif data.region and data.population:

@@ -8,7 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 from sirest.data import bundled
-from sirest.data.observations import WEEK
+from sirest.data.calendar import MAX_PERIODS
+from sirest.periods import WEEK, Period
 from sirest.reading.columns import Columns
 from sirest.reading.text import listed, quoted
 
@@ -42,7 +43,7 @@ def _at(table: pd.DataFrame, location: str, columns: Columns) -> pd.Series:
     return here
 
 
-def _dated(table: pd.DataFrame, columns: Columns) -> pd.DataFrame:
+def _dated(table: pd.DataFrame, columns: Columns, period: Period) -> pd.DataFrame:
     """The chosen rows, with their dates, levels and values. `columns` has those rows alone."""
     old, ends = "horizon" in table, columns.dates("target_end_date")
     table = table.assign(
@@ -52,15 +53,20 @@ def _dated(table: pd.DataFrame, columns: Columns) -> pd.DataFrame:
         made=columns.dates("forecast_date" if old else "reference_date"),
     )
     for wrong, cause in (
-        (table["horizon"] % 1 != 0, "its horizon must be a whole number of weeks."),
-        (table["horizon"].abs() > 2600, "its horizon is beyond fifty years."),
+        (table["horizon"] % 1 != 0, f"its horizon must be a whole number of {period.plural}."),
+        (
+            table["horizon"].abs() > min(MAX_PERIODS, 18_200 / period.days),
+            "its horizon is too long.",
+        ),
         (~table["level"].between(0, 1, "neither"), "a quantile's level must lie between 0 and 1."),
         (table["value"].isna(), "it has no value."),
     ):
         if wrong.any():
             raise columns.error(cause, int(wrong.argmax()))
     table["horizon"] = table["horizon"].astype(int)
-    table["reference_date"] = ends - table["horizon"] * WEEK
+    table["reference_date"] = ends
+    for horizon, rows in table.groupby("horizon").groups.items():
+        table.loc[rows, "reference_date"] = ends[rows] - horizon * period.step
     # The old Hub counted a forecast of Sunday or Monday from the Saturday before it.
     late = (table["made"] - table["reference_date"]).dt.days
     if (wrong := ~late.between(*((-5, 2) if old else (0, 0)))).any():
@@ -69,11 +75,11 @@ def _dated(table: pd.DataFrame, columns: Columns) -> pd.DataFrame:
 
 
 def read_rivals(
-    file: str | PathLike[str], targets: Collection[str], location: str
+    file: str | PathLike[str], targets: Collection[str], location: str, period: Period = WEEK
 ) -> tuple[pd.DataFrame, str]:
     """The `KEYS`, `level` and `value` of the forecasts that can be compared, and a note.
 
-    Of a model's several forecasts from one week, the last counts.
+    Of a model's several forecasts from one period, the last counts.
     """
     columns = Columns.of(file)
     table = _with_targets(columns)
@@ -87,7 +93,7 @@ def read_rivals(
         )
     chosen = table[wanted].index[_at(table[wanted], location, columns)]
     columns = columns.only(chosen.to_numpy())
-    table = _dated(table.loc[chosen].reset_index(drop=True), columns)
+    table = _dated(table.loc[chosen].reset_index(drop=True), columns, period)
     table = table[table["made"] == table.groupby(KEYS)["made"].transform("max")]
     table = table.drop_duplicates([*KEYS, "level", "value"]).sort_values([*KEYS, "level"])
     for wrong, cause in (

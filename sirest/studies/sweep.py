@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from sirest.config.parameters import possible_specs
 from sirest.config.study import Study
 from sirest.errors import DataWarning, SirestError, require_known
 from sirest.estimation import estimate
@@ -44,8 +45,8 @@ def _specs(grid: SweepGrid, path: str, model: Model | None) -> dict[str, Paramet
     for _, raw in grid.cells:
         study = Study.of(raw, path, model)
         named = [*study.settings.priors, *study.settings.fixed, *study.settings.calibration]
-        require_known("parameter", named, study.possible_specs, path)
-        specs |= study.possible_specs
+        require_known("parameter", named, possible_specs(study), path)
+        specs |= possible_specs(study)
     require_known("parameter", filter(None, [grid.plot]), specs, f"{path}: plot")
     return specs
 
@@ -123,14 +124,32 @@ def sweep(
     progress: Callable[[str], None] | None = None,
     model: Model | None = None,
 ) -> pd.DataFrame:
-    """Estimate every cell of a sweep file, and return what `sweep.csv` holds.
+    """Estimate every cell of a grid of settings.
 
-    Run again with the same `out`, it computes only what is missing. Local workers are new
-    processes, so a script must call this under `if __name__ == "__main__":`.
+    Local workers are new processes, so a script must call this under `if __name__ == "__main__":`.
+
+    Parameters
+    ----------
+    path
+        The sweep's TOML file.
+    out
+        Its folder. Run again with the same one, it computes only what is missing.
+    scheduler
+        The address of a Dask scheduler, whose workers do the work.
+    cores
+        How many local ones to use otherwise; all by default.
+    progress
+        A function that is told of each finished task.
+    model
+        A model of your own.
+
+    Returns
+    -------
+    What `sweep.csv` holds: the posterior table of each cell, with its status and evidence.
     """
     from sirest.report import rendering, study_figures, style
 
-    grid, folder = read_grid(Path(path)), Path(out)
+    grid, folder = read_grid(Path(path), model), Path(out)
     specs = _specs(grid, str(path), model)
     for message in grid.warnings:
         if progress:

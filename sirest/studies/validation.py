@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sirest.data.outbreak import is_outbreak
+from sirest.data.population import is_outbreak
 from sirest.errors import SolveError
 from sirest.estimation import sampled
 from sirest.problem import Problem
+from sirest.statespace.engine import simulated_data
 from sirest.studies.tasks import Result, Task, run_tasks
 
 CANDIDATES = 256
@@ -26,19 +27,20 @@ def _rows(results: list[Result]) -> pd.DataFrame:
 def _simulated(problem: Problem, rng: np.random.Generator) -> tuple[dict[str, float], Problem]:
     """Parameters from the prior, and the problem with data from the model at them.
 
-    They are drawn again until there is a solution and, where people are counted, an outbreak that
-    sirest would accept. The first the posterior excludes too, and the second depends on the data
-    alone, so neither biases the ranks.
+    They are drawn again until there is a solution and, where cases have a threshold, an outbreak
+    that sirest would accept. The first the posterior excludes too, and the second depends on the
+    data alone, so neither biases the ranks.
     """
     observations, draws = problem.observations, problem.prior.sample(rng, CANDIDATES)
     batch = problem.engine.batch(dict(zip(problem.parameters, draws.T, strict=True)), CANDIDATES)
     with np.errstate(all="ignore"):
-        data = batch.measured(batch.sample_prior(rng), problem.engine.schedule, rng)
+        data = simulated_data(batch, batch.sample_prior(rng), problem.engine.schedule, rng)
     fine = batch.solved & (np.isfinite(data) == ~np.isnan(observations.values)).all(axis=(1, 2))
-    if (first := observations.series[0]).transform == "count":
-        fine &= [
-            is_outbreak(first.source(each[:, 0]), observations.population or 1) for each in data
-        ]
+    for column, observed in enumerate(observations.series):
+        spec = problem.model.observes.get(observations.declared.get(observed.variable, ""))
+        if spec and spec.threshold:
+            cases = observed.source(data[..., column])
+            fine &= [is_outbreak(each, spec, observations.population or 1) for each in cases]
     if not fine.any():
         raise SolveError("no draw from the prior gives data that could be estimated.")
     chosen = int(fine.argmax())
@@ -79,7 +81,8 @@ def simulation_based_calibration(problem: Problem, data_sets: int, **where: Any)
 def forecast_scores(problem: Problem, later: Problem) -> Result:
     fit = sampled(problem, with_mode=False)
     scores = fit.score(later).assign(converged=fit.converged)
-    return {"rows": scores.astype({"origin": str, "week_ending": str}).to_dict("records")}
+    days = dict.fromkeys(["origin", problem.observations.period.date_column], str)
+    return {"rows": scores.astype(days).to_dict("records")}
 
 
 def rolling_forecasts(origins: Sequence[Problem], later: Problem, **where: Any) -> pd.DataFrame:

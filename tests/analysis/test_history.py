@@ -7,6 +7,7 @@ import sirest
 from sirest.analysis import decomposition, responses
 from sirest.analysis.sample import Sample, bands
 from tests import oracle
+from tests.helpers import replayed
 from tests.oracle import POINT, REFERENCE
 
 pytestmark = pytest.mark.xdist_group("fit")
@@ -49,7 +50,7 @@ def test_smoothed_means_spreads_and_innovations_match_statsmodels():
     problem = sirest.Problem.preset("us", measurement_error=errors)
     peer = oracle.smoother(problem, POINT, tuple(errors.values())).smooth()
     sample = Sample(problem.engine, POINT, 3000)
-    mean = sample.batch.replay(sample.batch.smoothed(), list("TCN"))[0]
+    mean = replayed(sample.batch, sample.batch.smoothed(), list("TCN"))[0]
     assert mean == pytest.approx(100 * peer.smoothed_state[:3].T, abs=1e-7)
     assert sample.batch.smoothed().innovations[0, 1:] == pytest.approx(
         peer.smoothed_state_disturbance.T[:-1], abs=1e-7

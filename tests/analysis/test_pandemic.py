@@ -45,7 +45,7 @@ def test_posterior_matches_the_reference(pandemic_fit):
 def test_figures_over_the_posterior_match_the_reference(pandemic_fit):
     sample = pandemic_fit.sample
     paths = {
-        name: pd.DataFrame(sample.paths([name])[..., 0], columns=sample.weeks)
+        name: pd.DataFrame(sample.paths([name])[..., 0], columns=sample.calendar.dates)
         for name in ("T", "found", "precaution", "deaths")
     }
     paths["ever_infected"] = paths["T"].cumsum(axis=1)

@@ -10,7 +10,7 @@ from sirest.analysis.sample import Sample
 from sirest.analysis.scores import FINE_LEVELS, interval_score
 from sirest.data import bundled
 from tests import oracle
-from tests.helpers import QUICK
+from tests.helpers import QUICK, replayed
 from tests.oracle import POINT
 
 pytestmark = pytest.mark.xdist_group("fit")
@@ -25,7 +25,9 @@ def test_forecast_moments_match_statsmodels(us):
     assert np.abs((paths.mean(axis=0) - mean) / spread).max() < 0.04
     assert paths.std(axis=0) == pytest.approx(spread, rel=0.025)
     # Without simulation error: the expected state, run on with no shocks.
-    exact = sample.batch.replay(sample.batch.smoothed().until(len(sample.weeks) + 8), list("TCN"))
+    exact = replayed(
+        sample.batch, sample.batch.smoothed().until(len(sample.calendar) + 8), list("TCN")
+    )
     assert exact[0, -8:] == pytest.approx(mean, abs=1e-7)
 
 

@@ -99,5 +99,5 @@ def test_a_variant_takes_its_further_series_from_the_settings(cli):
     (2 * sirest.bundled_series("new_deaths")).rename("beds").to_csv("beds.csv")
     Path("s.toml").write_text("[series]\nbeds = { file = 'beds.csv', error = 0.1 }")
     outcome = cli("data", "s.toml", "--model", "variant.py:M")
-    assert "57 values" in outcome.err and "as counts" in outcome.err
+    assert "30 more lie outside" in outcome.err and "beds: taken as counts" in outcome.err
     assert outcome.out.startswith("week_ending,new_cases,new_deaths,cases,deaths,C,N,beds,")

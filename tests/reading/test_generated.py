@@ -9,20 +9,23 @@ import numpy as np
 import pytest
 
 import sirest
-from sirest.reading.counts import weekly_counts
+from sirest.periods import WEEK, last_days
+from sirest.reading.counts import period_counts
 from sirest.reading.files import Files
 from sirest.reading.levels import period_levels
 from sirest.reading.options import Request, Source
+from tests.helpers import SUBJECTS
 from tests.reading import writers
 
 SEEDS = range(*map(int, os.environ.get("SIREST_SEEDS", "0:150").split(":")))
 
 
 def read(path, sample):
-    request = Request.of(Source(file=path, **sample.source), sample.role, "Veloria")
+    request = Request.of(Source(file=path, **sample.source), SUBJECTS[sample.role], "Veloria")
     selection, _ = Files().select(request)
     if request.counts:
-        return weekly_counts(selection, None, request)[0]
+        counts = period_counts(selection, WEEK, None, request)[0]
+        return counts.set_axis(last_days(counts.index))
     return period_levels(selection, request)[0]
 
 

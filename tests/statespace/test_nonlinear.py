@@ -9,6 +9,7 @@ from sirest.kernels.threads import using_cores
 from sirest.kernels.tracing import LANES, Compiled
 from sirest.solve.outcomes import Rejection
 from tests import pandemic_oracle as oracle
+from tests.helpers import replayed
 from tests.pandemic_oracle import POINT, REFERENCE
 
 
@@ -88,7 +89,7 @@ def test_exact_likelihood_and_drawn_states_match_a_bootstrap_filter():
     exact = linearised + logsumexp(history.correction) - np.log(1500)
     assert exact == pytest.approx(expected, abs=0.04)
     assert abs(linearised - expected) > 0.08
-    drawn = np.log(batch.replay(history, ["T"])[:, -1, 0] / 100)
+    drawn = np.log(replayed(batch, history, ["T"])[:, -1, 0] / 100)
     assert drawn.mean() == pytest.approx(log_infections, abs=4 * drawn.std() / np.sqrt(1500))
 
 
@@ -161,7 +162,9 @@ def test_a_variant_with_lags_follows_its_equations_and_leaves_the_rest_alone(pan
     assert problem.log_likelihood(POINT, precise=True) == pytest.approx(REFERENCE["log_likelihood"])
     batch = problem.engine.batch(POINT, 1)
     history = batch.sample_prior(np.random.default_rng(0))
-    x = pd.DataFrame(batch.replay(history, ["I", "admitted", "beds", "z"])[0], columns=list("Iabz"))
+    x = pd.DataFrame(
+        replayed(batch, history, ["I", "admitted", "beds", "z"])[0], columns=list("Iabz")
+    )
     eps = pd.Series(0.02 * history.innovations[0, :, -1])
     z = 0.5 * x.z.shift(fill_value=0) + eps + 0.3 * eps.shift(2, fill_value=0)
     assert x.z.to_numpy() == pytest.approx(z, abs=1e-15)

@@ -175,7 +175,7 @@ def test_intervals_of_differences_allow_for_overlapping_origins():
             )
             for model in ("sirest", "random walk")
         ]
-        fixed = {"target": "y", "horizon": 4, "level": 0.5, "outcome": 0.0, "period": 1.0}
+        fixed = {"target": "y", "horizon": 4, "level": 0.5, "outcome": 0.0, "days": 7}
         row = compared(pd.concat(tables).assign(**fixed)).iloc[1]
         covered.append(row["difference_low"] < 0 < row["difference_high"])
     # Taking the origins as independent would cover 67%.
@@ -245,7 +245,7 @@ def test_the_hubs_ensemble_gets_its_known_scores():
     table = read_rivals(HUB / "forecasts.csv", names, "US")[0]
     ends = table["reference_date"] + table["horizon"] * WEEK
     outcomes = [known.loc[end, names[t]] for end, t in zip(ends, table["target"], strict=True)]
-    table = table.assign(outcome=outcomes, period=1.0).replace("COVIDhub-ensemble", "sirest")
+    table = table.assign(outcome=outcomes, days=7).replace("COVIDhub-ensemble", "sirest")
     found = compared(table).query("horizon == 'all' and model == 'sirest'")
     assert list(found["relative_wis"].round(3)) == [0.765, 0.519]
     assert list(found["coverage_95"].round(2)) == [0.76, 0.91]

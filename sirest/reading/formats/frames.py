@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sirest.periods import Period, last_days
 from sirest.reading.grid import Grid, require_size
 from sirest.reading.options import Request
 from sirest.reading.text import Cell
@@ -19,6 +20,26 @@ def cell_of(value: Any) -> Cell:
     if isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool):
         return "" if np.isnan(float(value)) else float(value)
     return str(value).strip().split("/")[-1] if isinstance(value, pd.Period) else str(value).strip()
+
+
+def by_day(data: object, request: Request) -> tuple[pd.Series, str | None] | None:
+    """A series of numbers by distinct dates or periods, which needs no parsing: its values by day,
+    and the frequency of its periods. None for anything else.
+    """
+    if not isinstance(data, pd.Series) or not pd.api.types.is_numeric_dtype(data) or data.empty:
+        return None
+    days, span = data.index, None
+    if isinstance(days, pd.PeriodIndex) and days.freqstr[0] in "DWMQY":
+        period, days = Period.of(days), last_days(days)
+        if (days.month % {"quarter": 3, "year": 12}.get(period.name, 1)).any():
+            raise request.error(f"its {period.plural} must be those of the calendar.")
+        span = period.frequency
+    if not isinstance(days, pd.DatetimeIndex) or days.hasnans or not days.normalize().is_unique:
+        return None
+    values = data.astype(float).set_axis(days.tz_localize(None).normalize()).sort_index()
+    if np.isinf(values).any():
+        raise request.error(f"its value for {np.isinf(values).idxmax().date()} is not finite.")
+    return values, span
 
 
 def read(data: pd.Series | pd.DataFrame, request: Request) -> Grid:

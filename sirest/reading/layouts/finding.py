@@ -1,7 +1,7 @@
 """Finds the table in a grid, whichever way it is laid out."""
 
 from sirest.reading.grid import Grid
-from sirest.reading.layouts import across, down, labels, split_dates, year_by_month
+from sirest.reading.layouts import across, down, labels, split_dates, year_by_month, years
 from sirest.reading.notes import Notes
 from sirest.reading.options import Request
 from sirest.reading.table import Table
@@ -23,6 +23,8 @@ def find_table(grid: Grid, request: Request) -> tuple[Table, Notes]:
         if request.source.layout in (None, name)
     ]
     found = next(filter(None, (layout(grid, request) for layout in layouts)), None)
+    if not found and request.subject.by_month and (dated := years.with_years_dated(grid, request)):
+        found = next(filter(None, (layout(dated, request) for layout in layouts)), None)
     if not found or not len(found[0].grid):
         raise request.error(
             "no dates with values were found down a column or across a row. Dates may be written "

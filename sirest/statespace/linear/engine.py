@@ -2,64 +2,77 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from sirest.arrays import Floats, Values
-from sirest.data.observations import Observations, Series, period_weights
+from sirest.arrays import Floats, Numbers, Values
+from sirest.data.observations import Observations, Series
 from sirest.errors import InputError, NotMeaningful, SolveError, require_known
 from sirest.modelling.model import Model
 from sirest.modelling.vocabulary import ERROR
 from sirest.solve.linear import LinearModel, Solution, reference
 from sirest.solve.outcomes import Evaluation, Rejection
-from sirest.statespace.engine import INITIAL, MEASUREMENT, Batch, Engine, History
+from sirest.statespace.engine import INITIAL, MEASUREMENT, Batch, Engine, History, require_paths
 from sirest.statespace.linear.singular import require_separate_series
 from sirest.statespace.linear.smoother import Smoother
 from sirest.statespace.linear.system import StateSpace, apply, propagate, stationary_covariance
+from sirest.statespace.measurement import Measurement
 
 BATCH = 1024  # keeps a batch's arrays in the processor's cache
 
 
 class LinearEngine(Engine):
-    exact = stationary = True
+    exact = True
 
     def __init__(
         self, model: Model, observations: Observations, values: Values, estimated: Sequence[str]
     ) -> None:
         super().__init__(model, observations, values, estimated)
-        if other := [each.variable for each in observations.series if each.transform != "level"]:
-            raise InputError(f"a linear model observes {other[0]} in levels, not transformed.")
         self.linear = LinearModel(model, {name: values[name] for name in model.defaults})
-        self.require_paths(self.linear.instruments)
-        # A series that is relative to a steady state of zero is taken as a difference from it.
-        series = tuple(
-            replace(each, scale=each.level, origin=0.0)
-            if each.scale is None and self.linear.steady[each.variable] == 0
-            else each
-            for each in observations.series
-        )
-        self.observations = replace(observations, series=series)
-        self.shocks = list(model.shocks)
-        self.units = {name: self._unit(name) for name in model.variables}
+        require_paths(model, observations, self.linear.instruments)
+        self.shocks, steady = list(model.shocks), self.linear.steady
+        for series in observations.series:
+            name = series.variable
+            if series.transform == "count":
+                raise InputError(
+                    f"model {model.name} is linearised, so it cannot observe {name} as a count. "
+                    'Its transform may be "level" or "log", with timing "sum"; or "share".'
+                )
+            if series.transform == "log" and not steady[name] > 0:
+                raise InputError(
+                    f"{name} cannot be observed in logs: its steady state is {steady[name]:g}."
+                )
+        # Format 1 saved a series that was added at a steady state of zero without its scale.
+        added = [each for each in observations.series if each.variable not in observations.declared]
+        mended = {
+            each: replace(each, scale=each.level, origin=0.0)
+            for each in added
+            if each.scale is None and steady[each.variable] == 0
+        }
+        every = tuple(mended.get(each, each) for each in observations.series)
+        self.observations = replace(observations, series=every)
 
-    def _unit(self, name: str) -> str:
-        spec = self.model.variables[name]
-        has_reference = spec.points or self.linear.steady[spec.relative_to or name] != 0
-        if spec.has_own_unit:
-            return f"{spec.unit} from steady state"
-        return spec.unit if has_reference else "100 × the difference"
+    def measurement(self, series: Series, steady: Values, values: Values) -> Measurement:
+        """To first order around each draw's steady state x̄.
 
-    @property
-    def steady_state(self) -> dict[str, float]:
-        return dict(self.linear.steady)
+        A series without a scale is the gap (x − x̄) / x̄, or x itself if x̄ is zero. One in logs is
+        log(scale · x̄) + (x − x̄) / x̄.
+        """
+        name = series.variable
+        level, error = steady[name], values[ERROR + name]
+        if series.relative_error:
+            error = error * reference(self.model, name, steady) / self.linear.scales[name]
+        if series.scale is None:
+            return Measurement(series, 0.0, 1 / level if self.linear.steady[name] else 1.0, error)
+        slope = 1 / level if series.transform == "log" else series.scale / series.level
+        return Measurement(series, series.seen(series.scale * level), slope, error)
 
-    def instruments(self, weeks: range) -> Floats:
-        """Weeks x instruments. Before the sample they are zero, as in the steady state."""
-        paths, index = np.zeros((len(weeks), len(self.linear.instruments))), np.array(weeks)
+    def instruments(self, periods: range) -> Floats:
+        """Periods x instruments. Before the sample they are zero, as in the steady state."""
+        paths, index = np.zeros((len(periods), len(self.linear.instruments))), np.array(periods)
         for column, (name, shift) in enumerate(self.linear.instruments):
             paths[:, column] = self.observations.input(name, index + shift) * (index + shift >= 0)
         return paths
@@ -77,14 +90,9 @@ class LinearEngine(Engine):
         steady, shape = solution.steady, loading.shape[:2]
         slopes, errors, means = np.ones(shape), np.empty(shape), np.zeros(shape)
         for s, series in enumerate(self.observations.series):
-            name, errors[:, s] = series.variable, values[ERROR + series.variable]
-            if series.scale is None:
-                slopes[:, s] = self.linear.scales[name] / steady[name]
-            else:
-                slopes[:, s] = series.scale * self.linear.scales[name] / series.level
-                means[:, s] = series.seen(series.scale * steady[name])
-            if series.relative_error:
-                errors[:, s] *= reference(self.model, name, steady) / self.linear.scales[name]
+            each = self.measurement(series, steady, values)
+            means[:, s], errors[:, s] = each.intercept, each.error
+            slopes[:, s] = each.slope * self.linear.scales[series.variable]
         loading, means = loading * slopes[..., None], means[:, None]
         if self.linear.instruments:
             pushes = self.instruments(range(len(self.schedule.data))) @ solution.pushes.mT
@@ -107,7 +115,8 @@ class LinearEngine(Engine):
         return LinearBatch(self, changes, size)
 
     def require_likelihood(self, candidates: Floats) -> None:
-        require_separate_series(self, candidates)
+        points = dict(zip(self.estimated, candidates.T, strict=True))
+        require_separate_series(self, self.space, self.linear.why_unsolved, points)
 
     def require_replayable(self, changes: Mapping[str, float]) -> None:
         neutral = self.linear.neutral
@@ -117,15 +126,9 @@ class LinearEngine(Engine):
                 f"estimate again with it under [calibration]. Allowed: {', '.join(neutral)}."
             )
 
-    def relative(self, series: Series) -> Series:
-        scale, name = series.scale or 1.0, series.variable
-        level, origin = scale * self.linear.scales[name], scale * self.linear.steady[name]
-        values = (series.source(series.values) - origin) / level
-        return replace(series, values=values, level=level, origin=origin, relative_error=True)
-
 
 class LinearBatch(Batch):
-    """A history's first state is that of the week before. Variables are shown as deviations."""
+    """A history's first state is that of the period before."""
 
     engine: LinearEngine
 
@@ -133,15 +136,11 @@ class LinearBatch(Batch):
         super().__init__(engine, changes, size)
         self.space = engine.space(changes, size)
         self.solution = self.space.solution
-        self.solved = self.solution.solved
+        self.solved, self.steady = self.solution.solved, self.solution.steady
 
     @cached_property
     def smoother(self) -> Smoother:
         return Smoother(self.space)
-
-    @cached_property
-    def _expected(self) -> History:
-        return History(*self.smoother.mean())
 
     def require_solved(self) -> None:
         if not self.solved.all():
@@ -153,7 +152,7 @@ class LinearBatch(Batch):
             )
 
     def smoothed(self) -> History:
-        return self._expected
+        return History(*self.smoother.mean())
 
     def sample_smoothed(self, rng: np.random.Generator, effort: int = 1) -> History:
         return History(*self.smoother.draw(rng))
@@ -161,64 +160,49 @@ class LinearBatch(Batch):
     def sample_prior(self, rng: np.random.Generator) -> History:
         return History(*self.space.sample_prior(rng))
 
-    def for_means(self, drawn: History) -> History:
-        return self._expected  # the mean over all histories, without the noise of drawing one
-
     def forecast_errors(self) -> tuple[Floats, Floats]:
         return self.smoother.forecast_errors(self.space.data)
 
-    def _run(self, history: History, instruments: Any = 1.0) -> Floats:
+    def _run(self, history: History, instruments: Numbers = 1.0) -> Floats:
         pushes = history.innovations @ self.solution.impact.mT
         if self.engine.linear.instruments:
-            paths = instruments * self.engine.instruments(history.weeks)
+            paths = instruments * self.engine.instruments(history.periods)
             pushes += paths @ self.solution.pushes.mT
         return propagate(self.solution.transition, history.initial, pushes)
 
     def states(self, history: History) -> Floats:
         return self._run(history)
 
-    def gauge(self, variable: str) -> tuple[Any, Any]:
-        model, steady = self.engine.model, self.solution.steady
-        spec = model.variables[variable]
-        step = 1 / spec.scale if spec.has_own_unit else reference(model, variable, steady) / 100
-        return steady[variable], step
-
     def loading(self, variables: Sequence[str]) -> Floats:
         """Draws x variables x states."""
         names, scales = list(self.engine.model.variables), self.engine.linear.scales
         require_known("variable", variables, names)
-        factors = np.empty((self.size, len(variables), 1))
-        for row, name in enumerate(variables):
-            factors[:, row, 0] = scales[name] / self.gauge(name)[1]
+        factors = np.array([scales[name] for name in variables])[:, None]
         return factors * self.solution.loading[:, [names.index(name) for name in variables]]
 
-    def shown(
+    def paths(
         self, states: Floats, variables: Sequence[str], first: int = 0, held: Values | None = None
     ) -> Floats:
         if held is not None:
-            raise NotMeaningful("a linear model has no channels: its week is solved as a whole.")
+            raise NotMeaningful("a linear model has no channels: each period is solved as a whole.")
         return states @ self.loading(variables).mT
 
-    def source_scale(self, series: Series) -> Any:
-        """A series without a scale has its mean where each draw has its steady state."""
-        return series.scale or series.level / self.solution.steady[series.variable]
-
-    def errors(self) -> Floats:
-        return self.space.errors
+    def measurement(self, series: Series) -> Measurement:
+        return self.engine.measurement(series, self.solution.steady, self.values)
 
     def _error_path(self, series: Series, fitted: Floats) -> Floats:
-        """The smallest weekly path whose weighted sums are the data less the fitted values."""
+        """The smallest path whose weighted sums are the data less the fitted values."""
         observations, seen = self.engine.observations, ~np.isnan(series.values)
-        data = self.as_shown(series, series.values)
-        if series.frequency == "weekly":
+        data = self.measurement(series).path(series.values)
+        if not observations.is_coarser(series):
             return np.where(seen, data - fitted, 0.0)
-        weights = np.zeros((len(seen), len(seen)))
-        for _, weeks, each in period_weights(observations.weeks, series.frequency, series.timing):
-            weights[weeks[-1], weeks] = each
-        weights = weights[seen]
+        spans = [(index, each) for index, each in observations.weights(series) if seen[index[-1]]]
+        weights = np.zeros((len(spans), len(seen)))
+        for row, (index, each) in enumerate(spans):
+            weights[row, index] = each
         return (data[:, seen] - fitted @ weights.T) @ np.linalg.solve(weights @ weights.T, weights)
 
-    def parts(self, history: History, variables: Sequence[str]) -> tuple[list[str], Floats]:
+    def contributions(self, history: History, variables: Sequence[str]) -> tuple[list[str], Floats]:
         """Effects add up here, so each source is run alone. With its error a series is the data."""
         engine, loading = self.engine, self.loading(variables).mT
         given = [name for name, _ in engine.linear.instruments]
@@ -240,20 +224,28 @@ class LinearBatch(Batch):
         return sources, np.stack(parts, axis=-1)
 
     def response(
-        self, history: Any, shock: str, variables: Sequence[str], start: int, weeks: int
+        self,
+        history: Callable[[], History],
+        shock: str,
+        variables: Sequence[str],
+        start: int,
+        periods: int,
     ) -> Floats:
-        """The same in every week, and after any history."""
+        """The same in every period, and after any history."""
+        return self._response(shock, variables, periods)
+
+    def _response(self, shock: str, variables: Sequence[str], periods: int) -> Floats:
         states = [self.solution.impact[:, :, self.engine.shocks.index(shock)]]
-        for _ in range(weeks):
+        for _ in range(periods):
             states.append(apply(self.solution.transition, states[-1]))
-        return self.shown(np.stack(states, axis=1), variables)
+        return self.paths(np.stack(states, axis=1), variables)
 
     def variances(self, variables: Sequence[str], horizons: Sequence[float]) -> Floats:
         longest = int(max((horizon for horizon in horizons if horizon != np.inf), default=1))
         solution, loading = self.solution, self.loading(variables)
         out = np.empty((self.size, len(variables), len(horizons), len(self.engine.shocks)))
         for s, shock in enumerate(self.engine.shocks):
-            sums = np.cumsum(self.response(None, shock, variables, 0, longest - 1) ** 2, axis=1)
+            sums = np.cumsum(self._response(shock, variables, longest - 1) ** 2, axis=1)
             for index, horizon in enumerate(horizons):
                 if horizon == np.inf:
                     state = stationary_covariance(solution.transition, solution.impact[:, :, [s]])

@@ -1,24 +1,19 @@
 """Whether a linear model can have a likelihood: a solution, and shocks enough for its series."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sirest.arrays import Floats
+from sirest.arrays import Values
 from sirest.errors import InputError, SolveError
 from sirest.modelling.vocabulary import ERROR
+from sirest.statespace.engine import Engine
 from sirest.statespace.linear.smoother import Smoother
 from sirest.statespace.linear.system import StateSpace
 
-if TYPE_CHECKING:
-    from sirest.statespace.linear.engine import LinearEngine
-
 ADVICE = "Free another shock, add measurement error, or observe fewer series."
-FORESEEN = 1e-11  # a surprise with this share of its series' variance is rounding
+FORESEEN = 1e-11  # a forecast error with this share of its series' variance is rounding
 POINTS = 3  # of the prior, at which a problem must be singular to be refused
 
 
@@ -53,7 +48,13 @@ def _tied(space: StateSpace, exact: list[int], kinds: Sequence[tuple[str, str]])
     return exact
 
 
-def require_separate_series(engine: LinearEngine, candidates: Floats) -> None:
+def require_separate_series(
+    engine: Engine,
+    space_at: Callable[[Values, int], StateSpace],
+    why_unsolved: Callable[[Values], str],
+    points: Values,
+) -> None:
+    """`space_at` solves the model at so many draws, and `points` are some from the prior."""
     series, model = engine.observations.series, engine.model
     shocks = [shock for shock in model.shocks if engine.active(f"sigma_{shock}")]
     exact = [s for s, each in enumerate(series) if not engine.active(ERROR + each.variable)]
@@ -63,23 +64,23 @@ def require_separate_series(engine: LinearEngine, candidates: Floats) -> None:
             f"observed without error ({len(exact)}), so the likelihood is singular. {ADVICE}"
         )
     sizes = {f"sigma_{shock}": float(shock in shocks) for shock in model.shocks}
-    kinds = [(each.frequency, each.timing if each.frequency != "weekly" else "") for each in series]
-    space, tied = engine.space(sizes, 1), list[int]()
+    kinds = [(each.frequency, each.timing) for each in series]
+    space, tied = space_at(sizes, 1), list[int]()
     if space.solution.solved[0] and not (tied := _tied(space, exact, kinds)):
         return
 
     # The defaults may be a special case, so the prior has the last word.
-    points = dict(zip(engine.estimated, candidates.T, strict=True))
+    count = len(points[engine.estimated[0]])
     with np.errstate(all="ignore"):
-        solved = np.flatnonzero(engine.space(points | sizes, len(candidates)).solution.solved)
+        solved = np.flatnonzero(space_at({**points, **sizes}, count).solution.solved)
     if not solved.size and not space.solution.solved[0]:
         raise SolveError(
-            f"only 0 of {len(candidates)} draws from the prior have a unique stable solution, and "
-            f"at its default values {engine.linear.why_unsolved({})}."
+            f"only 0 of {count} draws from the prior have a unique stable solution, and "
+            f"at its default values {why_unsolved({})}."
         )
     for draw in solved[:POINTS]:
         point = {name: values[draw] for name, values in points.items()}
-        if not (tied := _tied(engine.space(point | sizes, 1), exact, kinds)):
+        if not (tied := _tied(space_at(point | sizes, 1), exact, kinds)):
             return
     names = " and ".join(series[s].variable for s in tied)
     raise InputError(

@@ -207,8 +207,7 @@ class SmootherSteps:
                 record[later + self._at(i, j)] = self._dot(rows[j], spread) + sum(noise, 0.0)
 
     def _limited(self, i: int, x: Operand) -> Operand:
-        beginning = self._system.model.beginning
-        if limits := beginning and beginning.limits.get(self._system.stocks[i]):
+        if limits := self._system.limits.get(self._system.stocks[i]):
             x = if_positive(x - limits.high, limits.high, x) if limits.high < math.inf else x
             x = if_positive(limits.low - x, limits.low, x) if limits.low > -math.inf else x
         return x

@@ -1,36 +1,41 @@
-"""A model that is run forward, as a state space: its week, and what is measured of it.
+"""A model that is run forward, as a state space: its period, and what is measured of it.
 
-The state holds the model's stocks, then a running sum for each series that averages over weeks.
+The state holds the model's stocks, then a running sum for each series that spans several periods.
+A sum whose log is observed counts among the stocks, since the linearisation depends on it.
 Everything here works on arrays, on traced lanes, and on either with derivatives.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from sirest.arrays import Floats, Values
-from sirest.data.observations import Observations, Transform
+from sirest.arrays import Floats, Ints, Values
+from sirest.data.observations import Observations
 from sirest.kernels.formulas import log
 from sirest.modelling.model import Model
 from sirest.modelling.symbols import NOW, PARAMETER, dated
-from sirest.modelling.vocabulary import ERROR
+from sirest.modelling.vocabulary import ERROR, NON_NEGATIVE, Range
 from sirest.solve.recursion import FIRST, PeriodValues, Recursion, recursion_of
+from sirest.statespace.measurement import counting_variance
 from sirest.statespace.schedule import Schedule
 
+StateNumber: TypeAlias = Any  # whichever kind of `Number` the state is given in
 OF_SERIES = ("data", "counting", "own", "keep", "carry")
 
 
 @dataclass(frozen=True)
-class Gauge:
-    """The filter sees `transform(slope * variable + intercept)`; `sum` is its running sum."""
+class MeasurementEquation:
+    """The filter sees the weighted sum of `slope * variable + intercept` or, with an `offset`, the
+    log of that sum plus the offset. `sum` is the index of its running sum in the state.
+    """
 
     variable: str
-    transform: Transform
     slope: float
     intercept: float
+    offset: float | None
     sum: int | None
 
 
@@ -39,20 +44,26 @@ class NonlinearSystem:
     """All that compiled code depends on, so problems that agree on it share their code."""
 
     model: Model
-    measurements: tuple[Gauge, ...]
+    measurements: tuple[MeasurementEquation, ...]
     shocks: tuple[str, ...]
 
     @classmethod
     def of(
         cls, model: Model, observations: Observations, schedule: Schedule, shocks: Sequence[str]
     ) -> "NonlinearSystem":
+        summed = [s for s, index in enumerate(schedule.sum_of) if index >= 0]
+        summed.sort(key=lambda s: observations.series[s].transform == "level")
         stocks, measurements = len(recursion_of(model).laws), []
-        for series, index in zip(observations.series, schedule.sum_of.tolist(), strict=True):
-            slope, intercept = series.scale or 1.0, 0.5 if series.transform == "count" else 0.0
+        for s, series in enumerate(observations.series):
+            slope, intercept, offset = series.scale or series.level, 0.0, None
             if series.transform == "level":
                 slope, intercept = slope / series.level, -series.base / series.level
-            summed = stocks + index if index >= 0 else None
-            measurements.append(Gauge(series.variable, series.transform, slope, intercept, summed))
+            else:
+                offset = series.offset
+            index = stocks + summed.index(s) if s in summed else None
+            measurements.append(
+                MeasurementEquation(series.variable, slope, intercept, offset, index)
+            )
         return cls(model, tuple(measurements), tuple(shocks))
 
     @property
@@ -60,27 +71,48 @@ class NonlinearSystem:
         return recursion_of(self.model)
 
     @cached_property
+    def _summed(self) -> list[int]:
+        """The series that have a running sum, in the order of the state."""
+        sums = {each.sum: s for s, each in enumerate(self.measurements) if each.sum is not None}
+        return [sums[index] for index in sorted(sums)]
+
+    @cached_property
+    def logged_sums(self) -> dict[str, int]:
+        """The running sums that count among the stocks, each with the index of its series."""
+        return {f"sum {s}": s for s in self._summed if self.measurements[s].offset is not None}
+
+    @cached_property
     def stocks(self) -> list[str]:
-        return list(self.recursion.laws)
+        return [*self.recursion.laws, *self.logged_sums]
+
+    @cached_property
+    def limits(self) -> dict[str, Range]:
+        """Of some stocks, which the path of the linearisation may not leave."""
+        declared = self.model.initial_state.limits if self.model.initial_state else {}
+        return {**declared, **dict.fromkeys(self.logged_sums, NON_NEGATIVE)}
 
     @cached_property
     def size(self) -> int:
-        return len(self.stocks) + sum(gauge.sum is not None for gauge in self.measurements)
+        return len(self.recursion.laws) + len(self._summed)
 
-    def inputs(self, observations: Observations, weeks: Any) -> dict[str, Floats]:
-        """The instruments in the weeks with these indices, by the names of their symbols."""
-        return {
-            dated(name, shift).name: np.equal(weeks, 0) * 1.0
+    def inputs(self, observations: Observations, periods: Ints) -> dict[str, Floats]:
+        """The instruments in the periods with these indices, by the names of their symbols.
+
+        A replay has no use for running sums, so their weights are zero.
+        """
+        idle = [f"{name} {s}" for s in self.logged_sums.values() for name in ("keep", "carry")]
+        return dict.fromkeys(idle, np.zeros(len(periods))) | {
+            dated(name, shift).name: np.equal(periods, 0) * 1.0
             if name == FIRST
-            else observations.input(name, np.add(weeks, shift))
+            else observations.input(name, np.add(periods, shift))
             for name, shift in self.recursion.inputs
         }
 
     def known(self, observations: Observations, schedule: Schedule) -> dict[str, Floats]:
-        """All that is the same for every draw, by week."""
-        known = self.inputs(observations, np.arange(len(observations.weeks)))
+        """All that is the same for every draw, by period."""
+        known = self.inputs(observations, np.arange(len(observations.calendar)))
         for s, series in enumerate(observations.series):
-            counting = series.counting_variance(series.values)
+            counting = counting_variance(series, series.values)
             columns = (
                 series.values,
                 counting,
@@ -89,41 +121,43 @@ class NonlinearSystem:
             known |= {f"{name} {s}": x for name, x in zip(OF_SERIES, columns, strict=True)}
         return known
 
-    def period(self, given: Values, state: Sequence[Any]) -> PeriodValues:
+    def period(self, given: Values, state: Sequence[StateNumber]) -> PeriodValues:
         """`given` holds the parameters and what is known, by the names of their symbols."""
-        week = PeriodValues(self.recursion.flows, given)
-        week.update({NOW + name: x for name, x in zip(self.stocks, state, strict=False)})
-        week["state"] = state
-        return week
+        period = PeriodValues(self.recursion.flows, given)
+        period.update({NOW + name: x for name, x in zip(self.stocks, state, strict=False)})
+        period["state"] = state
+        return period
 
-    def _seen(self, week: PeriodValues, gauge: Gauge) -> Any:
-        value = gauge.slope * week[NOW + gauge.variable] + gauge.intercept
-        return value if gauge.transform == "level" else log(value)
+    def _linear(self, period: PeriodValues, s: int) -> StateNumber:
+        each = self.measurements[s]
+        return each.slope * period[NOW + each.variable] + each.intercept
 
-    def predicted(self, week: PeriodValues, s: int) -> Any:
-        gauge = self.measurements[s]
-        value = week[f"own {s}"] * self._seen(week, gauge)
-        return value if gauge.sum is None else value + week["state"][gauge.sum]
+    def predicted(self, period: PeriodValues, s: int) -> StateNumber:
+        """What the filter would see of a series without its error."""
+        each, value = self.measurements[s], period[f"own {s}"] * self._linear(period, s)
+        if each.sum is not None:
+            value = value + period["state"][each.sum]
+        return value if each.offset is None else log(value + each.offset)
 
-    def error_variance(self, week: PeriodValues, s: int) -> Any:
-        error = week[PARAMETER + ERROR + self.measurements[s].variable]
-        return error * error + week[f"counting {s}"]
+    def error_variance(self, period: PeriodValues, s: int) -> StateNumber:
+        error = period[PARAMETER + ERROR + self.measurements[s].variable]
+        return error * error + period[f"counting {s}"]
 
-    def next_stocks(self, week: PeriodValues) -> list[Any]:
-        return [law(week) for law in self.recursion.laws.values()]
+    def _next_sum(self, period: PeriodValues, s: int) -> StateNumber:
+        kept = period[f"keep {s}"] * period["state"][self.measurements[s].sum]
+        return kept + period[f"carry {s}"] * self._linear(period, s)
 
-    def next_state(self, week: PeriodValues) -> list[Any]:
-        """Before next week's innovations."""
-        sums = [
-            week[f"keep {s}"] * week["state"][gauge.sum]
-            + week[f"carry {s}"] * self._seen(week, gauge)
-            for s, gauge in enumerate(self.measurements)
-            if gauge.sum is not None
-        ]
-        return self.next_stocks(week) + sums
+    def next_stocks(self, period: PeriodValues) -> list[StateNumber]:
+        own = [law(period) for law in self.recursion.laws.values()]
+        return own + [self._next_sum(period, s) for s in self.logged_sums.values()]
 
-    def impacts(self, given: Values) -> dict[tuple[int, int], Any]:
-        """What a standard innovation of next week adds, by the indices of state and shock."""
+    def next_state(self, period: PeriodValues) -> list[StateNumber]:
+        """Before the next period's innovations."""
+        others = self._summed[len(self.logged_sums) :]
+        return self.next_stocks(period) + [self._next_sum(period, s) for s in others]
+
+    def impacts(self, given: Values) -> dict[tuple[int, int], StateNumber]:
+        """What a standard innovation of the next period adds, by the indices of state and shock."""
         return {
             (self.stocks.index(stock), self.shocks.index(shock)): size(given)
             for (stock, shock), size in self.recursion.impacts.items()

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import sirest
+from sirest.statespace.measurement import Measurement
 from tests.helpers import by_week, epidemic
 
 OWN = ["--preset", "pandemic", "--population", "1e7"]
@@ -132,6 +133,6 @@ def test_the_onset_and_the_trends_months_are_settings(cli):
 @pytest.mark.parametrize("expected", [0.0, 0.3, 4.0, 400.0])
 def test_simulated_counts_have_a_poissons_mean_and_variance(pandemic, expected):
     series, rng = pandemic.observations.series[0], np.random.default_rng(0)
-    seen = series.seen(np.full(20_000, expected))
-    counts = series.source(series.with_error(seen, np.zeros(1), rng.normal(size=len(seen)), rng))
+    measurement, means = Measurement(series, 0, 1, 0, logged=True), np.full((1, 20_000), expected)
+    counts = series.source(measurement.sample(means, rng.normal(size=means.shape), rng))
     assert [counts.mean(), counts.var()] == pytest.approx([expected] * 2, rel=0.05, abs=1e-9)

@@ -1,0 +1,97 @@
+"""A given path, with a value in every period of the calendar."""
+
+import numpy as np
+import pandas as pd
+
+from sirest.arrays import Floats
+from sirest.data.calendar import Calendar, coarsened
+from sirest.data.population import required
+from sirest.data.sources import Dated
+from sirest.modelling.series import Given
+from sirest.modelling.vocabulary import SHARE, Variable
+from sirest.periods import as_listed, last_days
+from sirest.reading.counts import PER_PERSON
+from sirest.reading.notes import Notes, fact, warning
+
+
+def _in_range(dated: Dated, variable: Variable, population: float | None) -> pd.Series:
+    """With a unit, the path is a share: of one, or of the population."""
+    values, request, unit = dated.values.dropna(), dated.request, dated.entry.source.unit
+    if unit == "count" and variable.range == SHARE:
+        values = values / required(population, dated)
+    elif unit in PER_PERSON:
+        values = values / PER_PERSON[unit]
+    if not variable.range.holds(values).all():
+        percent = variable.range == SHARE and not unit and SHARE.holds(values / 100).all()
+        advice = f" For an index out of 100, pass {request.option('unit', 'percent')}."
+        raise request.error(
+            f"{dated.entry.name} must be {variable.range}, and this runs from {values.min():g} to "
+            f"{values.max():g}.{advice if percent else ''}"
+        )
+    return values
+
+
+def _by_period(values: pd.Series, dated: Dated, calendar: Calendar) -> tuple[pd.Series, Notes]:
+    """By the model's periods, from the first that has a value to the last."""
+    code, period, timing = (
+        calendar.periods.freqstr,
+        calendar.period,
+        dated.entry.timing(dated.period),
+    )
+    days, notes = last_days(values.index), Notes()
+    if dated.period > period:  # each period has the value of the longer one in which it ends
+        periods = pd.period_range(values.index[0].start_time, days[-1], freq=code)
+        ends = last_days(periods)
+        own = values.reindex(ends.where(ends < days[-1], days[-1]).to_period(values.index.freq))
+        shares = dated.period.days / period.days if timing == "sum" else 1
+        return own.set_axis(periods) / shares, notes
+    if dated.period < period:
+        taken = {"sum": "sums", "last": "last values"}.get(timing, "means")
+        notes = fact(f"{period.frequency} {taken}")
+        if timing == "sum":
+            values = coarsened(values, code, timing).dropna()
+            days = last_days(values.index)
+    if values.empty:
+        raise dated.request.error(f"no {period.name} is complete.")
+    grouped = values.groupby(days.to_period(code))
+    found = grouped.last() if timing == "last" else grouped.mean()
+    return found.reindex(pd.period_range(found.index[0], found.index[-1])), notes
+
+
+def path(
+    dated: Dated,
+    variable: Variable,
+    calendar: Calendar,
+    population: float | None,
+    in_real_time: bool,
+) -> tuple[Floats, Notes]:
+    """`in_real_time`, the latest values may not be out yet, so the last one is held."""
+    spec = dated.entry.spec
+    assert isinstance(spec, Given)
+    values, notes = _by_period(_in_range(dated, variable, population), dated, calendar)
+    period, ends = calendar.period, last_days(values.index)
+    notes += fact(period.span(ends[0], ends[-1]))
+    gaps = values.index[values.isna()].intersection(calendar.periods)
+    rule = (
+        "keep the last one" if spec.between == "hold" else "lie on a line between their neighbours"
+    )
+    notes += warning(f"{period.plural} with no value {rule}", as_listed(gaps))
+    values = values.ffill() if spec.between == "hold" else values.interpolate()
+    result = values.reindex(calendar.periods).to_numpy(dtype=float, copy=True)
+    after = "hold" if in_real_time and spec.after is None else spec.after
+    for word, outside, stated, nearest in (
+        ("before", calendar.periods < values.index[0], spec.before, values.iloc[0]),
+        ("after", calendar.periods > values.index[-1], after, values.iloc[-1]),
+    ):
+        if outside.any() and stated is not None:
+            result[outside] = filler = nearest if stated == "hold" else stated
+            notes += fact(f"{filler:g} in the {period.counted(outside.sum())} {word} its values")
+    if np.isnan(result).any():
+        missing = calendar.dates[np.isnan(result).argmax()]
+        raise dated.request.error(
+            f"it covers the {period.span(ends[0], ends[-1])}, and is needed from "
+            f"{calendar.dates[0].date()} to {calendar.dates[-1].date()}: it has none for "
+            f"{period.named(missing)}. Add the missing {period.plural}, shorten the sample with "
+            "--start or --end, or let the model's Given say what comes before and after."
+        )
+    return result, notes

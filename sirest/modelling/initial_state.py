@@ -1,0 +1,61 @@
+"""Where a model starts that is run forward as it stands, and not linearised."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from types import SimpleNamespace
+from typing import TypeAlias
+
+from sirest.arrays import Numbers, Values
+from sirest.errors import InputError
+from sirest.modelling.mistakes import called
+from sirest.modelling.vocabulary import Range
+
+Normals: TypeAlias = Mapping[str, tuple[Numbers, Numbers]]
+Distribution: TypeAlias = Normals | Callable[[SimpleNamespace, SimpleNamespace], Normals]
+
+
+@dataclass(frozen=True)
+class InitialState:
+    """The first period of a nonlinear model, which is run forward from there.
+
+    Parameters
+    ----------
+    distribution
+        The mean and standard deviation of each stock, by name. They are independent and normal.
+        It may also be a function of `seen` and `p` that returns them, using NumPy: `seen.N` is
+        the first value that is observed of the variable N, and `p` holds the parameters.
+    initial_path
+        A function of `seen` and `p` that returns a rough path for some stocks; `seen.N` is then
+        an array by period. The iterated smoother starts from it. Without one, stocks follow their
+        own laws from their means.
+    limits
+        A `Range` for some stocks, which the iterated smoother does not leave.
+    """
+
+    distribution: Distribution
+    initial_path: Callable[[SimpleNamespace, SimpleNamespace], Values] | None = None
+    limits: Mapping[str, Range] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not (callable(self.distribution) or isinstance(self.distribution, Mapping)):
+            raise InputError('an InitialState takes each stock\'s mean and s.d.: {"k": (1, 0.1)}.')
+        if wrong := [name for name, each in self.limits.items() if not isinstance(each, Range)]:
+            raise InputError(f"the limits of {wrong[0]} must be a sirest.Range.")
+
+    def normals(self, seen: SimpleNamespace, parameters: SimpleNamespace, where: str) -> Normals:
+        """Each stock's mean and standard deviation; `where` names the model in an error."""
+        if callable(self.distribution):
+            return called(where, self.distribution, seen, parameters)
+        return self.distribution
+
+    def extended(self, more: Distribution, where: str) -> "InitialState":
+        """With `more` stocks, or other distributions for some. `where` is as for `normals`."""
+        parts = (self, InitialState(more))
+        return replace(self, distribution=partial(_joined, parts, where))
+
+
+def _joined(
+    parts: tuple[InitialState, ...], where: str, seen: SimpleNamespace, p: SimpleNamespace
+) -> Normals:
+    return {name: each for part in parts for name, each in part.normals(seen, p, where).items()}

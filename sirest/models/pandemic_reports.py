@@ -1,0 +1,84 @@
+"""What a run of the pandemic model reports, and what it cannot tell."""
+
+from sirest.modelling.reporting import Channel, Lever, Picture, Reporting, Scenario, Total
+
+HINDSIGHT = (
+    "The model and its priors were chosen after seeing the US data, which flatters its evidence "
+    "and its backtests."
+)
+LIMITS = (
+    "How many were infected rests on the prior for the fatality rate: deaths reveal only its "
+    "product with infections. That prior reflects antibody surveys, so agreeing with them proves "
+    "nothing.",
+    "The containment wedge is whatever precaution leaves unexplained of the fall in hours. Orders "
+    "and voluntary caution are both in it, so a history without it is not one without lockdowns.",
+    "Counterfactuals keep the infection shock as it was, and lean heavily on distancing, the "
+    "response of other contacts to activity. US data push it beyond the 95% point of its prior.",
+    "Technology is only consumption over hours, so it also takes up stimulus payments and shifts "
+    "between industries.",
+    "There are no vaccines, variants or ages. For a sample that runs past mid-2021, give "
+    "sigma_severity a prior.",
+    HINDSIGHT,
+    "Its evidence cannot be compared with that of the linear presets, which observe other things.",
+)
+
+REPORTS = Reporting(
+    headline=("cases", "deaths", "C", "N"),
+    also=("S", "precaution", "wedge", "contacts"),
+    channels={
+        "precaution": Channel("Precaution", {"fear": 0}),
+        "illness": Channel("Illness", {"phi": 1}),
+        "containment": Channel("Containment", {"wedge": 0}),
+        "productivity": Channel("Productivity", {"a": 0}),
+    },
+    channelled=("C", "N"),
+    quantities={
+        "ever_infected": Total(
+            "Ever infected",
+            "T",
+            unit="%",
+            sentence="Over the sample, infections came to {} of the population.",
+        ),
+        "share_found": Total(
+            "Infections found",
+            "cases",
+            unit="%",
+            over="infections",
+            sentence="Of all those infections, {} were reported as cases.",
+        ),
+    },
+    effects={
+        "deaths_averted": Total("Deaths averted", "deaths", unit="people"),
+        "infections_averted": Total("Infections averted", "infections", unit="people"),
+        "cases_averted": Total("Cases averted", "cases", unit="people"),
+        "consumption_lost": Total("Consumption lost", "C", "mean", unit="% of trend"),
+    },
+    scenarios={
+        "without_containment": Scenario("without the containment wedge", off=("mu",)),
+        "without_fear": Scenario("without fear of infection", {"fear": 0}),
+    },
+    pictures={
+        "infections": Picture(
+            "True and reported infections",
+            (("infections", "cases"), ("found",), ("growth",)),
+            ratios=("growth",),
+        ),
+    },
+    lever=Lever(
+        "xi",
+        symbol="ξ",
+        tool="the wedge",
+        reacts_to="infections",
+        variable="wedge",
+        shock="V",
+        trades=(("deaths_averted", "consumption_lost"),),
+    ),
+    horizon=52,
+    in_percent=True,
+    limits=LIMITS,
+    hindsight=HINDSIGHT,
+    initial_note=(
+        "The initial state is the epidemic left to run, with precaution but no containment. It is "
+        "large, and most of the replays behind this figure are epidemics that never happened."
+    ),
+)
