@@ -125,7 +125,7 @@ def _files_meant(
     if which in series and value and (name != "where" or "=" in value):
         shared = which in model.observes and model.observes[which].part_of in own
         return [which] if which in own or shared or name in ANY_SOURCE else [], value
-    counted = [n for n, each in model.observes.items() if each.is_counted or each.timing == "sum"]
+    counted = [n for n, each in model.observes.items() if each.is_counted]
     counts, others = [n for n in own if n in counted], [n for n in own if n not in counted]
     if name == "where":
         return counts or others, text

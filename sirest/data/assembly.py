@@ -18,7 +18,7 @@ from sirest.data.observations import Observations
 from sirest.data.paths import path
 from sirest.data.settings import DataSettings
 from sirest.data.sources import Dated, Defaults, Entry
-from sirest.data.transforms import Context, Placed, steady_share, transformed
+from sirest.data.transforms import SampleContext, Placed, steady_share, transformed
 from sirest.errors import InputError
 from sirest.flags import file_option
 from sirest.modelling.model import Model
@@ -287,7 +287,7 @@ def assemble(
     if clock:
         inputs[clock.variable], months, of_clock = _clock(clock, calendar, settings)
     steady = _steady_shares(model, present, stated)
-    context = Context(model, calendar, people, months, steady, defaults.share_scale)
+    context = SampleContext(model, calendar, people, months, steady, defaults.share_scale)
     placed, series = [Placed.of(each, inside[each][0], context) for each in observed], []
     for each in placed:
         seen, of_transform = transformed(each)
@@ -322,7 +322,7 @@ def with_series(observations: Observations, entry: Entry, model: Model) -> Obser
     dated = sources.no_finer_than(
         sources.read(entry, period, settings, Files()), period, week_ending
     )
-    context = Context(model, observations.calendar, observations.population)
+    context = SampleContext(model, observations.calendar, observations.population)
     series, notes = transformed(Placed.of(dated, dated.values, context))
     facts, warnings = _remarks([entry], {dated: notes}, settings, observations.region)
     return replace(

@@ -49,7 +49,7 @@ def in_persons(dated: Dated, population: float | None) -> Dated:
     entry, unit = dated.entry, dated.entry.source.unit
     if unit not in PER_PERSON:
         return dated
-    if not (entry.is_counted or entry.is_summed):
+    if not (entry.is_counted or entry.has_counts):
         raise dated.request.error(f"{entry.name} is no count, so it takes no unit.")
     return replace(dated, values=dated.values * required(population, dated) / PER_PERSON[unit])
 

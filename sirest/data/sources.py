@@ -59,21 +59,23 @@ class Entry:
         return isinstance(self.spec, Observed) and self.spec.transform.startswith("gap")
 
     @property
-    def is_summed(self) -> bool:
-        """Whether it adds up over time and over places, and may come as running totals."""
+    def has_counts(self) -> bool:
+        """Whether its file holds events, which add up over time and over places, and may come as
+        running totals.
+        """
         timing = self.source.timing or self.spec.timing
-        return timing == "sum" or (not timing and (self.is_counted or bool(self.source.counts)))
+        return timing in (None, "sum") and (self.is_counted or bool(self.source.counts))
 
     def timing(self, period: Period) -> Timing:
         """At this frequency. What a model says of particular weeks is meant for months."""
         declared = self.spec.timing
         if declared in ("week-of-12th", "last-week") and period != MONTH:
             declared = None
-        return self.source.timing or declared or ("sum" if self.is_summed else "average")
+        return self.source.timing or declared or ("sum" if self.has_counts else "average")
 
     def as_it_stands(self) -> "Entry":
         """With no search for running totals, unless its source says that it has them."""
-        if not self.is_summed or self.source.counts:
+        if not self.has_counts or self.source.counts:
             return self
         return replace(self, source=self.source.model_copy(update={"counts": "new"}))
 
@@ -81,7 +83,7 @@ class Entry:
         subject = Subject(
             self.name,
             self.spec.headings,
-            counts=self.is_summed,
+            counts=self.has_counts,
             main=self.is_main,
             by_month=self.is_gap or period >= MONTH,
             irregular=isinstance(self.spec, Given) and self.declared,
@@ -183,16 +185,20 @@ def _bundled(entry: Entry, request: Request, region: str | None) -> Dated:
 def _from_file(
     entry: Entry, request: Request, period: Period, week_ending: Weekday | None, files: Files
 ) -> Dated:
-    if entry.source.counts and not entry.is_summed:
+    if entry.source.counts and not entry.has_counts:
         raise request.error(
-            f"{entry.name} is not added up over time, so it takes no counts. "
-            'If it should be, give it timing = "sum".'
+            f"the timing of {entry.name} is not sum, so it takes no counts. "
+            f"Pass {request.option('timing', 'sum')} if it is added up over time."
         )
     selection, notes = files.select(request)
-    if entry.is_summed:
+    if entry.has_counts:
         values, more = period_counts(selection, period, week_ending, request)
     else:
         values, more = period_levels(selection, request)
+        rising = len(values) > 10 and values.is_monotonic_increasing
+        if rising and entry.timing(Period.of(values.index)) == "sum":
+            option = request.option("counts", "cumulative")
+            more += warning(f"it never falls; if these are running totals, pass {option}")
     rows = DAY if DAY.frequency in more.facts else Period.of(values.index)
     place = selection.heading, selection.region, selection.population
     return Dated(entry, request, values, notes + more, rows, *place)
@@ -233,7 +239,7 @@ def no_finer_than(dated: Dated, period: Period, week_ending: Weekday | None) -> 
         )
     if dated.period >= period:
         return dated
-    said = entry.declared or entry.source.timing or entry.source.transform or entry.is_summed
+    said = entry.declared or entry.source.timing or entry.source.transform or entry.has_counts
     if not said and ((dated.values >= 0) & (dated.values % 1 == 0)).all():
         raise request.error(
             f"it is {dated.period.frequency} and could be counts, so a {period.name} could be "

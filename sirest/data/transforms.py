@@ -22,7 +22,7 @@ INDEX = "index level"  # the unit of a series whose gap is observed
 
 
 @dataclass(frozen=True, eq=False)
-class Context:
+class SampleContext:
     """What a transform may need beyond its series.
 
     Trends are fitted to `trend_months`, or to the sample if there are none. `steady` holds the
@@ -46,10 +46,10 @@ class Placed:
     values: pd.Series
     positions: pd.Series
     timing: Timing
-    context: Context
+    context: SampleContext
 
     @classmethod
-    def of(cls, dated: Dated, inside: pd.Series, context: Context) -> "Placed":
+    def of(cls, dated: Dated, inside: pd.Series, context: SampleContext) -> "Placed":
         """Of the values `inside` the window, those whose periods the calendar covers."""
         calendar, spec = context.calendar, dated.entry.spec
         assert isinstance(spec, Observed)
@@ -227,7 +227,7 @@ def transformed(placed: Placed) -> tuple[Series, Notes]:
         notes += fact(f"{more:,} more lie outside the sample")
     due = placed.positions.index
     absent = due[(due > used[0]) & (due < used[-1])].union(placed.values.index).difference(used)
-    if dated.entry.is_summed or dated.rows < period:  # their gaps have been named already
+    if dated.entry.has_counts or dated.rows < period:  # their gaps have been named already
         absent = absent[absent > used[-1]]
     notes += warning("periods with no value are unobserved", as_listed(absent))
     return series, notes + of_transform

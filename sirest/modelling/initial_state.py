@@ -44,7 +44,10 @@ class InitialState:
             raise InputError(f"the limits of {wrong[0]} must be a sirest.Range.")
 
     def normals(self, seen: SimpleNamespace, parameters: SimpleNamespace, where: str) -> Normals:
-        """Each stock's mean and standard deviation; `where` names the model in an error."""
+        """Each stock's mean and standard deviation, given what is `seen` and the `parameters`.
+
+        `where` names the model in an error.
+        """
         if callable(self.distribution):
             return called(where, self.distribution, seen, parameters)
         return self.distribution

@@ -115,8 +115,7 @@ class Given:
     between
         Over a gap the path can "hold" its last value, or follow a straight "line".
     timing
-        Of values that are finer than the model's period, the "average" or the "last" is taken.
-        Their "sum" makes them counts, which may come as running totals.
+        Of values that are finer than the model's period, the "average", "sum" or "last" is taken.
     default
         Its value throughout if no file is given. Without one, a file is needed.
     delay, headings, informs

@@ -114,7 +114,7 @@ class _Data:
                 "file": vintage[column].rename(column),
                 "frequency": self.whole.period.frequency,
             }
-            source |= {"column": column, "counts": "new"} if entry.is_summed else {}
+            source |= {"column": column, "counts": "new"} if entry.has_counts else {}
             raw[table] = {**raw.get(table, {}), name: source}
         return raw
 
