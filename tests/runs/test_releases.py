@@ -1,0 +1,70 @@
+"""Folders that earlier releases saved, of users' own models too."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import sirest
+from tests.helpers import ROOT
+from tests.runs import users_models
+
+FIXTURES = ROOT / "tests" / "fixtures"
+
+
+@pytest.mark.parametrize(
+    ("name", "model"),
+    [
+        ("variant-format-1", users_models.with_deaths),
+        ("beds-format-2", users_models.with_beds),
+        ("driven-format-2", users_models.driven),
+        ("quarterly-format-3", users_models.quarterly),
+    ],
+)
+def test_a_run_of_a_users_model_opens_and_means_the_same(name, model):
+    """`expected.json` holds what was found at the first draw, by a release that could open it."""
+    folder = FIXTURES / "users-models" / name
+    fit, expected = sirest.load(folder, model()), json.loads((folder / "expected.json").read_text())
+    point = fit.draws.iloc[0]
+    assert fit.problem.log_likelihood(point) == pytest.approx(expected["log_likelihood"], abs=1e-6)
+    parts = fit.problem.decomposition(point)
+    last = parts[parts.iloc[:, 0] == parts.iloc[:, 0].max()]
+    assert list(last["value"]) == pytest.approx(expected["last_parts"], rel=1e-6, abs=1e-6)
+    assert list(fit.smoothed()) == expected["columns"]
+    assert fit.problem.observations.csv() == (folder / "observations.csv").read_text()
+    assert len(fit.forecast(2).table) and "report.html" in fit.files(figures=False)
+
+
+def test_a_sweep_of_a_users_model_is_not_computed_again(tmp_path, no_figures):
+    folder = shutil.copytree(FIXTURES / "sweep-format-2", tmp_path / "sweep")
+    old, messages = pd.read_csv(folder / "out" / "sweep.csv"), []
+    model = users_models.driven()
+    sirest.sweep(folder / "sweep.toml", folder / "out", progress=messages.append, model=model)
+    assert messages == ["2 of 2 tasks were finished already"]
+    pd.testing.assert_frame_equal(pd.read_csv(folder / "out" / "sweep.csv"), old)
+
+
+def test_a_backtest_is_not_computed_again(cli, no_figures):
+    shutil.copytree(FIXTURES / "backtest-format-2", ".", dirs_exist_ok=True)
+    old = pd.read_csv("out/scores.csv")
+    outcome = cli("backtest", "backtest.toml", "--every", 99, "--out", "out")
+    assert "1 of 1 tasks were finished already" in outcome.err
+    pd.testing.assert_frame_equal(pd.read_csv("out/scores.csv"), old)
+    assert Path("out/report.html").exists()
+
+
+def test_the_released_spellings_still_work(us):
+    model = sirest.PANDEMIC
+    names = ("name", "variables", "parameters", "blocks", "shocks", "instruments", "priors")
+    copy = sirest.Model(
+        **{name: getattr(model, name) for name in names},
+        observes=model.observes,
+        beginning=model.beginning,
+    )
+    ours, theirs = sirest.Problem.preset("pandemic"), sirest.Problem.preset(model=copy)
+    point = {name: prior.quantile(0.5) for name, prior in ours.priors.items()}
+    assert theirs.log_likelihood(point) == pytest.approx(ours.log_likelihood(point))
+    assert ours.irf(point, weeks=3).equals(ours.irf(point, 3))
+    assert list(us.observations.weeks) == list(us.observations.frame()["week_ending"])
