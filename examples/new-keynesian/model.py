@@ -45,6 +45,7 @@ MODEL = Model(
         "sigma_r": Parameter(0.15, "Policy shock, s.d."),
     },
     blocks=(equations,),
+    period="quarter",
     shocks={"g": Shock("Demand"), "u": Shock("Cost"), "r": Shock("Policy")},
     priors={
         "sigma_g": Prior.from_moments("inverse-gamma-1", 0.2, float("inf")),
