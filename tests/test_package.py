@@ -1,8 +1,11 @@
 import ast
+import inspect
 import os
 import re
 import subprocess
 import sys
+from collections import Counter
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -45,6 +48,53 @@ def test_a_folder_imports_only_from_those_above_it():
                 "periods",
                 *LAYERS[: rank + 1],
             }, path
+
+
+def sources():
+    for path in (ROOT / "sirest").rglob("*.py"):
+        yield ".".join(path.relative_to(ROOT).with_suffix("").parts), ast.parse(path.read_text())
+
+
+def test_no_modules_import_each_other():
+    graph = {
+        name: {
+            imported
+            for node in ast.walk(tree)
+            if isinstance(node, ast.ImportFrom)
+            for imported in (node.module, *(f"{node.module}.{each.name}" for each in node.names))
+        }
+        for name, tree in sources()
+    }
+    order = list(TopologicalSorter(graph).static_order())  # raises on a cycle
+    assert order.index("sirest.statespace.linear.singular") < order.index("sirest.problem")
+
+
+def test_one_name_is_one_class():
+    names = Counter(
+        n.name for _, tree in sources() for n in tree.body if isinstance(n, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def public_callables():
+    for name in sirest.__all__:
+        thing = getattr(sirest, name)
+        if callable(thing) and thing.__module__.startswith("sirest"):
+            yield name, thing
+        if inspect.isclass(thing) and thing.__module__.startswith("sirest"):
+            for key in (key for key in vars(thing) if not key.startswith("_")):
+                if inspect.isfunction(member := getattr(thing, key)) or inspect.ismethod(member):
+                    yield f"{name}.{key}", member
+
+
+def test_help_on_a_public_name_explains_every_argument():
+    lacking = []
+    for name, thing in public_callables():
+        is_error = inspect.isclass(thing) and issubclass(thing, Exception)
+        arguments = set() if is_error else set(inspect.signature(thing).parameters) - {"self"}
+        if not thing.__doc__ or arguments - set(re.findall(r"\w+", thing.__doc__)):
+            lacking.append(name)
+    assert not lacking
 
 
 def test_compiled_code_is_cached_when_the_install_folder_is_read_only(tmp_path):

@@ -6,7 +6,7 @@ import pandas as pd
 from sirest import Eq, Model, Parameter, Prior, Shock, Variable, log
 
 
-def small(equations, variables="y", shocks="e", instruments="", stocks="", **values):
+def small(equations, variables="y", shocks="e", instruments="", stocks="", period="week", **values):
     """Results are in the model's own units, and every shock has a standard deviation of one."""
     values = {f"sigma_{shock}": 1.0 for shock in shocks.split()} | values
     return Model(
@@ -16,6 +16,7 @@ def small(equations, variables="y", shocks="e", instruments="", stocks="", **val
         (equations,),
         {name: Shock(name) for name in shocks.split()},
         {name: Variable(name) for name in instruments.split()},
+        period=period,
     )
 
 
