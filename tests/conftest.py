@@ -2,6 +2,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already run side by side
 
+import runpy
 from dataclasses import dataclass
 
 import pytest
@@ -9,7 +10,14 @@ import pytest
 import sirest
 from sirest.cli.main import run
 from sirest.report import outputs, rendering
-from tests.helpers import QUICK, SAVED_RUN
+from tests.helpers import QUICK, ROOT, SAVED_RUN
+
+# SIREST_TEST_SEED=N gives every test other draws; scripts/test-seeds runs several.
+if os.environ.get("SIREST_TEST_SEED") or os.environ.get("NUMBA_CPU_NAME") == "generic":
+    startup = ROOT / "tests" / "startup"
+    runpy.run_path(str(startup / "sitecustomize.py"))
+    paths = [str(startup), os.environ.get("PYTHONPATH")]
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
 
 
 @pytest.fixture(scope="session")
