@@ -16,6 +16,9 @@ from sirest.periods import WEEK
 ROOT = Path(__file__).parents[1]
 SAVED_RUN = ROOT / "tests" / "fixtures" / "run-format-1"
 
+# Chance fails a check about once in 100,000 runs: beyond these standard errors or this p-value.
+ERRORS, RARE = 4.5, 1e-5
+
 # One wedge and so one mode: a real estimation that takes about a second.
 QUICK = {
     "fixed": {"sigma_alpha": 0, "sigma_theta": 0, "rho_alpha": 0.5, "rho_theta": 0.5},

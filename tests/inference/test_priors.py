@@ -5,6 +5,7 @@ from scipy import stats
 import sirest
 from sirest import Prior
 from sirest.inference.priors import JointPrior
+from tests.helpers import RARE
 from tests.oracle import POINT, REFERENCE
 
 SCIPY = {
@@ -31,6 +32,7 @@ def test_the_papers_prior_matches_the_reference(us):
 def test_priors_have_the_stated_quantiles_moments_and_density(family):
     rng = np.random.default_rng(0)
     for low, high in np.sort(rng.uniform(0.001, 0.999, (25, 2))):
+        low = min(low, 0.98 * high)  # quantiles that all but coincide are refused
         prior = Prior.from_quantiles(family, low, high)
         peer = SCIPY[family](prior.a, prior.b)
         assert peer.ppf([0.05, 0.95]) == pytest.approx([low, high], rel=1e-7)
@@ -38,7 +40,7 @@ def test_priors_have_the_stated_quantiles_moments_and_density(family):
         assert prior.log_density(x) == pytest.approx(peer.logpdf(x), abs=1e-6)
         assert prior.quantile(prior.cdf(x)) == pytest.approx(x)
     prior = Prior.from_moments(family, 0.4, 0.15)
-    assert stats.kstest(prior.sample(rng, 5000), SCIPY[family](prior.a, prior.b).cdf).pvalue > 0.001
+    assert stats.kstest(prior.sample(rng, 8000), SCIPY[family](prior.a, prior.b).cdf).pvalue > RARE
     assert SCIPY[family](prior.a, prior.b).stats() == pytest.approx((0.4, 0.15**2))
 
 

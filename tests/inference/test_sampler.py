@@ -9,7 +9,7 @@ from sirest.inference.priors import JointPrior
 from sirest.inference.sampler import sample
 from sirest.inference.settings import SamplerSettings
 from sirest.modelling.prior import Prior
-from tests.helpers import QUICK
+from tests.helpers import ERRORS, QUICK
 from tests.oracle import REFERENCE
 
 
@@ -67,7 +67,7 @@ def test_two_far_modes_get_their_known_weights_and_evidence():
         masses[0] / masses.sum(), abs=0.015
     )
     assert posterior.log_evidence == pytest.approx(
-        np.log(masses.sum()), abs=4 * posterior.log_evidence_error
+        np.log(masses.sum()), abs=ERRORS * posterior.log_evidence_error
     )
     assert posterior.mode == pytest.approx(centres[1] * 25 / (25 + spread**2), abs=1e-3)
 
@@ -111,7 +111,8 @@ def test_an_update_agrees_with_a_fresh_run_at_a_fraction_of_the_calls(fit):
     problem = sirest.Problem.preset("us", end="2021-05-01")
     fresh, updated = sirest.estimate(problem, seed=1), sirest.estimate(problem, start=fit)
     assert updated.posterior.updated and updated.converged
-    assert updated.posterior.likelihood_calls < 0.5 * fresh.posterior.likelihood_calls
+    # The share is 0.45 to 0.59 by seed. A warm-up from the prior would make it over 0.8.
+    assert updated.posterior.likelihood_calls < 0.7 * fresh.posterior.likelihood_calls
     assert ((updated.draws < fresh.draws.median()).mean() - 0.5).abs().max() < 0.04
     assert updated.log_evidence == pytest.approx(fresh.log_evidence, abs=0.05)
 
@@ -139,6 +140,7 @@ def test_bayes_factor_equals_the_savage_dickey_ratio(small_fit):
         sirest.Problem.preset("us", **QUICK | {"fixed": QUICK["fixed"] | {"xi": 0}})
     )
     density = stats.gaussian_kde(small_fit.draws["xi"], 0.15)(0)[0]
+    # By seed the gap has a mean of 0.03, from the kernel's smoothing, and a spread of 0.05.
     assert sirest.compare([small_fit, nested])["log_bayes_factor"][1] == pytest.approx(
-        np.log(density * 20), abs=0.2
+        np.log(density * 20), abs=0.26
     )

@@ -13,7 +13,7 @@ from sirest.inference.sampler import sample
 from sirest.inference.settings import SamplerSettings
 from sirest.solve.outcomes import Rejection
 from tests import oracle
-from tests.helpers import QUICK
+from tests.helpers import ERRORS, QUICK
 from tests.oracle import POINT
 from tests.own.models import SIZE, noise, small
 
@@ -103,7 +103,9 @@ def test_bands_hold_the_uncertainty_about_the_states(fit):
     wedges = fit.decomposition(["C"], groups=True).query("source.str.contains('wedges')")
     assert (wedges["q95"] - wedges["q05"]).mean() == pytest.approx(10, abs=1.5)
     averted = fit.counterfactual(off=["V"]).effects.iloc[0]
-    assert [averted["q05"], averted["q95"]] == pytest.approx([-2e6, 11e6], abs=1.5e6)
+    # By seed these have spreads of 0.15 and 0.45 million.
+    assert averted["q05"] == pytest.approx(-2e6, abs=1e6)
+    assert averted["q95"] == pytest.approx(11e6, abs=2.1e6)
 
 
 def test_replacing_a_name_warns_with_both_meanings():
@@ -155,7 +157,9 @@ def test_lost_draws_are_counted_by_their_cause():
     )
     fit = sirest.estimate(problem)
     lost = fit.findings.record["lost"]["calls"]
-    assert lost["steady_state_not_found"] >= 160 and lost["no_unique_solution"] >= 160
+    # Each cause takes a quarter of the 800 draws from the prior, and some later draws.
+    fewest = 200 - ERRORS * np.sqrt(200 * 0.75)
+    assert lost["steady_state_not_found"] >= fewest and lost["no_unique_solution"] >= fewest
     assert (
         "No steady state was found"
         in fit.posterior.rejections.warnings(fit.posterior.likelihood_calls)[0]
@@ -180,7 +184,7 @@ def test_walkers_that_never_move_have_not_converged(monkeypatch):
 
 def test_inverse_gamma_1_has_its_moments_and_quantiles():
     prior = Prior.from_moments("inverse-gamma-1", 0.5, 0.1)
-    draws = prior.sample(np.random.default_rng(0), 200_000)
+    draws = prior.sample(np.random.default_rng(0), 300_000)  # margins of five standard errors
     assert [draws.mean(), draws.std()] == pytest.approx([0.5, 0.1], rel=0.01)
     assert prior.cdf(np.quantile(draws, [0.05, 0.95])) == pytest.approx([0.05, 0.95], abs=0.002)
     again = Prior.from_quantiles("inverse-gamma-1", *prior.quantile(np.array([0.05, 0.95])))
