@@ -49,7 +49,7 @@ def test_smoothed_means_spreads_and_innovations_match_statsmodels():
     errors = {"cases": 0.05, "consumption": 0.01, "hours": 0.0}
     problem = sirest.Problem.preset("us", measurement_error=errors)
     peer = oracle.smoother(problem, POINT, tuple(errors.values())).smooth()
-    sample = Sample(problem.engine, POINT, 3000)
+    sample = Sample(problem.engine, POINT, 3600)  # 6% is then five standard errors, for 200 spreads
     mean = replayed(sample.batch, sample.batch.smoothed(), list("TCN"))[0]
     assert mean == pytest.approx(100 * peer.smoothed_state[:3].T, abs=1e-7)
     assert sample.batch.smoothed().innovations[0, 1:] == pytest.approx(

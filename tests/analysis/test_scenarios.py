@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import norm
+from scipy.stats import norm, sem
 
 import sirest
 from sirest.analysis.counterfactual import counterfactual
@@ -10,7 +10,7 @@ from sirest.analysis.sample import Sample
 from sirest.analysis.scores import FINE_LEVELS, interval_score
 from sirest.data import bundled
 from tests import oracle
-from tests.helpers import QUICK, replayed
+from tests.helpers import ERRORS, QUICK, replayed
 from tests.oracle import POINT
 
 pytestmark = pytest.mark.xdist_group("fit")
@@ -22,8 +22,10 @@ def test_forecast_moments_match_statsmodels(us):
     spread = 100 * np.sqrt(np.diagonal(peer.smoothed_state_cov)[-8:, :3])
     sample = Sample(us.engine, POINT, 4000)
     paths = forecast(sample, 8).paths
-    assert np.abs((paths.mean(axis=0) - mean) / spread).max() < 0.04
-    assert paths.std(axis=0) == pytest.approx(spread, rel=0.025)
+    # A draw's futures share their start, so the sampling error is taken across draws.
+    z = ((paths - mean) / spread).reshape(-1, sample.size, *mean.shape)
+    for gaps in (z.mean(axis=0), (z**2).mean(axis=0) - 1):
+        assert (np.abs(gaps.mean(axis=0)) < ERRORS * sem(gaps)).all()
     # Without simulation error: the expected state, run on with no shocks.
     exact = replayed(
         sample.batch, sample.batch.smoothed().until(len(sample.calendar) + 8), list("TCN")

@@ -133,6 +133,7 @@ def test_the_onset_and_the_trends_months_are_settings(cli):
 @pytest.mark.parametrize("expected", [0.0, 0.3, 4.0, 400.0])
 def test_simulated_counts_have_a_poissons_mean_and_variance(pandemic, expected):
     series, rng = pandemic.observations.series[0], np.random.default_rng(0)
-    measurement, means = Measurement(series, 0, 1, 0, logged=True), np.full((1, 20_000), expected)
+    means = np.full((1, 50_000), expected)  # for standard errors of 1% at most
+    measurement = Measurement(series, 0, 1, 0, logged=True)
     counts = series.source(measurement.sample(means, rng.normal(size=means.shape), rng))
     assert [counts.mean(), counts.var()] == pytest.approx([expected] * 2, rel=0.05, abs=1e-9)

@@ -11,7 +11,7 @@ from sirest import Eq, Prior, Problem
 from sirest.analysis.decomposition import Contributions
 from sirest.analysis.sample import Sample
 from sirest.cli.model_file import load_model
-from tests.helpers import ROOT
+from tests.helpers import ERRORS, ROOT
 from tests.own.models import BUSINESS_CYCLE, SIZE, by_week, noise, small
 
 DYNARE = json.loads((ROOT / "tests" / "fixtures" / "dynare.json").read_text())
@@ -177,5 +177,5 @@ def test_bands_of_a_decomposition_hold_the_true_parts_nine_times_in_ten():
         )
         truth = np.convolve(e[100:], 0.9 ** np.arange(40))[:40]
         inside.append(((table["q05"] <= truth) & (truth <= table["q95"])).mean())
-    assert np.mean(inside) == pytest.approx(0.9, abs=3.5 * np.std(inside) / np.sqrt(40))
-    assert np.std(inside) < 0.1
+    assert np.mean(inside) == pytest.approx(0.9, abs=ERRORS * np.std(inside) / np.sqrt(40))
+    assert np.std(inside) < 0.12  # 0.07 by seed, with a spread of 0.01

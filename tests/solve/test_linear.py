@@ -64,7 +64,7 @@ def test_solution_and_blanchard_kahn_match_scipy_at_random_points(us, qz):
         oracle.solve(dict(zip(us.parameters, p, strict=True)), us.steady_state) for p in points
     ]
     assert list(ours.solved) == [each is not None for each in theirs]
-    assert 10 < ours.solved.sum() < 140
+    assert 10 < ours.solved.sum() < 148  # about 127, with a standard error of 4.5
     power = np.linalg.matrix_power
     for draw in np.flatnonzero(ours.solved):
         for week in (0, 1, 30):

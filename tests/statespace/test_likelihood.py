@@ -1,10 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import sirest
 from sirest.data import bundled
 from tests import oracle
+from tests.helpers import ERRORS
 from tests.oracle import POINT, REFERENCE
 
 
@@ -65,7 +67,7 @@ def test_impossible_points_give_minus_infinity(us, change):
     assert us.log_likelihood(POINT | change) == -np.inf
 
 
-def test_no_point_gives_nan_and_18_percent_of_the_prior_has_no_solution(us):
+def test_no_point_gives_nan_and_17_percent_of_the_prior_has_no_solution(us):
     rng = np.random.default_rng(4)
     wild = rng.choice(
         [0, 1, -1, 1e-300, 1e300, 0.5, 1 - 1e-15, np.nan, np.inf, 1e-9, 1e9], (20_000, 11)
@@ -77,7 +79,7 @@ def test_no_point_gives_nan_and_18_percent_of_the_prior_has_no_solution(us):
     solved = us.engine.linear.solve(
         dict(zip(us.parameters, draws.T, strict=True)), len(draws), ["T"]
     ).solved
-    assert 1 - solved.mean() == pytest.approx(0.18, abs=0.015)
+    assert 1 - solved.mean() == pytest.approx(0.171, abs=ERRORS * stats.sem(solved))
 
 
 def test_a_wrong_or_missing_name_is_an_error(us):

@@ -9,7 +9,7 @@ from sirest.kernels.threads import using_cores
 from sirest.kernels.tracing import LANES, Compiled
 from sirest.solve.outcomes import Rejection
 from tests import pandemic_oracle as oracle
-from tests.helpers import replayed
+from tests.helpers import ERRORS, replayed
 from tests.pandemic_oracle import POINT, REFERENCE
 
 
@@ -87,10 +87,11 @@ def test_exact_likelihood_and_drawn_states_match_a_bootstrap_filter():
     history = batch.sample_smoothed(rng)
     linearised = problem.log_likelihood(point)
     exact = linearised + logsumexp(history.correction) - np.log(1500)
-    assert exact == pytest.approx(expected, abs=0.04)
-    assert abs(linearised - expected) > 0.08
+    # By seed the plain filter has a spread of 0.018, and linearising is 0.21 off.
+    assert exact == pytest.approx(expected, abs=0.08)
+    assert abs(linearised - expected) > 0.12
     drawn = np.log(replayed(batch, history, ["T"])[:, -1, 0] / 100)
-    assert drawn.mean() == pytest.approx(log_infections, abs=4 * drawn.std() / np.sqrt(1500))
+    assert drawn.mean() == pytest.approx(log_infections, abs=ERRORS * drawn.std() / np.sqrt(1500))
 
 
 def test_a_draw_depends_on_neither_its_batch_nor_the_cores_nor_earlier_calls(pandemic):
