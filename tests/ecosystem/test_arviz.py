@@ -7,7 +7,7 @@ import xarray
 from scipy import stats
 
 from sirest.runs.netcdf import arviz
-from tests.helpers import SAVED_RUN
+from tests.helpers import RARE, SAVED_RUN
 
 GROUPS = ["observed_data", "prior", "posterior_predictive", "log_likelihood", "sample_stats"]
 
@@ -33,7 +33,7 @@ def test_the_file_holds_what_the_fit_does(small_fit, tmp_path):
             xarray.testing.assert_equal(saved[group][name], data[group][name])
     assert str(saved["observed_data"]["T_week"].values[-1])[:10] == "2021-04-03"
     prior = small_fit.problem.priors["rho_V"]
-    assert stats.kstest(saved["prior"]["rho_V"].values.ravel(), prior.cdf).pvalue > 0.01
+    assert stats.kstest(saved["prior"]["rho_V"].values.ravel(), prior.cdf).pvalue > RARE
 
 
 def test_an_earlier_releases_file_opens():

@@ -22,7 +22,7 @@ from sirest.report.rendering import rendered
 from sirest.report.tables import summary_latex
 from sirest.report.text import csv, latex, number
 from sirest.runs.folder import numbered
-from tests.helpers import QUICK, QUICK_TOML, SAVED_RUN, start
+from tests.helpers import QUICK, QUICK_TOML, RARE, SAVED_RUN, start
 
 HOSTILE = r"=<script>alert(1)</script> & 100% $a_b$ {\x} | *"
 pytestmark = pytest.mark.xdist_group("report")
@@ -161,11 +161,13 @@ def test_one_series_alone_gets_a_whole_report(only, no_figures):
 
 def test_the_tests_of_innovations_find_what_was_planted():
     rng = np.random.default_rng(0)
-    noise = rng.normal(size=200)
+    noise = rng.normal(size=1000)
     series = {"fine": noise, "slow": np.convolve(noise, np.ones(3), "same"), "fat": noise**3}
     table = pd.DataFrame(series).melt(value_name="median")
     found = innovation_tests(table).set_index(["variable", "test"])["p_value"]
-    assert set(found.index[found < 0.01]) == {("slow", "autocorrelation"), ("fat", "normality")}
+    # Each flaw makes the other test reject too often, but never as strongly as its own does.
+    assert set(found.index[found < 1e-30]) == {("slow", "autocorrelation"), ("fat", "normality")}
+    assert found["fine", "autocorrelation"] > RARE
     assert found["fine", "normality"] == pytest.approx(stats.jarque_bera(noise).pvalue)
 
 

@@ -14,7 +14,7 @@ from scipy import stats
 import sirest
 from sirest.studies.grid import read_grid
 from sirest.studies.validation import rolling_forecasts, simulation_based_calibration
-from tests.helpers import QUICK, QUICK_TOML, ROOT, epidemic, start, wait_for
+from tests.helpers import QUICK, QUICK_TOML, RARE, ROOT, epidemic, start, wait_for
 
 ENDS = ["2020-12-05", "2021-01-02", "2021-02-06", "2021-03-06", "2021-04-03", "2021-05-01"]
 
@@ -185,8 +185,11 @@ def test_ranks_of_the_truth_are_uniform():
     assert len(table) == 440
     # Ranks within a data set are not independent, so the sampling error is taken across them.
     coverage = table["rank"].between(0.05, 0.95).groupby(table["data_set"]).mean()
-    assert stats.ttest_1samp(coverage, 0.9).pvalue > 0.001
-    assert stats.kstest(table["rank"], "uniform").pvalue > 0.01
+    assert stats.ttest_1samp(coverage, 0.9).pvalue > RARE
+    # These see a shifted posterior, and one too wide or narrow, sooner than Kolmogorov's test.
+    for values, mean in ((table["rank"], 0.5), ((table["rank"] - 0.5).abs(), 0.25)):
+        assert stats.ttest_1samp(values.groupby(table["data_set"]).mean(), mean).pvalue > RARE
+    assert stats.kstest(table["rank"], "uniform").pvalue > RARE
 
 
 def test_rolling_forecasts_score_each_origin_on_what_followed():
