@@ -18,7 +18,7 @@ from sirest.data.observations import Observations
 from sirest.data.paths import path
 from sirest.data.settings import DataSettings
 from sirest.data.sources import Dated, Defaults, Entry
-from sirest.data.transforms import SampleContext, Placed, steady_share, transformed
+from sirest.data.transforms import Placed, SampleContext, steady_share, transformed
 from sirest.errors import InputError
 from sirest.flags import file_option
 from sirest.modelling.model import Model
