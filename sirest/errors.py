@@ -12,6 +12,10 @@ class InputError(SirestError, ValueError):
     """A file, setting or argument that cannot be used as given."""
 
 
+class NotYetPublished(InputError):
+    """A series has no value that was known on a backtest's day."""
+
+
 class SolveError(SirestError):
     """The model has no solution at these values, or none was found."""
 

@@ -15,7 +15,7 @@ from sirest.arrays import Floats
 from sirest.config.settings import validate
 from sirest.errors import InputError, SolveError
 from sirest.fit import Fit, load
-from sirest.inference.pseudo_marginal import corrected
+from sirest.inference.pseudo_marginal import sample_pseudo_marginal
 from sirest.inference.sampler import FIRST_THIN, UPDATE_THIN, sample
 from sirest.kernels.threads import available_cores, using_cores
 from sirest.periods import weekday_of
@@ -48,10 +48,12 @@ def _made_exact(fit: Fit, folder: Path | None, spare: int, progress: Callable[[s
     progress(f"Exact check: {check.effective_share:.0%} of the draws stay effective")
     if check.effective_share >= problem.sampler.exact_below or not fit.converged:
         return fit
-    progress("Sampling again, on the particle filter's likelihood; this takes some minutes")
+    progress(
+        "Pseudo-marginal sampling, on the particle filter's likelihood; this takes some minutes"
+    )
     exact = partial(problem.evaluate_exactly, cores=spare)
     checkpoints = FolderCheckpoints(folder, "exact-") if folder else None
-    posterior = corrected(
+    posterior = sample_pseudo_marginal(
         problem.prior,
         exact,
         fit.posterior,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias, get_args
+from typing import Literal, TypeAlias, TypeVar, get_args
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ Frequency: TypeAlias = Literal["daily", "weekly", "monthly", "quarterly", "yearl
 Weekday: TypeAlias = Literal[
     "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"
 ]
+Days = TypeVar("Days", pd.Series, pd.DatetimeIndex)
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 
 
@@ -60,12 +61,19 @@ class Period:
         return f"{number:,} {self.name if number == 1 else self.plural}"
 
     def named(self, day: pd.Timestamp) -> str:
-        """The period that ends on this day, as it follows the word "in"."""
+        """The period that ends on this day."""
         if self == WEEK:
             return f"the week ending {day.date()}"
         if self == MONTH:
             return f"{day:%B %Y}"
-        return f"the day {day.date()}" if self == DAY else str(day.to_period(self.letter))
+        return str(day.to_period(self.letter))
+
+    def during(self, day: pd.Timestamp) -> str:
+        return f"{'on' if self == DAY else 'in'} {self.named(day)}"
+
+    def on_axis(self, last_days: Days) -> Days:
+        """Where a figure puts these periods. At its last day, a year would look like the next."""
+        return last_days - pd.Timedelta(days=self.days / 2 if self > WEEK else 0)
 
     def span(self, first: pd.Timestamp, last: pd.Timestamp) -> str:
         """The periods from one last day to another."""

@@ -74,16 +74,12 @@ class Contributions:
         """Each source's share in a variable's movement over the sample: the covariance of its
         contribution with the whole, over the whole's variance. They add to one; some are negative.
         """
-
-        def shares(parts: Floats) -> Floats:
-            whole = parts.sum(axis=-1)
-            covariances = np.einsum(
-                "dwvs,dwv->dvs", parts, whole - whole.mean(axis=1, keepdims=True)
-            )
-            with np.errstate(invalid="ignore"):
-                return covariances / covariances.sum(axis=-1, keepdims=True)
-
-        columns = mean_and_band(shares(self.drawn), shares(self.central))
+        whole = self.drawn.sum(axis=-1)
+        whole -= whole.mean(axis=1, keepdims=True)
+        covariances = np.einsum("dtvs,dtv->dvs", self.drawn, whole)
+        with np.errstate(invalid="ignore"):
+            # Not of the smoothed history, in which a shock hardly moves while nothing observes it.
+            columns = mean_and_band(covariances / covariances.sum(axis=-1, keepdims=True))
         return tidy({"variable": self.variables, "source": self.sources}, columns).dropna()
 
 

@@ -19,7 +19,7 @@ from sirest.data.paths import path
 from sirest.data.settings import DataSettings
 from sirest.data.sources import Dated, Defaults, Entry
 from sirest.data.transforms import Placed, SampleContext, steady_share, transformed
-from sirest.errors import InputError
+from sirest.errors import InputError, NotYetPublished
 from sirest.flags import file_option
 from sirest.modelling.model import Model
 from sirest.modelling.series import Clock, Given, Observed
@@ -33,15 +33,23 @@ FAR_ONSET = 84  # days from the first period
 def _read(
     entries: Sequence[Entry], period: Period, settings: DataSettings, files: Files
 ) -> tuple[list[Dated], DataSettings]:
-    """Unless the settings say when weeks end, the first weekly series does."""
+    """Unless the settings say when weeks end, the first weekly series does.
+
+    One that begins after a backtest's day is left out.
+    """
     if settings.week_ending and period != WEEK:
         raise InputError(f"week_ending is for weekly models, and this one is {period.frequency}.")
     read = {}
     for entry in sorted(entries, key=lambda e: (not e.is_main, isinstance(e.spec, Given))):
-        read[entry] = dated = sources.read(entry, period, settings, files)
+        try:
+            read[entry] = dated = sources.read(entry, period, settings, files)
+        except NotYetPublished:
+            if entry.is_main:
+                raise
+            continue
         if dated.period == period == WEEK and not settings.week_ending:
             settings = settings.model_copy(update={"week_ending": weekday_of(dated.dates[0])})
-    return [read[entry] for entry in entries], settings
+    return [read[entry] for entry in entries if entry in read], settings
 
 
 def _window(
@@ -270,8 +278,8 @@ def assemble(
     """
     period = PERIODS[model.period]
     present = sources.with_files(entries, defaults, period, files)
-    _require_needed(model, entries, present)
     read, settings = _read(present, period, settings, files)
+    _require_needed(model, entries, [each.entry for each in read])
     people, region, read = population.place_of(read, settings, defaults)
     paths = [each for each in read if isinstance(each.entry.spec, Given)]
     observed = [

@@ -11,7 +11,7 @@ import pandas as pd
 from sirest.data import bundled
 from sirest.data.calendar import coarsened
 from sirest.data.settings import DataSettings, SeriesSettings
-from sirest.errors import InputError
+from sirest.errors import InputError, NotYetPublished
 from sirest.flags import file_option
 from sirest.modelling.series import POPULATION, Given, Observed, Timing
 from sirest.periods import DAY, MONTH, WEEK, YEAR, Period, Weekday, as_listed, last_days
@@ -219,7 +219,7 @@ def read(entry: Entry, period: Period, settings: DataSettings, files: Files) -> 
     if files.today is not None:
         published = dated.dates + pd.Timedelta(days=entry.spec.delay) <= files.today
         if not published.any():
-            raise request.error(f"none of it had been published by {files.today.date()}.")
+            raise NotYetPublished(f"{request.name}: none of it was out by {files.today.date()}.")
         dated = replace(dated, values=dated.values[published])
     return dated
 

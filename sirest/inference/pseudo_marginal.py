@@ -15,7 +15,7 @@ from sirest.inference.target import Likelihood
 COST = 100  # ordinary likelihoods, that an exact one counts as against the budget
 
 
-def corrected(
+def sample_pseudo_marginal(
     prior: JointPrior,
     exact: Likelihood,
     approximate: Posterior,

@@ -51,7 +51,7 @@ class Rejections:
         messages = []
         if self.unsettled_weight > NOTABLE_WEIGHT:
             messages.append(
-                f"The linearisation did not settle for {self.unsettled:,} of {self.proposals:,} "
+                f"The smoother did not converge for {self.unsettled:,} of {self.proposals:,} "
                 f"proposals. They count as impossible, which may have cut about "
                 f"{self.unsettled_weight:.0%} of the posterior."
             )

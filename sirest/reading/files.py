@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from sirest.errors import NotYetPublished
 from sirest.reading import picking
 from sirest.reading.formats.frames import by_day
 from sirest.reading.formats.opening import read_grid
@@ -61,6 +62,8 @@ class Files:
 
     def select(self, request: Request) -> tuple[Selection, Notes]:
         selection, notes = self._whole(request)
-        if self.today is not None and (selection := selection.until(self.today)).parts.empty:
-            raise request.error(f"it has nothing dated on or before {self.today.date()}.")
+        if self.today is not None and (selection := selection.until(self.today)).parts.isna().all(
+            axis=None
+        ):
+            raise NotYetPublished(f"{request.name}: it has nothing dated by {self.today.date()}.")
         return selection, notes

@@ -63,6 +63,10 @@ class Findings:
     def period(self) -> Period:
         return self.sample.period
 
+    def times(self, table: pd.DataFrame) -> pd.Series:
+        """Where a figure puts each row of a table by period."""
+        return self.period.on_axis(table[self.period.date_column])
+
     def label(self, variable: str) -> str:
         return self.model.variables[variable].label
 

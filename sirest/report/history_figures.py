@@ -17,7 +17,7 @@ def plot_observed(panel: Axes, findings: Findings, variable: str, levels: bool =
     if not (series := observations.of(variable)):
         return
     spans = observations.spans(series)
-    first, last = (observations.dates[index] for index in spans.T)
+    first, last = (findings.period.on_axis(observations.dates[index]) for index in spans.T)
     seen = findings.observed[variable][spans[:, 1]]
     if levels:
         seen = observations.rates(series)[spans[:, 1]]
@@ -56,7 +56,11 @@ def data(findings: Findings) -> Figure:
             unit = "Trend = 100" if series.growth else "Sample mean = 100"
         shown = ~np.isnan(values) if observations.is_coarser(series) else slice(None)
         panel.plot(
-            observations.dates[shown], values[shown], "o-", color=style.ACCENT, markersize=2.5
+            findings.period.on_axis(observations.dates[shown]),
+            values[shown],
+            "o-",
+            color=style.ACCENT,
+            markersize=2.5,
         )
         panel.set(
             title=f"{findings.label(series.variable)} ({series.frequency})",
@@ -69,7 +73,8 @@ def data(findings: Findings) -> Figure:
 
 def _stacked(findings: Findings, table: pd.DataFrame, title: str, height: float) -> Figure:
     model, variables = findings.model, table["variable"].unique()
-    dates, half = findings.observations.dates, pd.Timedelta(days=findings.period.days / 2)
+    dates = findings.period.on_axis(findings.observations.dates)
+    half = pd.Timedelta(days=findings.period.days / 2)
     edges = (dates - half).append(dates[-1:] + half)
     figure, axes = style.panels(
         len(variables), 1, height, f"{title}: {findings.title}", sharex=True
@@ -85,7 +90,7 @@ def _stacked(findings: Findings, table: pd.DataFrame, title: str, height: float)
                 style.steps(panel, edges, base, top, style.colour_of(model, source), label)
                 base = top
         panel.plot(
-            parts.index, parts.sum(axis=1), color=style.INK, linewidth=0.7, label="Sum of the parts"
+            dates, parts.sum(axis=1), color=style.INK, linewidth=0.7, label="Sum of the parts"
         )
         plot_observed(panel, findings, variable)
         finish(panel, findings, variable)
@@ -122,7 +127,7 @@ def picture(findings: Findings, name: str) -> Figure:
             rows = table[table["variable"] == variable]
             style.band(
                 panel,
-                rows[findings.period.date_column],
+                findings.times(rows),
                 rows,
                 colour,
                 findings.label(variable) if several else "Median",
@@ -150,7 +155,7 @@ def smoothed(findings: Findings) -> Figure:
     figure, axes = style.panels(len(variables), 2, 1.6, title)
     for panel, variable in zip(axes, variables, strict=True):
         rows = table[table["variable"] == variable]
-        style.band(panel, rows[findings.period.date_column], rows, style.ACCENT)
+        style.band(panel, findings.times(rows), rows, style.ACCENT)
         plot_observed(panel, findings, variable)
         finish(panel, findings, variable, 6)
     style.legend_below(figure, axes)
@@ -166,7 +171,7 @@ def shocks(findings: Findings) -> Figure:
     for panel, (shock, rows) in zip(axes, groups, strict=True):
         style.band(
             panel,
-            rows[findings.period.date_column],
+            findings.times(rows),
             rows,
             style.colour_of(model, shock),
             linewidth=1,
@@ -186,7 +191,7 @@ def innovations(findings: Findings) -> Figure:
     for panel, variable in zip(axes, variables, strict=True):
         rows = table[table["variable"] == variable]
         panel.vlines(
-            rows[findings.period.date_column],
+            findings.times(rows),
             rows["q05"],
             rows["q95"],
             style.ACCENT,
@@ -194,7 +199,7 @@ def innovations(findings: Findings) -> Figure:
             alpha=0.6,
         )
         panel.plot(
-            rows[findings.period.date_column],
+            findings.times(rows),
             rows["median"],
             "o",
             color=style.ACCENT,

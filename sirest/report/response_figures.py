@@ -19,7 +19,7 @@ def _finish(panel: Axes, findings: Findings, variable: str) -> None:
 def _since(findings: Findings) -> str:
     period, day = findings.period, findings.response_date
     words = f"{period.plural.capitalize()} after the shock"
-    return f"{words}, which comes in {period.named(day)}" if day else words
+    return f"{words}, which comes {period.during(day)}" if day else words
 
 
 def responses(findings: Findings, shock: str) -> Figure | None:

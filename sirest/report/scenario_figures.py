@@ -20,9 +20,7 @@ FANS = {90: "#D8DDE9", 70: "#B1BCD3", 50: "#8A9ABD"}
 
 def fan_chart(forecast: Forecast, findings: Findings, levels: bool) -> Figure:
     """Variables as they are shown elsewhere or, with `levels`, the series in their own units."""
-    variables, dates = (
-        forecast.table[key].unique() for key in ("variable", findings.period.date_column)
-    )
+    variables, dates = forecast.table["variable"].unique(), findings.times(forecast.table).unique()
     shown = (
         forecast.level_paths
         if levels
@@ -52,7 +50,7 @@ def _beside_history(
     figure, axes = style.panels(len(variables), columns, 1.9, title, sharex=columns == 1)
     for panel, name in zip(axes, variables, strict=True):
         rows = result.table[result.table["variable"] == name]
-        dates, before = rows[findings.period.date_column], rows["baseline"]
+        dates, before = findings.times(rows), rows["baseline"]
         panel.plot(dates, before, "--", color=style.INK, linewidth=1, label="As it was", zorder=3)
         style.band(panel, dates, rows, style.ACCENT, "Counterfactual, with its 90% band")
         if columns == 1:

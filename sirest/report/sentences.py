@@ -108,7 +108,7 @@ def _channels(findings: Findings) -> list[str]:
             .itertuples()
         ]
         sentences.append(
-            f"{findings.label(variable)} fell furthest in {findings.period.named(gaps.idxmin())}, "
+            f"{findings.label(variable)} fell furthest {findings.period.during(gaps.idxmin())}, "
             f"to {rough(gaps.min(), unit)}{unit.removeprefix('%')}. Its parts then: "
             f"{joined(parts)}."
         )
@@ -211,9 +211,7 @@ def _surprises(findings: Findings) -> list[str]:
         errors = large.set_index(findings.period.date_column)["median"].sort_index()
         # A longer period's value may stand in a week that ends after it.
         back = pd.Timedelta(days=6 if findings.period == WEEK < series.period else 0)
-        parts = [
-            f"{size:+.1f} in {series.period.named(day - back)}" for day, size in errors.items()
-        ]
+        parts = [f"{size:+.1f} {series.period.during(day - back)}" for day, size in errors.items()]
         if parts:
             name = findings.model.variables[series.variable].label.lower()
             sentences.append(

@@ -21,7 +21,7 @@ REASONS = {
     Rejection.NO_UNIQUE_SOLUTION: "no unique stable solution",
     Rejection.IMPOSSIBLE_STEADY_STATE: "a steady state outside its variables' ranges",
     Rejection.STEADY_STATE_NOT_FOUND: "no steady state that Newton's method could find",
-    Rejection.NOT_SETTLED: "a linearisation that did not settle",
+    Rejection.NOT_SETTLED: "an iterated smoother that did not converge",
     Rejection.UNDEFINED: "a likelihood that overflows or is undefined",
 }
 

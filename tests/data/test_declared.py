@@ -174,6 +174,13 @@ def test_nothing_is_known_before_it_is_published():
     assert (known["z"].max(), known["g"].max()) == (7, 8)  # August's, and September's
 
 
+def test_a_series_that_had_not_begun_is_left_out():
+    series = {"y": {"file": noise(52)}, "z": {"file": noise(52)[40:]}}
+    model = small(lambda x, p: {"y": Eq(x.y, x.eps_e), "z": Eq(x.z, x.y)}, "y z")
+    known = Study.of({"series": series}, model=model).observed(Files().as_of(noise().index[30]))[0]
+    assert known.variables == ["y"] and len(known.calendar) == 31
+
+
 def around(level):
     return small(
         lambda x, p: {"y": Eq(x.y - p.level, 0.5 * (x.y(-1) - p.level) + x.eps_e)}, level=level

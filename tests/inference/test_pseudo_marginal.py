@@ -4,7 +4,7 @@ from scipy import stats
 
 from sirest import Prior
 from sirest.inference.priors import JointPrior
-from sirest.inference.pseudo_marginal import corrected
+from sirest.inference.pseudo_marginal import sample_pseudo_marginal
 from sirest.inference.sampler import sample
 from sirest.inference.settings import SamplerSettings
 
@@ -19,7 +19,7 @@ def test_a_noisy_but_unbiased_likelihood_gives_the_exact_posterior_and_evidence(
         return stats.norm.logpdf(draws, 1, 0.5).sum(axis=1) + noise
 
     rough = sample(prior, lambda x: stats.norm.logpdf(x, 1.4, 0.4).sum(axis=1), settings, 1)
-    found = corrected(prior, noisy, rough, settings, 1, lambda _: None, None)
+    found = sample_pseudo_marginal(prior, noisy, rough, settings, 1, lambda _: None, None)
     assert found.converged and found.corrected
     assert found.draws.mean(axis=(0, 1)) == pytest.approx(0.8, abs=0.04)
     assert found.draws.std(axis=(0, 1)) == pytest.approx(0.2**0.5, rel=0.06)

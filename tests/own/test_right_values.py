@@ -7,6 +7,8 @@ import pytest
 
 import sirest
 from sirest import STOCHASTIC_SIR, Eq, Parameter, Prior, Problem, Variable
+from sirest.analysis.decomposition import Contributions
+from sirest.analysis.sample import Sample
 from sirest.inference.ensemble import IndependenceMove
 from sirest.inference.priors import JointPrior
 from sirest.inference.sampler import sample
@@ -106,6 +108,14 @@ def test_bands_hold_the_uncertainty_about_the_states(fit):
     # By seed these have spreads of 0.15 and 0.45 million.
     assert averted["q05"] == pytest.approx(-2e6, abs=1e6)
     assert averted["q95"] == pytest.approx(11e6, abs=2.1e6)
+
+
+def test_a_share_of_the_movement_counts_the_periods_in_which_nothing_is_observed():
+    model = small(lambda x, p: {"y": Eq(x.y, x.eps_e), "z": Eq(x.z, x.y + x.eps_f)}, "y z", "e f")
+    problem = Problem.from_series(model, {"y": noise(400), "z": noise(4, 1)}, SIZE)
+    shares = Contributions.of(Sample(problem.engine, {}, 200), ["z"]).shares().set_index("source")
+    variance = noise(400).var()
+    assert shares.loc["f", "mean"] == pytest.approx(1 / (1 + variance), abs=0.03)
 
 
 def test_replacing_a_name_warns_with_both_meanings():
