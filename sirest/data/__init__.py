@@ -1,1 +1,1 @@
-"""From users' files and the bundled series to one weekly calendar of observations."""
+"""From users' files and the bundled series to one calendar of observations."""

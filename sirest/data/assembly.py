@@ -4,26 +4,26 @@ Each series is read, brought to the model's period and cut to the window. Togeth
 calendar, on which each is then transformed.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
 from sirest.arrays import Floats
-from sirest.data import bundled, population, sources
+from sirest.data import population, remarks, sources
 from sirest.data.calendar import Calendar
 from sirest.data.observations import Observations
 from sirest.data.paths import path
 from sirest.data.settings import DataSettings
 from sirest.data.sources import Dated, Defaults, Entry
 from sirest.data.transforms import Placed, SampleContext, steady_share, transformed
+from sirest.data.window import sample_of
 from sirest.errors import InputError, NotYetPublished
 from sirest.flags import file_option
 from sirest.modelling.model import Model
 from sirest.modelling.series import Clock, Given, Observed
-from sirest.periods import PERIODS, WEEK, Period, as_listed, last_days, weekday_of
+from sirest.periods import PERIODS, WEEK, Period, weekday_of
 from sirest.reading.files import Files
 from sirest.reading.notes import Notes, fact, warning
 
@@ -52,91 +52,6 @@ def _read(
     return [read[entry] for entry in entries if entry in read], settings
 
 
-def _window(
-    settings: DataSettings, main: Dated | None, defaults: Defaults
-) -> tuple[pd.Timestamp | None, pd.Timestamp | None]:
-    """Periods count if they end from the first of these days to the second."""
-    usual = (
-        main.dates[[0, -1]] if main and main.entry.source.is_own else (defaults.start, defaults.end)
-    )
-    stated = settings.start or usual[0], settings.end or usual[1]
-    start, end = (day and pd.Timestamp(day) for day in stated)
-    if start and end and start > end:
-        raise InputError(
-            f"the sample would start on {start.date()}, after its end on {end.date()}. "
-            "Check --start and --end against the dates of the data."
-        )
-    return start, end
-
-
-def _within(dated: Dated, start: pd.Timestamp | None, end: pd.Timestamp | None) -> pd.Series:
-    start, end = start or dated.dates[0], end or dated.dates[-1]
-    if (inside := dated.values[(dated.dates >= start) & (dated.dates <= end)].dropna()).empty:
-        raise dated.request.error(
-            f"its {dated.period.plural} end from {dated.dates[0].date()} to "
-            f"{dated.dates[-1].date()}, and none between {start.date()} and {end.date()}."
-        )
-    return inside
-
-
-def _whole_periods(
-    dated: Dated, first_day: pd.Timestamp, end: pd.Timestamp
-) -> tuple[pd.Series, Notes]:
-    """From the period that holds the sample's first day to the last that has ended by `end`."""
-    touched = pd.period_range(first_day, end, freq=dated.values.index.freq)
-    inside = _within(dated, first_day, end).reindex(touched[last_days(touched) <= end])
-    early = inside.index[:1][inside.index[:1].start_time < first_day]
-    unfinished = touched.difference(inside.index).intersection(dated.values.index)
-    notes = warning("a period that starts before the window is used whole", as_listed(early))
-    cut = "a period that the window covers only in part is left out"
-    return inside, notes + warning(cut, as_listed(unfinished))
-
-
-def _sample(
-    model: Model,
-    observed: Sequence[Dated],
-    people: float | None,
-    settings: DataSettings,
-    defaults: Defaults,
-) -> tuple[Calendar, dict[Dated, tuple[pd.Series, Notes]]]:
-    """The calendar, and each series' values in the window.
-
-    A model that is run forward from its main series has that series' periods and no others. Any
-    other calendar stretches to hold all that its declared series measure or, if it declares none,
-    all that is measured.
-    """
-    code = PERIODS[model.period].code(settings.week_ending)
-    main = next((each for each in observed if each.entry.is_main), None)
-    start, end = _window(settings, main, defaults)
-    inside = {each: (each.values, Notes()) for each in observed}
-    shaping = [each for each in observed if each.entry.declared or not defaults.columns]
-    first_day = pd.Timestamp(start).to_period(code).start_time if defaults.start else None
-    if main:
-        counts, notes = _within(main, start, end), Notes()
-        counts, notes = population.from_outbreak(counts, main, population.required(people, main))
-        if end and end >= main.dates[-1] + main.period.step:
-            stop = (
-                f"the {main.entry.name} stop before {end.date()}, in the {main.period.name} ending"
-            )
-            notes += warning(stop, main.dates[-1:])
-        inside[main], first_day = (counts, notes), counts.index[0].start_time
-        shaping = [main] if model.initial_state else shaping
-    is_usual = not (settings.start or settings.end or any(e.entry.source.is_own for e in shaping))
-    for each in (each for each in shaping if each is not main):
-        if first_day and end:
-            values, notes = _whole_periods(each, first_day, end)
-            inside[each] = values, Notes() if is_usual else notes
-        else:
-            inside[each] = _within(each, start, end), Notes()
-    firsts = [inside[each][0].index[0].start_time for each in shaping]
-    lasts = [inside[each][0].last_valid_index().end_time for each in shaping]
-    calendar = Calendar.between(min(firsts), max(lasts), code)
-    for each in (each for each in observed if each.entry.declared and each not in shaping):
-        due = pd.period_range(calendar.first_day, calendar.dates[-1], freq=each.values.index.freq)
-        inside[each] = each.values.reindex(due), Notes()
-    return calendar, inside
-
-
 def _clock(
     clock: Clock, calendar: Calendar, settings: DataSettings
 ) -> tuple[Floats, pd.PeriodIndex, Notes]:
@@ -152,50 +67,6 @@ def _clock(
         )
     months = settings.trend_months or clock.trend_months
     return since, pd.period_range(end=onset.to_period("M") - 1, periods=months), notes
-
-
-def _remarks(
-    entries: Iterable[Entry], notes: Mapping[Dated, Notes], settings: DataSettings, region: str
-) -> tuple[list[str], list[str]]:
-    """What was understood of each source, and what was amiss inside the window."""
-    by_name = {(each.entry.name, each.entry.declared): each for each in notes}
-    window = settings.start - timedelta(7) if settings.start else date.min, settings.end or date.max
-    main = next((each.entry for each in notes if each.entry.is_main), None)
-    facts, warnings = [], []
-    for entry in entries:
-        if not (dated := by_name.get((entry.name, entry.declared))):
-            facts.append(f"{entry.name}: unobserved")
-            continue
-        own, name = dated.notes + notes[dated], dated.request.short_name
-        elsewhere = main and main.source.is_own and not bundled.is_us(region)
-        if main and elsewhere and dated.entry.source.is_word("bundled"):
-            own += warning(
-                f"US {entry.name} is combined with {main.name} that may not be the US total"
-            )
-        file = "" if dated.entry.source.in_memory else f"{name}: "
-        facts.append(f"{entry.name}: {file}{', '.join(own.facts)}")
-        warnings += own.said(name, window)
-    return facts, list(dict.fromkeys(warnings))
-
-
-def _doubts(model: Model, observed: Sequence[Dated], defaults: Defaults) -> list[str]:
-    """Of the series as a whole."""
-    period, rows = PERIODS[model.period], [each.rows for each in observed]
-    if defaults.columns and len(observed) == 1 and not model.initial_state:
-        return [
-            "one series alone cannot tell the shocks apart: their shares in the decomposition "
-            "rest largely on the priors."
-        ]
-    coarser = period == WEEK and min(rows) > WEEK
-    finer = max(rows) < period and not all(each.entry.declared for each in observed)
-    if not defaults.columns and (coarser or finer):
-        nearest = min(rows) if coarser else max(rows)
-        return [
-            f"the period of model {model.name} is a {period.name}, and no series is "
-            f"{period.frequency}. Its parameters then describe {period.plural}. If its equations "
-            f'are {nearest.frequency}, declare it with Model(..., period="{nearest.name}").'
-        ]
-    return []
 
 
 def _require_needed(model: Model, entries: Sequence[Entry], present: Sequence[Entry]) -> None:
@@ -287,7 +158,7 @@ def assemble(
         for each in read
         if each not in paths
     ]
-    calendar, inside = _sample(model, observed, people, settings, defaults)
+    calendar, inside = sample_of(model, observed, people, settings, defaults)
     population.require_parts(observed, calendar.periods)
 
     inputs, notes = _inputs(model, entries, paths, calendar, people, files.today is not None)
@@ -302,7 +173,7 @@ def assemble(
         series.append(seen)
         notes[each.dated] = inside[each.dated][1] + of_transform
 
-    facts, warnings = _remarks(entries, notes, settings, region)
+    facts, warnings = remarks.of_sources(entries, notes, settings, region)
     ends = {e.spec.variable: e.spec.after for e in entries if isinstance(e.spec, Given)}
     observations = Observations(
         calendar,
@@ -311,7 +182,7 @@ def assemble(
         people,
         region,
         (*facts, *(f"onset: {each}" for each in of_clock.facts)),
-        (*warnings, *of_clock.said("onset"), *_doubts(model, observed, defaults)),
+        (*warnings, *of_clock.said("onset"), *remarks.of_the_whole(model, observed, defaults)),
         {e.spec.variable: e.name for e in entries if e.declared and isinstance(e.spec, Observed)},
         inputs,
         clock.variable if clock else None,
@@ -332,7 +203,7 @@ def with_series(observations: Observations, entry: Entry, model: Model) -> Obser
     )
     context = SampleContext(model, observations.calendar, observations.population)
     series, notes = transformed(Placed.of(dated, dated.values, context))
-    facts, warnings = _remarks([entry], {dated: notes}, settings, observations.region)
+    facts, warnings = remarks.of_sources([entry], {dated: notes}, settings, observations.region)
     return replace(
         observations,
         series=(*observations.series, series),
