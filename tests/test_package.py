@@ -125,6 +125,7 @@ def test_the_page_on_your_own_model_runs_as_written(tmp_path, monkeypatch, no_fi
     fit, problem = names["fit"], names["problem"]
     assert fit.converged and problem.parameters[-1] == "error_D"
     assert set(names["parts"]["variable"]) == {"T", "C", "N", "D"}
+    assert names["animals"].converged and not names["animals"].approximate
     assert names["again"].summary().equals(fit.summary())
     # The rule holds in the responses: the tax follows the stock of infected.
     point = fit.draws.iloc[0]

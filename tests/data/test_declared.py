@@ -1,6 +1,7 @@
 """Series and paths that a model declares, and that sirest has never heard of."""
 
 import io
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,19 +14,10 @@ import sirest
 from sirest import Eq, Given, Observed, Problem, Range, Variable
 from sirest.config.study import Study
 from sirest.reading.files import Files
-from tests.helpers import by_week, epidemic
+from tests.helpers import ROOT, by_week, epidemic
 from tests.own.models import SIZE, noise, small
 
-VARIANT = """
-from sirest import PANDEMIC, Eq, Observed, Prior, Variable
-MODEL = PANDEMIC.extend(
-    "hospital",
-    lambda x, p: {"admissions": Eq(x.admitted, 0.02 * x.I * p.population)},
-    variables={"admitted": Variable("Admissions", unit="people a week")},
-    observes={"admissions": Observed("admitted", "count")},
-    priors={"error_admitted": Prior("lognormal", -2, 1)},
-)
-"""
+VARIANT = re.findall("```python\n(.*?)```", (ROOT / "docs" / "series.md").read_text(), re.DOTALL)[0]
 DAILY = epidemic(300, seed=3)
 
 
