@@ -10,7 +10,7 @@ import pytest
 import sirest
 from sirest.cli.main import run
 from sirest.report import outputs, rendering
-from tests.helpers import QUICK, ROOT, SAVED_RUN
+from tests.helpers import QUICK, ROOT, SAVED_RUN, with_normal_counts
 
 # SIREST_TEST_SEED=N gives every test other draws; scripts/test-seeds runs several.
 if os.environ.get("SIREST_TEST_SEED") or os.environ.get("NUMBA_CPU_NAME") == "generic":
@@ -38,6 +38,11 @@ def small_fit():
 @pytest.fixture(scope="session")
 def pandemic():
     return sirest.Problem.preset("pandemic")
+
+
+@pytest.fixture(scope="session")
+def reference(pandemic):
+    return with_normal_counts(pandemic)
 
 
 @pytest.fixture(scope="session")

@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -44,6 +45,14 @@ SUBJECTS = {
 
 def observe(**options):
     return Study.of(overlay({}, options)).observed()[0]
+
+
+def with_normal_counts(problem):
+    """As the reference has them, and as runs of format 2 do: the log of a count is normal."""
+    series = [
+        replace(s, transform="count") if s.is_count else s for s in problem.observations.series
+    ]
+    return replace(problem, observations=replace(problem.observations, series=tuple(series)))
 
 
 def replayed(batch, history, variables):

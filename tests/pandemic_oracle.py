@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
-from scipy.stats import norm
+from scipy.stats import norm, poisson
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 REFERENCE = json.loads((Path(__file__).parent / "fixtures" / "pandemic-reference.json").read_text())
@@ -124,17 +124,31 @@ def linearised(frame, point, path):
     return model.smooth()
 
 
+def count_density(count, expected, error):
+    """Of log(count + ½), for a Poisson count around a lognormal error: by Gauss-Hermite quadrature
+    around a rough guess of where the integrand lies.
+    """
+    nodes, weights = np.polynomial.hermite_e.hermegauss(20)
+    variance = 1 / (count + 0.5 + error**-2)
+    centre = variance * ((count + 0.5) * np.log(count + 0.5) + np.log(expected) / error**2)
+    u = np.add.outer(centre, np.sqrt(variance) * nodes)
+    logs = poisson.logpmf(count, np.exp(u)) + norm.logpdf(u, np.log(expected)[..., None], error)
+    return logsumexp(logs + nodes**2 / 2, b=weights, axis=-1) + np.log(
+        np.sqrt(variance) * (count + 0.5)
+    )
+
+
 def bootstrap(frame, point, particles, rng):
-    """A plain particle filter's log likelihood, and its mean of the last week's new infections."""
+    """A plain particle filter's log likelihood of the counts, and its mean of the last log T."""
     p, (mean, spread), total = SimpleNamespace(**point), first_week(frame), 0.0
     state = np.vstack([rng.normal(mean, spread, (particles, 7)).T, np.zeros(particles)])
     for _, row in frame.iterrows():
-        day, data = row["week_ending"], row[["cases", "deaths", "C", "N"]].to_numpy(float)
+        day = row["week_ending"]
         following, seen = step(state, p, day)
-        spread = np.sqrt(error_variances(p, row))
-        weights = sum(
-            norm.logpdf(data[s], seen[s], spread[s]) for s in np.flatnonzero(~np.isnan(data))
-        )
+        errors, weights = (p.error_cases, p.error_deaths), 0
+        for s, count in enumerate(row[["new_cases", "new_deaths"]]):
+            if not np.isnan(count):
+                weights += count_density(count, np.exp(seen[s]) - 0.499, errors[s])
         total += logsumexp(weights) - np.log(particles)
         chosen = rng.choice(particles, particles, p=np.exp(weights - logsumexp(weights)))
         log_infections, state = following[1, chosen].mean(), following[:, chosen]

@@ -56,7 +56,7 @@ def with_relative_error(
         level, origin = scale * float(reference(model, variable, steady)), scale * steady[variable]
         new, said = replace(series, level=level, origin=origin, relative_error=True), ""
     elif is_fine and (known >= 0).all() and (known % 1 == 0).all():
-        new, said = replace(series, transform="count"), "as counts, since its values are whole"
+        new, said = replace(series, transform="poisson"), "as counts, since its values are whole"
     elif is_fine and (known > 0).all():
         new, said = replace(series, transform="log"), "in logs, since not all its values are whole"
     else:

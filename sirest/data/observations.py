@@ -14,7 +14,9 @@ from sirest.data.calendar import Calendar
 from sirest.modelling.series import Timing
 from sirest.periods import FREQUENCIES, Frequency, Period, weekday_of
 
-Density: TypeAlias = Literal["level", "log", "count"]
+# Formats 1 and 2 took the log of a count to be normal. Their runs keep that density, "count".
+Density: TypeAlias = Literal["level", "log", "poisson", "count"]
+MANY = 50  # from this typical count on, the two densities of counts give the same answers
 COUNT_OFFSET = 0.5  # gives a count of zero a logarithm
 
 
@@ -50,9 +52,17 @@ class Series:
         return self.level if self.origin is None else self.origin
 
     @property
+    def is_count(self) -> bool:
+        return self.transform in ("poisson", "count")
+
+    @property
+    def has_small_counts(self) -> bool:
+        return self.is_count and bool(np.nanmedian(self.source(self.values)) < MANY)
+
+    @property
     def offset(self) -> float:
         """What is added to the source before its log is taken."""
-        return COUNT_OFFSET if self.transform == "count" else 0.0
+        return COUNT_OFFSET if self.is_count else 0.0
 
     @property
     def is_relative(self) -> bool:

@@ -118,7 +118,7 @@ def _count(placed: Placed) -> tuple[Series, Notes]:
     series = placed.series(
         placed.values, 1.0, unit if placed.timing == "sum" else placed.unit(unit)
     )
-    series = replace(series, scale=placed.spec.scale, transform="count")
+    series = replace(series, scale=placed.spec.scale, transform="poisson")
     return replace(series, values=series.seen(series.values)), fact("as counts")
 
 

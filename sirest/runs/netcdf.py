@@ -78,8 +78,7 @@ def groups(problem: Problem, posterior: Posterior) -> dict[str, Group]:
     sample = Sample(problem.engine, named(draws), len(draws), problem.sampler.seed)
     batch, rng = sample.batch, sample.rng("groups")
     replicas = simulated_data(batch, batch.sample_prior(rng), problem.engine.schedule, rng)
-    errors, variances = batch.forecast_errors()
-    densities = -(np.log(2 * np.pi * variances) + errors**2 / variances) / 2
+    densities = batch.log_densities()
     log_posterior = np.nansum(densities, axis=(1, 2)) + problem.prior.log_density(draws)
     prior = problem.prior.sample(rng, PRIOR_DRAWS)[None]
     thinned = {"chain": np.arange(chains), "draw": chosen}

@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 import re
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, fields
 from importlib.metadata import version
@@ -19,7 +20,7 @@ from sirest.arrays import Floats
 from sirest.config.presets import BUILT_IN, chosen, declares
 from sirest.data.calendar import Calendar
 from sirest.data.observations import Observations, Series
-from sirest.errors import InputError, SirestError
+from sirest.errors import InputError, ModelWarning, SirestError
 from sirest.inference.rejections import Rejections
 from sirest.inference.sampler import Posterior
 from sirest.inference.settings import SamplerSettings
@@ -59,6 +60,16 @@ def _described(series: Series) -> dict[str, Any]:
     always = ("frequency", "timing", "level", "unit")
     unusual = [f.name for f in fields(Series) if f.kw_only and getattr(series, f.name) != f.default]
     return {key: getattr(series, key) for key in (*always, *unusual)} | _hashed(series.values)
+
+
+def task_description(problem: Problem) -> dict[str, Any]:
+    """What a study's finished tasks are found by. An earlier format's serve if counts are large."""
+    described = describe(problem)
+    if not any(series.has_small_counts for series in problem.observations.series):
+        for entry in described["series"].values():
+            if entry.get("transform") == "poisson":
+                entry["transform"] = "count"
+    return described
 
 
 def describe(problem: Problem) -> dict[str, Any]:
@@ -240,6 +251,13 @@ def _rebuild(folder: Path, record: Mapping[str, Any], given: Model | None) -> Ru
 
     saved, model = record["problem"], _model_of(folder, record, given)
     observations = _observations(folder, record, model)
+    for series in observations.series:
+        if series.transform == "count" and series.has_small_counts:
+            message = (
+                f"{folder}: its counts of {series.variable} are small, and the density that its "
+                "release gave them makes the fit too high. Estimate it again."
+            )
+            warnings.warn(message, ModelWarning, stacklevel=4)
     problem = Problem(
         model,
         observations,

@@ -161,6 +161,11 @@ class Batch(ABC):
     def forecast_errors(self) -> tuple[Floats, Floats]:
         """One step ahead, with their variances: each is draws x periods x series."""
 
+    def log_densities(self) -> Floats:
+        """Of each observation given the earlier ones, which add up to the log likelihood."""
+        errors, variances = self.forecast_errors()
+        return -(np.log(2 * np.pi * variances) + errors**2 / variances) / 2
+
     @abstractmethod
     def states(self, history: History) -> Floats:
         """Draws x periods x states. A period's state is the `initial` of a history that goes on."""

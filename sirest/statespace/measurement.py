@@ -7,12 +7,7 @@ import numpy as np
 from sirest.arrays import Floats, Numbers
 from sirest.data.observations import Series
 
-FEW = 50  # below this mean, a simulated count is Poisson
-
-
-def counting_variance(series: Series, seen: Floats) -> Floats:
-    """What the chance in a count adds to the variance of its log: one over the count."""
-    return np.exp(-seen) if series.transform == "count" else np.zeros(np.shape(seen))
+LARGEST = 1e15  # mean, that NumPy can draw a Poisson count for
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,8 +15,8 @@ class Measurement:
     """The filter sees g(Σ_t w_t (intercept + slope · x_t)) + error · ε, with ε standard normal.
 
     x is the variable's path, and w the series' weights over the periods that a value measures. g
-    is the series' own transform where it is `logged`, and otherwise nothing. The three numbers may
-    differ by draw.
+    is the series' own transform where it is `logged`, and otherwise nothing. A count is Poisson
+    around that. The three numbers may differ by draw.
     """
 
     series: Series
@@ -47,15 +42,11 @@ class Measurement:
     def sample(self, sums: Floats, noise: Floats, rng: np.random.Generator) -> Floats:
         """What the filter might see, given the weighted sums and ε. Counts come out whole."""
         series, error = self.series, _column(self.error)
-        seen = series.seen(sums) if self.logged else sums
-        noisy = seen + np.sqrt(error**2 + counting_variance(series, seen)) * noise
-        if series.transform != "count":
-            return noisy
-        # Normal noise in the log would turn an expected count of none into several.
-        counts, expected = np.rint(series.source(noisy)), series.source(seen)
-        few = expected < FEW
-        counts[few] = rng.spawn(1)[0].poisson((expected * np.exp(error * noise))[few])
-        return series.seen(counts)
+        if not series.is_count:
+            return (series.seen(sums) if self.logged else sums) + error * noise
+        means, known = sums * np.exp(error * noise), np.isfinite(sums)
+        counts = rng.spawn(1)[0].poisson(np.clip(np.where(known, means, 0), 0, LARGEST))
+        return series.seen(np.where(known, counts, np.nan))
 
 
 def _column(numbers: Numbers) -> Floats:

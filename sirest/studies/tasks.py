@@ -25,7 +25,7 @@ from sirest.kernels.threads import available_cores, using_cores
 from sirest.modelling.model import Model
 from sirest.problem import Problem
 from sirest.runs.folder import locked, require_vacant, write_whole
-from sirest.runs.record import as_json, describe, digest
+from sirest.runs.record import as_json, digest, task_description
 from sirest.studies import cluster
 
 Result: TypeAlias = dict[str, Any]  # with the key "error" if the task failed
@@ -45,7 +45,7 @@ class Task:
     @property
     def key(self) -> str:
         """The same for the same work, wherever it stands in a study."""
-        work = [KEYS, self.function.__name__, *map(describe, self.problems), *self.texts]
+        work = [KEYS, self.function.__name__, *map(task_description, self.problems), *self.texts]
         return digest(json.dumps(work, sort_keys=True).encode())[:24]
 
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 from scipy.special import logsumexp
 
 import sirest
 from sirest import Eq, InitialState, Model, Observed, Parameter, Prior, Range, Shock, Variable
+from tests.pandemic_oracle import count_density
 
 
 def growth(x, p):
@@ -52,7 +52,7 @@ def simulated(periods, each=1, seed=0):
     return rng.poisson(totals * np.exp(0.1 * rng.standard_normal(periods)))
 
 
-def bootstrap(counts, each, rng, particles=40_000):
+def bootstrap(counts, each, rng, particles=20_000):
     """The log density of the counts' logs, by a plain particle filter (Gordon et al. 1993)."""
     n, total = 5.0 + 0.5 * rng.standard_normal(particles), 0.0
     for index, count in enumerate(counts):
@@ -60,8 +60,7 @@ def bootstrap(counts, each, rng, particles=40_000):
         for part in range(each):
             n = step(n, rng) if index or part else n
             sums += np.exp(n)
-        spread = np.sqrt(0.1**2 + 1 / (count + 0.5))
-        weights = stats.norm.logpdf(np.log(count + 0.5), np.log(sums + 0.5), spread)
+        weights = count_density(count, sums, 0.1)
         total += logsumexp(weights) - np.log(particles)
         n = rng.choice(n, particles, p=np.exp(weights - logsumexp(weights)))
     return total

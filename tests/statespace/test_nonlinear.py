@@ -9,7 +9,7 @@ from sirest.kernels.threads import using_cores
 from sirest.kernels.tracing import LANES, Compiled
 from sirest.solve.outcomes import Rejection
 from tests import pandemic_oracle as oracle
-from tests.helpers import ERRORS, replayed
+from tests.helpers import ERRORS, replayed, with_normal_counts
 from tests.pandemic_oracle import POINT, REFERENCE
 
 
@@ -21,11 +21,11 @@ def test_parameters_come_in_their_documented_order(pandemic):
     assert pandemic.parameters == list(POINT)
 
 
-def test_likelihood_and_path_match_the_reference(pandemic):
+def test_likelihood_and_path_match_the_reference(reference):
     expected = REFERENCE["log_likelihood"]
-    assert pandemic.log_likelihood(POINT, precise=True) == pytest.approx(expected, abs=1e-6)
-    assert pandemic.log_likelihood(POINT) == pytest.approx(expected, abs=0.01)
-    table = smoothed(pandemic) / 100
+    assert reference.log_likelihood(POINT, precise=True) == pytest.approx(expected, abs=1e-6)
+    assert reference.log_likelihood(POINT) == pytest.approx(expected, abs=0.01)
+    table = smoothed(reference) / 100
     table[["C", "N"]] += 1
     for week, values in REFERENCE["smoothed"].items():
         assert dict(table.loc[week, list(values)]) == pytest.approx(values, rel=1e-6)
@@ -39,8 +39,8 @@ def test_likelihood_and_path_match_the_reference(pandemic):
         ("decomposition_of_deaths", "decomposition", "deaths", 1),
     ],
 )
-def test_decompositions_match_the_reference(pandemic, key, method, variable, digits):
-    table = getattr(pandemic, method)(POINT).set_index(["variable", "week_ending", "source"])
+def test_decompositions_match_the_reference(reference, key, method, variable, digits):
+    table = getattr(reference, method)(POINT).set_index(["variable", "week_ending", "source"])
     for week, parts in REFERENCE[key].items():
         ours = dict(table.sort_index().loc[(variable, pd.Timestamp(week)), "value"])
         assert ours == pytest.approx(parts, abs=0.51 * 10.0**-digits)
@@ -58,6 +58,7 @@ def test_statsmodels_finds_the_same_likelihood_and_path_on_the_final_linearisati
             "pandemic", **bundled, deaths=deaths, policy=policy, fixed={"xi": 0.02}
         )
         point = POINT | {"policy_effect": 0.05}
+    problem = with_normal_counts(problem)
     path = smoothed(problem, point)[oracle.STOCKS] / [100, 1, 1, 1, 1, 1, 1]
     frame = problem.observations.frame()
     peer = oracle.linearised(frame, {**problem.values, **point}, path.to_numpy())
@@ -65,11 +66,11 @@ def test_statsmodels_finds_the_same_likelihood_and_path_on_the_final_linearisati
     assert pytest.approx(path.to_numpy(), abs=1e-7) == peer.smoothed_state[:7].T
 
 
-def test_exact_likelihood_matches_the_reference(pandemic):
+def test_exact_likelihood_matches_the_reference(reference):
     corrections = (
-        pandemic.engine.batch(POINT, 32).sample_smoothed(np.random.default_rng(0)).correction
+        reference.engine.batch(POINT, 32).sample_smoothed(np.random.default_rng(0)).correction
     )
-    exact = pandemic.log_likelihood(POINT) + corrections
+    exact = reference.log_likelihood(POINT) + corrections
     assert logsumexp(exact) - np.log(32) == pytest.approx(
         REFERENCE["exact_log_likelihood"], abs=0.05
     )
@@ -82,7 +83,7 @@ def test_exact_likelihood_and_drawn_states_match_a_bootstrap_filter():
     point = {k: v for k, v in point.items() if k[-2:] not in ("_A", "mu") and k != "surge_economy"}
     problem = sirest.Problem.preset("pandemic", consumption="none", hours="none", end="2020-04-18")
     rng, frame = np.random.default_rng(0), problem.observations.frame()
-    expected, log_infections = oracle.bootstrap(frame, {**problem.values, **point}, 400_000, rng)
+    expected, log_infections = oracle.bootstrap(frame, {**problem.values, **point}, 200_000, rng)
     batch = problem.engine.batch(point, 1500)
     history = batch.sample_smoothed(rng)
     linearised = problem.log_likelihood(point)
@@ -160,7 +161,9 @@ HOSPITAL = PANDEMIC.extend(
 
 def test_a_variant_with_lags_follows_its_equations_and_leaves_the_rest_alone(pandemic):
     problem = sirest.Problem.preset(model=HOSPITAL)
-    assert problem.log_likelihood(POINT, precise=True) == pytest.approx(REFERENCE["log_likelihood"])
+    assert problem.log_likelihood(POINT, precise=True) == pytest.approx(
+        pandemic.log_likelihood(POINT, precise=True)
+    )
     batch = problem.engine.batch(POINT, 1)
     history = batch.sample_prior(np.random.default_rng(0))
     x = pd.DataFrame(

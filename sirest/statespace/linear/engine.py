@@ -36,7 +36,7 @@ class LinearEngine(Engine):
         self.shocks, steady = list(model.shocks), self.linear.steady
         for series in observations.series:
             name = series.variable
-            if series.transform == "count":
+            if series.is_count:
                 raise InputError(
                     f"model {model.name} is linearised, so it cannot observe {name} as a count. "
                     'Its transform may be "level" or "log", with timing "sum"; or "share".'

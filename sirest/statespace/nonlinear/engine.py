@@ -31,7 +31,7 @@ from sirest.solve.outcomes import Evaluation, Rejection
 from sirest.statespace.engine import Batch, Engine, History, require_paths
 from sirest.statespace.measurement import Measurement
 from sirest.statespace.nonlinear.particles import particle_filter
-from sirest.statespace.nonlinear.smoother import iterated_smoother
+from sirest.statespace.nonlinear.smoother import TERMS, iterated_smoother
 from sirest.statespace.nonlinear.steps import SmootherSteps, steps_for
 from sirest.statespace.nonlinear.system import NonlinearSystem
 
@@ -45,14 +45,14 @@ PERIODS_A_FILTER = 4000  # of all the draws whose proposal is in memory at once
 
 @dataclass(frozen=True)
 class Linearisation:
-    """Each draw's last iteration: its log likelihood, its path (periods x stocks), and its forecast
-    errors and their precisions (2 x draws x periods x series).
+    """Each draw's last iteration: its log likelihood, its path (periods x stocks), and the
+    smoother's `TERMS` (terms x draws x periods x series).
     """
 
     values: Floats
     rejection: Ints
     paths: Floats
-    forecast_errors: Floats
+    terms: Floats
 
 
 class NonlinearEngine(Engine):
@@ -81,7 +81,7 @@ class NonlinearEngine(Engine):
         for series in observations.series:
             values = series.source(series.values) if series.growth else observations.rates(series)
             known = pd.Series(values / (series.scale or series.level)).ffill()
-            is_count = series.transform == "count" and not observations.is_coarser(series)
+            is_count = series.is_count and not observations.is_coarser(series)
             found[series.variable] = (known.fillna(0.0) if is_count else known.bfill()).to_numpy()
         return found
 
@@ -156,7 +156,7 @@ class NonlinearEngine(Engine):
     def linearised(
         self, values: Values, size: int, precise: bool, keep: bool = True, cores: int = 1
     ) -> Linearisation:
-        """Without `keep`, there are no paths and forecast_errors."""
+        """Without `keep`, there are no paths and terms."""
         (periods, series), stocks = self._seen.shape, len(self.system.stocks)
         constants = np.empty((size, len(self.values) + 3 * stocks))
         for index, name in enumerate(self.values):
@@ -168,19 +168,19 @@ class NonlinearEngine(Engine):
         constants[:, -stocks:] = weights
         kept = size if keep else 0
         results = np.empty(size), np.empty(size, dtype=np.intp)
-        paths, pairs = np.empty((kept, periods, stocks)), np.empty((kept, periods, 2 * series))
+        paths, terms = np.empty((kept, periods, stocks)), np.empty((kept, periods, TERMS * series))
 
         def work(rows: slice) -> None:
             iterated_smoother(
                 steps.addresses, steps.record_size, self.system.size, self._seen, self._table,
                 start, constants[rows], *(PRECISE if precise else QUICK),
-                *(each[rows] for each in (*results, paths, pairs)),
+                *(each[rows] for each in (*results, paths, terms)),
             )  # fmt: skip
 
         step = max(DRAWS_A_THREAD, size // (4 * cores)) if cores > 1 else max(size, 1)
         in_threads(work, [slice(first, first + step) for first in range(0, size, step)], cores)
-        forecast_errors = np.where(self._seen, [pairs[..., ::2], pairs[..., 1::2]], np.nan)
-        return Linearisation(*results, paths, forecast_errors)
+        by_term = np.moveaxis(terms.reshape(kept, periods, series, TERMS), -1, 0)
+        return Linearisation(*results, paths, np.where(self._seen, by_term, np.nan))
 
     def evaluate(self, draws: Floats, precise: bool = False, cores: int = 1) -> Evaluation:
         values = {**self.values, **dict(zip(self.estimated, draws.T, strict=True))}
@@ -216,7 +216,7 @@ class NonlinearEngine(Engine):
         if not self.shocks:
             raise InputError("every shock is switched off, so nothing can explain the data.")
         for series in self.observations.series:
-            if series.transform != "count" and not self.active(ERROR + series.variable):
+            if not series.is_count and not self.active(ERROR + series.variable):
                 raise InputError(
                     f"{series.variable} needs a measurement error in a nonlinear model: no drawn "
                     f"history could meet it exactly. Give {ERROR}{series.variable} a small value."
@@ -303,8 +303,11 @@ class NonlinearBatch(Batch):
         return History(mean + spread * rng.standard_normal(mean.shape), innovations)
 
     def forecast_errors(self) -> tuple[Floats, Floats]:
-        errors, precisions = self.linearisation.forecast_errors
+        errors, precisions, _ = self.linearisation.terms
         return errors, 1 / precisions
+
+    def log_densities(self) -> Floats:
+        return super().log_densities() + self.linearisation.terms[-1]
 
     def _given(self, periods: Ints) -> dict[str, Floats]:
         return self._columns | self.engine.system.inputs(self.engine.observations, periods)

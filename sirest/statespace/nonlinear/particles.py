@@ -25,7 +25,7 @@ from sirest.statespace.nonlinear.system import NonlinearSystem
 RESAMPLE_BELOW = 0.5  # effective share of the particles
 VECTORS = (
     "path", "next path", "data", "precision", "predicted", "following", "shift",
-    "information vector",
+    "information vector", "log scale",
 )  # fmt: skip
 _COMPILING = Lock()  # so that threads do not each write the same code
 RowLayout: TypeAlias = tuple[tuple[str, tuple[int, ...]], ...]  # names and shapes in a period's row
@@ -50,7 +50,7 @@ def _write_period(
                    + (f - f₀)' (ω - Ω ((f + f₀) / 2 - next x))    ψ(f) over ψ(f₀)
                    - m' (ε + m / 2)                               the tilt
 
-    is added to `weight`.
+    is added to `weight`. For a count, the first line is its own density over the linearised one.
     """
     places, first = {}, 0
     for name, shape in layout:
@@ -85,7 +85,19 @@ def _write_period(
     state = before + impact @ innovations
 
     period, exact, linear = measured(state)
-    fit = read("precision") * (exact - linear) @ (read("data") - 0.5 * (exact + linear))
+    fit, data, precision = 0.0, read("data"), read("precision")
+    for s, log_scale in enumerate(read("log scale")):
+        if system.measurements[s].poisson:
+            miss = data[s] - linear[s]
+            over = (
+                system.count_density(period, s, exact[s])
+                - log_scale
+                + 0.5 * precision[s] * miss * miss
+            )
+            fit = fit + precision[s].if_positive(over, 0.0)
+        else:
+            middle = 0.5 * (exact[s] + linear[s])
+            fit = fit + precision[s] * (exact[s] - linear[s]) * (data[s] - middle)
     exact = column(system.next_state(period))
     linear = read("following") + read("transition") @ (state - path)
     vector, matrix = read("information vector"), read("information matrix")

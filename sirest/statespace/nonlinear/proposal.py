@@ -69,6 +69,7 @@ def twisted_proposal(
 
     A period's information matrix and vector are of the next state, before its innovations. Its
     noise gain, (R root)'Z'H⁻¹, is the Kalman gain from a forecast error to the proposal's noise.
+    Its log scale is the linearised log density of a datum that is met exactly.
     """
     (draws, periods, stocks), size, series = (
         paths.shape,
@@ -80,9 +81,13 @@ def twisted_proposal(
     every, shape = system.period({**parameters, **known}, state), (draws, periods)
     following, transition = _linearised(system.next_state(every), shape, size)
     predicted, design = _linearised([system.predicted(every, s) for s in series], shape, size)
-    data = np.stack([known[f"data {s}"] for s in series], axis=-1)[..., None]
-    variance = _linearised([system.error_variance(every, s) for s in series], shape, 0)[0]
-    precision, data = np.where(np.isnan(data), 0.0, 1 / variance), np.nan_to_num(data)
+    normals = [system.as_normal(every, s, predicted[:, :, s, 0]) for s in series]
+    data, variance, remainder = (
+        _linearised(each, shape, 0)[0] for each in zip(*normals, strict=True)
+    )
+    precision = np.where(np.isnan(data), 0.0, 1 / variance)
+    log_scale = np.nan_to_num(remainder - np.log(2 * np.pi * variance) / 2)
+    data = np.nan_to_num(data)
     impacts = np.zeros((draws, periods, size, len(system.shocks)))
     for (i, shock), entry in system.impacts(every).items():
         impacts[:, :, i, shock] = entry
@@ -105,7 +110,8 @@ def twisted_proposal(
         innovations, matrix, vector = _backward_innovations(impact, matrix, vector)
         period = {
             "path": path[:, t],
-            "data": np.broadcast_to(data[t], predicted[:, t].shape),
+            "data": data[:, t],
+            "log scale": log_scale[:, t],
             "precision": precision[:, t],
             "predicted": predicted[:, t],
             "design": design[:, t],

@@ -30,6 +30,10 @@ PATIENCE, PROGRESS, DAMPING, SHORTEST_STEP = 5, 0.8, 0.6, 0.2
 # path, the same within the stocks' limits, the sum of all moves, and the share of them to take.
 SCALARS = 4
 FULL_MOVE, LIMITED_MOVE, SUM_OF_MOVES, STEP_LENGTH = range(SCALARS)
+# What a record begins with for each series: its forecast error, that error's precision, and what
+# its true log density adds to the normal one.
+TERMS = 3
+ERROR, PRECISION, REMAINDER = range(TERMS)
 
 
 class Routines(NamedTuple):
@@ -72,12 +76,14 @@ def _filter_and_smooth(routines: Routines, seen: Bools, arrays: tuple[Floats, ..
 
 @helper
 def _log_likelihood(seen: Bools, record: Floats, lane: int) -> float:
-    """-Σ (log 2πF + v²/F) / 2, over the forecast errors v with variances F."""
+    """-Σ (log 2πF + v²/F) / 2, over the forecast errors v with variances F, plus remainders."""
     total, product = 0.0, 1.0
     for t in range(seen.shape[0]):
         for s in range(seen.shape[1]):
             if seen[t, s]:
-                error, precision = record[t, 2 * s, lane], record[t, 2 * s + 1, lane]
+                error = record[t, TERMS * s + ERROR, lane]
+                precision = record[t, TERMS * s + PRECISION, lane]
+                total += 2 * record[t, TERMS * s + REMAINDER, lane]
                 if not precision > 0:
                     return math.nan
                 total -= error * error * precision + math.log(2 * math.pi)
@@ -115,7 +121,7 @@ def iterated_smoother(
     log_likelihoods: Floats,
     rejection: Ints,
     paths: Floats,
-    forecast_errors: Floats,
+    terms: Floats,
 ) -> None:
     """Fill the last four arrays from each draw's last iteration, whether or not it converged.
 
@@ -125,7 +131,7 @@ def iterated_smoother(
     draws            draws x constants, as `steps` lays them out
     log_likelihoods  draws, as is `rejection`
     paths            draws x periods x stocks; if empty, neither it nor the next is filled
-    forecast_errors  draws x periods x (2 x series): each error, followed by its precision
+    terms            draws x periods x (series x `TERMS`)
     """
     periods = len(seen)
     constants, carried = aligned(1, draws.shape[1]), aligned(1, states + SCALARS)
@@ -166,6 +172,6 @@ def iterated_smoother(
                 log_likelihoods[index], rejection[index] = -math.inf, UNDEFINED
             if len(paths):
                 _copy_out(path, lane, paths[index])
-                _copy_out(record, lane, forecast_errors[index])
+                _copy_out(record, lane, terms[index])
         for t in range(periods):
             call(routines.move_path, _places(arrays, t))

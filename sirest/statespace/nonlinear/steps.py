@@ -4,7 +4,8 @@ These are the textbook's loops, one observation at a time (Durbin and Koopman 20
 10.6). They run once, on traced numbers, to write the routines that `smoother` calls. The state has
 the law f, with Jacobian T and shocks' impact R; an observation y has the mean h, with gradient Z,
 and the error variance H. All are taken on the path x. The state's distance from x has the mean a
-and the covariance P.
+and the covariance P. For a count, y and H are those of the normal observation that `counts` puts in
+its place.
 
 Every routine takes the same five arrays:
 
@@ -25,10 +26,14 @@ from sirest.kernels.tracing import Compiled, Operand, Slots, Traced
 from sirest.modelling.symbols import PARAMETER
 from sirest.solve.recursion import PeriodValues
 from sirest.statespace.nonlinear.smoother import (
+    ERROR,
     FULL_MOVE,
     LIMITED_MOVE,
+    PRECISION,
+    REMAINDER,
     STEP_LENGTH,
     SUM_OF_MOVES,
+    TERMS,
     Routines,
 )
 from sirest.statespace.nonlinear.system import NonlinearSystem
@@ -68,8 +73,8 @@ class SmootherSteps:
         self._first_means = len(parameters)
         self._first_variances = self._first_means + stocks
         self._move_weights = self._first_variances + stocks
-        # A record: each forecast error and its precision, a, P, the move, then the kept rows.
-        self._mean = 2 * series
+        # A record: each series' terms, a, P, the move, then the kept rows.
+        self._mean = TERMS * series
         self._covariance = self._mean + system.size
         self._move = self._covariance + len(self._random) * (len(self._random) + 1) // 2
         self._free = self._move + stocks
@@ -176,14 +181,16 @@ class SmootherSteps:
         predicted = self._system.predicted(period, s)
         design, (mean, P) = slopes_of(predicted), self._moments(record)
         cross = self._times(design, P)
-        precision = (self._dot(design, cross) + self._system.error_variance(period, s)).reciprocal()
-        error = period[f"data {s}"] - value_of(predicted) - self._dot(design, mean)
+        normal = self._system.as_normal(period, s, value_of(predicted))
+        precision = (self._dot(design, cross) + normal.variance).reciprocal()
+        error = normal.value - value_of(predicted) - self._dot(design, mean)
         gain = {i: cross[i] * precision for i in self._random}
         for i in self._random:
             record[self._mean + i] = mean[i] + gain[i] * error
             for j in (j for j in self._random if j <= i):
                 record[self._at(i, j)] = P[i, j] - gain[i] * cross[j]
-        record[2 * s], record[2 * s + 1] = error, precision
+        for place, term in ((ERROR, error), (PRECISION, precision), (REMAINDER, normal.remainder)):
+            record[TERMS * s + place] = term
         self._keep(record, ("design", s), design)
         self._keep(record, ("gain", s), gain)
 
@@ -245,7 +252,8 @@ class SmootherSteps:
         """The smoother's step back over an observation of series s: r ← r + Z' (v / F - K' r)."""
         r: Row = {i: carried[i] for i in self._random}
         gain = self._recall(record, ("gain", s))
-        smoothing_error = record[2 * s] * record[2 * s + 1] - self._dot(gain, r)
+        error, precision = record[TERMS * s + ERROR], record[TERMS * s + PRECISION]
+        smoothing_error = error * precision - self._dot(gain, r)
         for i, slope in self._recall(record, ("design", s)).items():
             carried[i] = r[i] + slope * smoothing_error
 

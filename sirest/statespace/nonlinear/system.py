@@ -19,17 +19,17 @@ from sirest.modelling.model import Model
 from sirest.modelling.symbols import NOW, PARAMETER, dated
 from sirest.modelling.vocabulary import ERROR, NON_NEGATIVE, Range
 from sirest.solve.recursion import FIRST, PeriodValues, Recursion, recursion_of
-from sirest.statespace.measurement import counting_variance
+from sirest.statespace.nonlinear import counts
 from sirest.statespace.schedule import Schedule
 
 StateNumber: TypeAlias = Any  # whichever kind of `Number` the state is given in
-OF_SERIES = ("data", "counting", "own", "keep", "carry")
 
 
 @dataclass(frozen=True)
 class MeasurementEquation:
     """The filter sees the weighted sum of `slope * variable + intercept` or, with an `offset`, the
-    log of that sum plus the offset. `sum` is the index of its running sum in the state.
+    log of that sum plus the offset. `sum` is the index of its running sum in the state. A `poisson`
+    one has that density, and any other a normal one.
     """
 
     variable: str
@@ -37,6 +37,7 @@ class MeasurementEquation:
     intercept: float
     offset: float | None
     sum: int | None
+    poisson: bool
 
 
 @dataclass(frozen=True)
@@ -59,10 +60,12 @@ class NonlinearSystem:
             if series.transform == "level":
                 slope, intercept = slope / series.level, -series.base / series.level
             else:
-                offset = series.offset
+                offset = counts.FLOOR if series.transform == "poisson" else series.offset
             index = stocks + summed.index(s) if s in summed else None
             measurements.append(
-                MeasurementEquation(series.variable, slope, intercept, offset, index)
+                MeasurementEquation(
+                    series.variable, slope, intercept, offset, index, series.transform == "poisson"
+                )
             )
         return cls(model, tuple(measurements), tuple(shocks))
 
@@ -112,13 +115,16 @@ class NonlinearSystem:
         """All that is the same for every draw, by period."""
         known = self.inputs(observations, np.arange(len(observations.calendar)))
         for s, series in enumerate(observations.series):
-            counting = counting_variance(series, series.values)
-            columns = (
-                series.values,
-                counting,
-                *(x[:, s] for x in (schedule.own, schedule.keep, schedule.carry)),
-            )
-            known |= {f"{name} {s}": x for name, x in zip(OF_SERIES, columns, strict=True)}
+            columns = {
+                name: getattr(schedule, name)[:, s] for name in ("data", "own", "keep", "carry")
+            }
+            if series.transform == "poisson":
+                columns["count"], _, columns["constant"] = counts.Count.of(series.values)
+            else:
+                columns["counting"] = (
+                    np.exp(-series.values) if series.is_count else 0 * series.values
+                )
+            known |= {f"{name} {s}": x for name, x in columns.items()}
         return known
 
     def period(self, given: Values, state: Sequence[StateNumber]) -> PeriodValues:
@@ -139,9 +145,25 @@ class NonlinearSystem:
             value = value + period["state"][each.sum]
         return value if each.offset is None else log(value + each.offset)
 
-    def error_variance(self, period: PeriodValues, s: int) -> StateNumber:
+    def _count(self, period: PeriodValues, s: int) -> counts.Count:
+        return counts.Count(*(period[f"{name} {s}"] for name in ("count", "data", "constant")))
+
+    def _error_variance(self, period: PeriodValues, s: int) -> StateNumber:
         error = period[PARAMETER + ERROR + self.measurements[s].variable]
-        return error * error + period[f"counting {s}"]
+        return error * error
+
+    def as_normal(self, period: PeriodValues, s: int, predicted: StateNumber) -> counts.Normal:
+        """A series' observation, or the normal one that is most like it near this prediction."""
+        variance = self._error_variance(period, s)
+        if self.measurements[s].poisson:
+            return counts.as_normal(self._count(period, s), predicted, variance)
+        return counts.Normal(period[f"data {s}"], variance + period[f"counting {s}"], 0.0)
+
+    def count_density(self, period: PeriodValues, s: int, predicted: StateNumber) -> StateNumber:
+        """The log density of a Poisson series' observation."""
+        return counts.log_density(
+            self._count(period, s), predicted, self._error_variance(period, s)
+        )
 
     def _next_sum(self, period: PeriodValues, s: int) -> StateNumber:
         kept = period[f"keep {s}"] * period["state"][self.measurements[s].sum]
