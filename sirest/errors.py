@@ -12,6 +12,10 @@ class InputError(SirestError, ValueError):
     """A file, setting or argument that cannot be used as given."""
 
 
+class NoValues(InputError):
+    """A file has a series' column, but nothing in it for this place."""
+
+
 class NotYetPublished(InputError):
     """A series has no value that was known on a backtest's day."""
 

@@ -70,7 +70,7 @@ def predictions(
         due = longer.due(series)
         last = np.flatnonzero(~np.isnan(series.values[due]))[-1]
         past, ahead = due[: last + 1], due[last + 1 :]
-        if not ahead.size:
+        if not ahead.size or sample.is_survey(series.variable):
             continue
         steps, paths = np.arange(1, len(ahead) + 1), longer.sources(series, draws[..., column])
         quantiles = {MODEL: np.nanquantile(paths[:, ahead], levels, axis=0).T}

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from sirest.modelling.model import Model
 
 DATA = {
-    "preset": "us (the default), paper or pandemic.",
+    "preset": "us (the default), paper, pandemic or whole-pandemic.",
     **SHORTHANDS,
     "region": "The country or state to take from the files.",
     "population": "In persons.",
@@ -23,6 +23,8 @@ DATA = {
     "end": "Use the periods that have ended by this date.",
     "week_ending": "The day on which daily data close a week; saturday by default.",
     "onset": "Pandemic model: when people began to change their behaviour (2020-03-21).",
+    "variant_date": "Whole-pandemic model: when Omicron made half of infections (2021-12-25).",
+    "screen": "on or off: leave out backlogs and missed reports. On for whole-pandemic alone.",
     "trend_months": "Pandemic model: the months before the onset that give the trends (14).",
     **{f"{name}_column": f"The column, or row label, of {name}." for name in SHORTHANDS},
 }
@@ -123,7 +125,8 @@ def _files_meant(
     """The series that a reading option is for, among those with a file, and its value."""
     which, _, value = text.partition("=")
     if which in series and value and (name != "where" or "=" in value):
-        shared = which in model.observes and model.observes[which].part_of in own
+        spec = model.series.get(which)
+        shared = getattr(spec, "part_of", getattr(spec, "beside", None)) in own
         return [which] if which in own or shared or name in ANY_SOURCE else [], value
     counted = [n for n, each in model.observes.items() if each.is_counted]
     counts, others = [n for n in own if n in counted], [n for n in own if n not in counted]
@@ -165,6 +168,9 @@ def raw_settings(
         groups = digits.split(",")
         digits = "".join(groups) if all(len(group) == 3 for group in groups[1:]) else digits
         plain["population"] = parse_number(digits, "--population")
+    if (screen := plain.get("screen")) is not None:
+        require_known("value", [screen], ["on", "off"], "--screen")
+        plain["screen"] = screen == "on"
     if (months := plain.get("trend_months")) is not None:
         number = parse_number(months, "--trend-months")
         plain["trend_months"] = int(number) if number.is_integer() else number

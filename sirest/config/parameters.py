@@ -16,7 +16,7 @@ from sirest.data.observations import Observations
 from sirest.errors import InputError, require_known
 from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior
-from sirest.modelling.series import Given, Observed
+from sirest.modelling.series import Given, Observed, Takeover
 from sirest.modelling.vocabulary import ERROR, NON_NEGATIVE, Parameter, check_values
 from sirest.reading.files import Files
 from sirest.solve.linear import reference
@@ -97,7 +97,9 @@ def _uninformed(study: Study, observations: Observations) -> dict[str, bool]:
     """The parameters that only absent series inform, and whether that deserves a note."""
     present = [*observations.variables, *(n for n, x in observations.inputs.items() if x.any())]
     informed, absent = set[str](), dict[str, bool]()
-    for spec in study.declared.values():
+    takeovers = [each for each in study.dated.values() if isinstance(each, Takeover)]
+    declared: list[Observed | Given | Takeover] = [*study.declared.values(), *takeovers]
+    for spec in declared:
         is_observed = isinstance(spec, Observed)
         names = [ERROR + spec.variable, *spec.informs] if is_observed else spec.informs
         if spec.variable in present:
@@ -152,7 +154,10 @@ def prepared(study: Study, files: Files | None = None) -> Prepared:
 
     stated = settings.priors | {n: x for n, x in errors.items() if isinstance(x, PriorSettings)}
     uninformed = _uninformed(study, observations)
-    usual = {n: prior for n, prior in model.priors.items() if n not in {**uninformed, **sizes}}
+    usual = dict(model.priors)
+    for variable, name in observations.declared.items():
+        usual |= model.observes[name].priors if variable in observations.variables else {}
+    usual = {n: prior for n, prior in usual.items() if n not in {**uninformed, **sizes}}
     allowed = [name for name in values if name not in defined]
     require_known("parameter", [*usual, *stated], allowed, study.place("priors"))
     dropped = [n for n in model.priors if n in uninformed and n not in {**stated, **study.stated}]

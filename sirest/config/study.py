@@ -14,7 +14,8 @@ from sirest.data.settings import SeriesSettings
 from sirest.data.sources import Defaults, Entry
 from sirest.errors import InputError, require_known
 from sirest.modelling.model import Model
-from sirest.modelling.series import POPULATION, Clock, Given, Observed
+from sirest.modelling.series import POPULATION, Clock, Given, Observed, Takeover
+from sirest.modelling.vocabulary import SHARE
 from sirest.reading.files import Files
 
 
@@ -59,9 +60,10 @@ class Study:
         return self.model.series if declares(self.preset, self.model) else {}
 
     @property
-    def clock(self) -> Clock | None:
-        given = self.model.given.values() if self.declared else ()
-        return next((each for each in given if isinstance(each, Clock)), None)
+    def dated(self) -> dict[str, Clock | Takeover]:
+        """The instruments that follow from a day, by the setting that gives it."""
+        given = self.model.given.items() if self.declared else ()
+        return {name: each for name, each in given if not isinstance(each, Given)}
 
     def _require_usable(self) -> None:
         """Refuse settings that this model would ignore."""
@@ -81,8 +83,8 @@ class Study:
         tables = (settings.timing, settings.measurement_error)
         stated += [name for table in tables for name, value in table.items() if value is not None]
         stated = [name for name in stated if name not in declared]
-        if not self.clock:
-            stated += data.model_dump(include={"onset", "trend_months"}, exclude_none=True)
+        days = {"onset": "onset", "trend_months": "onset", "variant_date": "variant_date"}
+        stated += [key for key, day in days.items() if getattr(data, key) and day not in self.dated]
         if data.population and not (
             declared or any(x.needs_population for x in settings.series.values())
         ):
@@ -122,6 +124,12 @@ class Study:
                 declared[name] = source
         return declared, further
 
+    def _is_share(self, entry: Entry) -> bool:
+        """Whether its file may be in percent, or count people."""
+        variable = {**self.model.variables, **self.model.instruments}.get(entry.spec.variable)
+        is_share = variable is not None and variable.range == SHARE
+        return is_share and (entry.is_survey or isinstance(entry.spec, Given))
+
     @cached_property
     def entries(self) -> list[Entry]:
         """Every series that the model declares, then any other that the settings name."""
@@ -140,6 +148,7 @@ class Study:
             spec = Given(name) if name in self.model.instruments else Observed(name)
             place = f"{self.place('series')} {name}"
             entries.append(Entry(name, _restated(spec, source, place), source, declared=False))
+        entries = [replace(each, is_share=self._is_share(each)) for each in entries]
         return [
             each.as_it_stands()
             if isinstance(each.source, SeriesSource) and isinstance(each.source.file, pd.Series)
@@ -161,7 +170,7 @@ class Study:
         observations, defined = assemble(
             model,
             self.entries,
-            self.clock,
+            list(self.dated.values()),
             self.settings.data,
             defaults,
             self.stated,

@@ -11,18 +11,20 @@ import numpy as np
 import pandas as pd
 
 from sirest.arrays import Floats
-from sirest.data import population, remarks, sources
+from sirest.data import bundled, population, remarks, sources
 from sirest.data.calendar import Calendar
 from sirest.data.observations import Observations
-from sirest.data.paths import path
+from sirest.data.paths import path, takeover
+from sirest.data.screening import screened
 from sirest.data.settings import DataSettings
+from sirest.data.shares import as_shares
 from sirest.data.sources import Dated, Defaults, Entry
 from sirest.data.transforms import Placed, SampleContext, steady_share, transformed
 from sirest.data.window import sample_of
-from sirest.errors import InputError, NotYetPublished
+from sirest.errors import InputError, NotYetPublished, NoValues
 from sirest.flags import file_option
 from sirest.modelling.model import Model
-from sirest.modelling.series import Clock, Given, Observed
+from sirest.modelling.series import Clock, Given, Observed, Takeover
 from sirest.periods import PERIODS, WEEK, Period, weekday_of
 from sirest.reading.files import Files
 from sirest.reading.notes import Notes, fact, warning
@@ -31,25 +33,50 @@ FAR_ONSET = 84  # days from the first period
 
 
 def _read(
-    entries: Sequence[Entry], period: Period, settings: DataSettings, files: Files
+    entries: Sequence[Entry],
+    period: Period,
+    settings: DataSettings,
+    defaults: Defaults,
+    files: Files,
 ) -> tuple[list[Dated], DataSettings]:
     """Unless the settings say when weeks end, the first weekly series does.
 
-    One that begins after a backtest's day is left out.
+    One that begins after a backtest's day is left out, as is an optional one without values.
     """
     if settings.week_ending and period != WEEK:
         raise InputError(f"week_ending is for weekly models, and this one is {period.frequency}.")
     read = {}
     for entry in sorted(entries, key=lambda e: (not e.is_main, isinstance(e.spec, Given))):
         try:
-            read[entry] = dated = sources.read(entry, period, settings, files)
+            read[entry] = dated = sources.read(entry, period, settings, defaults, files)
         except NotYetPublished:
             if entry.is_main:
+                raise
+            continue
+        except NoValues:
+            if not entry.optional:
                 raise
             continue
         if dated.period == period == WEEK and not settings.week_ending:
             settings = settings.model_copy(update={"week_ending": weekday_of(dated.dates[0])})
     return [read[entry] for entry in entries if entry in read], settings
+
+
+def _comparable(
+    dated: Dated, people: float | None, period: Period, settings: DataSettings, defaults: Defaults
+) -> Dated:
+    """An observed series in its declared unit, by the model's periods or longer ones."""
+    entry = dated.entry
+    if entry.is_share and isinstance(entry.spec, Observed):
+        shares, notes = as_shares(dated, people)
+        dated = replace(dated, values=entry.spec.scale * shares).noting(notes)
+    dated = sources.no_finer_than(
+        population.in_persons(dated, people), period, settings.week_ending
+    )
+    if entry.has_counts and (defaults.screen if settings.screen is None else settings.screen):
+        end = settings.end or (None if entry.source.is_own else defaults.end)
+        dated = screened(dated, end and pd.Timestamp(end))
+    return dated
 
 
 def _clock(
@@ -137,7 +164,7 @@ def _counts(model: Model, entries: Sequence[Entry], placed: Sequence[Placed]) ->
 def assemble(
     model: Model,
     entries: Sequence[Entry],
-    clock: Clock | None,
+    dated: Sequence[Clock | Takeover],
     settings: DataSettings,
     defaults: Defaults,
     stated: Mapping[str, float],
@@ -145,28 +172,35 @@ def assemble(
 ) -> tuple[Observations, dict[str, float]]:
     """The observations, and the steady-state shares that they are relative to.
 
-    `stated` holds the parameters that the settings give a value.
+    `dated` are the instruments that follow from a day. `stated` holds the parameters that the
+    settings give a value.
     """
     period = PERIODS[model.period]
     present = sources.with_files(entries, defaults, period, files)
-    read, settings = _read(present, period, settings, files)
+    read, settings = _read(present, period, settings, defaults, files)
     _require_needed(model, entries, [each.entry for each in read])
     people, region, read = population.place_of(read, settings, defaults)
     paths = [each for each in read if isinstance(each.entry.spec, Given)]
-    observed = [
-        sources.no_finer_than(population.in_persons(each, people), period, settings.week_ending)
-        for each in read
-        if each not in paths
-    ]
+    observed = [_comparable(e, people, period, settings, defaults) for e in read if e not in paths]
     calendar, inside = sample_of(model, observed, people, settings, defaults)
     population.require_parts(observed, calendar.periods)
 
     inputs, notes = _inputs(model, entries, paths, calendar, people, files.today is not None)
-    of_clock, months = Notes(), None
-    if clock:
-        inputs[clock.variable], months, of_clock = _clock(clock, calendar, settings)
+    clock, months, of_days = None, None, dict[str, Notes]()
+    for spec in dated:
+        if isinstance(spec, Clock):
+            clock = spec.variable
+            inputs[clock], months, of_days["onset"] = _clock(spec, calendar, settings)
+        else:
+            shares, said = takeover(spec, settings.variant_date, calendar, files.today)
+            if shares.any() and not (settings.variant_date or bundled.is_us(region)):
+                said += warning(
+                    "its date is that of the US. If it came at another time, pass --variant-date"
+                )
+            inputs[spec.variable], of_days["variant"] = shares, said
+    usual = not (settings.start or settings.end or any(each.source.is_own for each in present))
     steady = _steady_shares(model, present, stated)
-    context = SampleContext(model, calendar, people, months, steady, defaults.share_scale)
+    context = SampleContext(model, calendar, people, months, steady, defaults.share_scale, usual)
     placed, series = [Placed.of(each, inside[each][0], context) for each in observed], []
     for each in placed:
         seen, of_transform = transformed(each)
@@ -181,11 +215,16 @@ def assemble(
         _counts(model, entries, placed),
         people,
         region,
-        (*facts, *(f"onset: {each}" for each in of_clock.facts)),
-        (*warnings, *of_clock.said("onset"), *remarks.of_the_whole(model, observed, defaults)),
+        (*facts, *(f"{name}: {each.facts[0]}" for name, each in of_days.items())),
+        (
+            *warnings,
+            *(line for name, each in of_days.items() for line in each.said(name)),
+            *remarks.of_absent_paths(entries, paths, calendar),
+            *remarks.of_the_whole(model, observed, defaults),
+        ),
         {e.spec.variable: e.name for e in entries if e.declared and isinstance(e.spec, Observed)},
         inputs,
-        clock.variable if clock else None,
+        clock,
         {name: float(after) for name, after in ends.items() if after not in (None, "hold")},
     )
     means = {each.spec.steady: steady_share(each) for each in placed if each.spec.steady}
@@ -199,7 +238,7 @@ def with_series(observations: Observations, entry: Entry, model: Model) -> Obser
     period, week_ending = observations.period, weekday_of(observations.dates[0])
     settings = DataSettings(week_ending=week_ending)
     dated = sources.no_finer_than(
-        sources.read(entry, period, settings, Files()), period, week_ending
+        sources.read(entry, period, settings, Defaults(), Files()), period, week_ending
     )
     context = SampleContext(model, observations.calendar, observations.population)
     series, notes = transformed(Placed.of(dated, dated.values, context))

@@ -21,11 +21,11 @@ def _folder() -> Path:
     return installed if installed.is_dir() else Path(__file__).parents[2] / "data"
 
 
-def weekly(column: str = "new_cases") -> pd.Series:
-    """`new_cases` or `new_deaths`, by the Saturday that ends each week."""
-    table = pd.read_csv(_folder() / "weekly.csv", index_col=0, parse_dates=True)
+def weekly(column: str = "new_cases", file: str = "weekly.csv") -> pd.Series:
+    """A series by the Saturday that ends each week."""
+    table = pd.read_csv(_folder() / file, index_col=0, parse_dates=True)
     require_known("column", [column], table.columns, "bundled weekly data")
-    return table[column].astype(float)
+    return table[column].astype(float).dropna()
 
 
 def monthly(column: str) -> pd.Series:

@@ -90,7 +90,8 @@ class Observations:
     `declared` has the name of each series that the model declares, by its variable, whether or
     not it is there; `counts` are the people behind some of them. `inputs` are the paths of the
     instruments. The one that is the `clock` counts the periods since the onset, and those in
-    `after` take that value once the sample has ended.
+    `after` take that value once the sample has ended. Simulated data keep the `first_values`, by
+    variable, from which their initial state was drawn.
     """
 
     calendar: Calendar
@@ -104,6 +105,7 @@ class Observations:
     inputs: Mapping[str, Floats] = field(default_factory=dict)
     clock: str | None = None
     after: Mapping[str, float] = field(default_factory=dict)
+    first_values: Mapping[str, float] | None = None
 
     @property
     def period(self) -> Period:

@@ -1,34 +1,40 @@
 """A given path, with a value in every period of the calendar."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from sirest.arrays import Floats
 from sirest.data.calendar import Calendar, coarsened
-from sirest.data.population import required
+from sirest.data.shares import as_shares
 from sirest.data.sources import Dated
-from sirest.modelling.series import Given
-from sirest.modelling.vocabulary import SHARE, Variable
+from sirest.modelling.series import Given, Takeover
+from sirest.modelling.vocabulary import Variable
 from sirest.periods import as_listed, last_days
-from sirest.reading.counts import PER_PERSON
 from sirest.reading.notes import Notes, fact, warning
 
+UNSEEN = 0.001  # share of infections, below which a variant leaves no trace
 
-def _in_range(dated: Dated, variable: Variable, population: float | None) -> pd.Series:
-    """With a unit, the path is a share: of one, or of the population."""
-    values, request, unit = dated.values.dropna(), dated.request, dated.entry.source.unit
-    if unit == "count" and variable.range == SHARE:
-        values = values / required(population, dated)
-    elif unit in PER_PERSON:
-        values = values / PER_PERSON[unit]
+
+def _in_range(
+    dated: Dated, spec: Given, variable: Variable, population: float | None
+) -> tuple[pd.Series, Notes]:
+    values, notes = dated.values.dropna(), Notes()
+    if dated.entry.is_share:
+        values, notes = as_shares(dated, population)
+    elif dated.entry.source.unit:
+        raise dated.request.error(f"{dated.entry.name} is no share, so it takes no unit.")
     if not variable.range.holds(values).all():
-        percent = variable.range == SHARE and not unit and SHARE.holds(values / 100).all()
-        advice = f" For an index out of 100, pass {request.option('unit', 'percent')}."
-        raise request.error(
+        raise dated.request.error(
             f"{dated.entry.name} must be {variable.range}, and this runs from {values.min():g} to "
-            f"{values.max():g}.{advice if percent else ''}"
+            f"{values.max():g}."
         )
-    return values
+    if spec.never_falls:
+        falls = as_listed(values.index[values < values.cummax()])
+        values, notes = values.cummax(), notes + warning("it cannot fall, so it is held", falls)
+    return values, notes
 
 
 def _by_period(values: pd.Series, dated: Dated, calendar: Calendar) -> tuple[pd.Series, Notes]:
@@ -58,6 +64,17 @@ def _by_period(values: pd.Series, dated: Dated, calendar: Calendar) -> tuple[pd.
     return found.reindex(pd.period_range(found.index[0], found.index[-1])), notes
 
 
+def takeover(
+    spec: Takeover, day: date | None, calendar: Calendar, today: pd.Timestamp | None
+) -> tuple[Floats, Notes]:
+    """The variant's share in each period, with the takeover on this `day`."""
+    weeks = (calendar.dates - pd.Timestamp(day or spec.default)).days.to_numpy() / 7
+    share = expit(spec.rate * weeks)
+    if share[-1] < UNSEEN or (today is not None and today.date() < spec.announced):
+        return 0 * share, fact("none in the sample")
+    return share, fact(f"half of infections on {day or spec.default}")
+
+
 def path(
     dated: Dated,
     variable: Variable,
@@ -68,14 +85,17 @@ def path(
     """`in_real_time`, the latest values may not be out yet, so the last one is held."""
     spec = dated.entry.spec
     assert isinstance(spec, Given)
-    values, notes = _by_period(_in_range(dated, variable, population), dated, calendar)
+    values, of_range = _in_range(dated, spec, variable, population)
+    values, notes = _by_period(values, dated, calendar)
+    notes = of_range + notes
     period, ends = calendar.period, last_days(values.index)
     notes += fact(period.span(ends[0], ends[-1]))
     gaps = values.index[values.isna()].intersection(calendar.periods)
     rule = (
         "keep the last one" if spec.between == "hold" else "lie on a line between their neighbours"
     )
-    notes += warning(f"{period.plural} with no value {rule}", as_listed(gaps))
+    if dated.entry.source.is_own:
+        notes += warning(f"{period.plural} with no value {rule}", as_listed(gaps))
     values = values.ffill() if spec.between == "hold" else values.interpolate()
     result = values.reindex(calendar.periods).to_numpy(dtype=float, copy=True)
     after = "hold" if in_real_time and spec.after is None else spec.after

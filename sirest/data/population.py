@@ -47,7 +47,7 @@ def required(population: float | None, dated: Dated) -> float:
 def in_persons(dated: Dated, population: float | None) -> Dated:
     """Counts that are given as shares or rates, as numbers of people."""
     entry, unit = dated.entry, dated.entry.source.unit
-    if unit not in PER_PERSON:
+    if unit not in PER_PERSON or entry.is_share:
         return dated
     if not (entry.is_counted or entry.has_counts):
         raise dated.request.error(f"{entry.name} is no count, so it takes no unit.")

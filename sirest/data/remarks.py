@@ -4,9 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, timedelta
 
 from sirest.data import bundled
+from sirest.data.calendar import Calendar
 from sirest.data.settings import DataSettings
 from sirest.data.sources import Dated, Defaults, Entry
+from sirest.flags import file_option
 from sirest.modelling.model import Model
+from sirest.modelling.series import Given
 from sirest.periods import PERIODS, WEEK
 from sirest.reading.notes import Notes, warning
 
@@ -33,6 +36,21 @@ def of_sources(
         facts.append(f"{entry.name}: {file}{', '.join(own.facts)}")
         warnings += own.said(name, window)
     return facts, list(dict.fromkeys(warnings))
+
+
+def of_absent_paths(
+    entries: Iterable[Entry], read: Sequence[Dated], calendar: Calendar
+) -> list[str]:
+    """Of those that the sample is too long to do without."""
+    there = [each.entry.spec.variable for each in read]
+    return [
+        f"the sample runs past {spec.needed_from} and has no {entry.name}, so the model takes it "
+        f"to be {spec.default:g} throughout, and its findings will be off. "
+        f"Pass {file_option(entry.name)}."
+        for entry in entries
+        if isinstance(spec := entry.spec, Given) and spec.variable not in there
+        if spec.needed_from and calendar.dates[-1].date() > spec.needed_from
+    ]
 
 
 def of_the_whole(model: Model, observed: Sequence[Dated], defaults: Defaults) -> list[str]:

@@ -31,13 +31,15 @@ class DataSettings(Strict):
     end: date | None = None
     week_ending: Weekday | None = None
     onset: date | None = None
+    variant_date: date | None = None
+    screen: bool | None = None
     trend_months: int | None = Field(default=None, ge=3, le=600)
 
     @property
     def sources(self) -> dict[str, SeriesSettings]:
         return {name: source for name, source in self.__pydantic_extra__.items() if source}
 
-    @field_validator("start", "end", "onset", mode="before")
+    @field_validator("start", "end", "onset", "variant_date", mode="before")
     @classmethod
     def _as_date(cls, value: object) -> object:
         if isinstance(value, str):

@@ -27,23 +27,32 @@ from sirest.reading.text import quoted
 class Defaults:
     """What a preset adds to its model: bundled `columns` by series, and the window of the sample.
 
-    A share is observed as `share_scale * share / steady-state share - 1`.
+    A share is observed as `share_scale * share / steady-state share - 1`. With `screen`, suspect
+    counts are left out.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)
     start: date | None = None
     end: date | None = None
     share_scale: float = 1.0
+    weekly_file: str = "weekly.csv"
+    screen: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """A series with its source. One that is not `declared` is known from the settings alone."""
+    """A series with its source. One that is not `declared` is known from the settings alone.
+
+    It `is_share` of the population if its variable is. One that is `optional` was not asked for,
+    but stands in the file of another.
+    """
 
     name: str
     spec: Observed | Given
     source: SeriesSettings
     declared: bool = True
+    is_share: bool = False
+    optional: bool = False
 
     @property
     def is_main(self) -> bool:
@@ -53,6 +62,10 @@ class Entry:
     @property
     def is_counted(self) -> bool:
         return isinstance(self.spec, Observed) and self.spec.is_counted
+
+    @property
+    def is_survey(self) -> bool:
+        return isinstance(self.spec, Observed) and self.spec.survey
 
     @property
     def is_gap(self) -> bool:
@@ -87,6 +100,8 @@ class Entry:
             main=self.is_main,
             by_month=self.is_gap or period >= MONTH,
             irregular=isinstance(self.spec, Given) and self.declared,
+            survey=self.is_survey,
+            share=self.is_share,
         )
         return Request.of(self.source, subject, region)
 
@@ -94,7 +109,7 @@ class Entry:
 @dataclass(frozen=True, eq=False)
 class Dated:
     """A series as it was read: `values` by period, from `rows` that may have been shorter, and
-    what the file says of its heading, region and population.
+    the file's heading, region and population. `screened` are counts that were left out.
     """
 
     entry: Entry
@@ -105,6 +120,7 @@ class Dated:
     heading: str = ""
     region: str | None = None
     population: float | None = None
+    screened: pd.Series | None = None
 
     @property
     def period(self) -> Period:
@@ -125,13 +141,16 @@ def _same_file(one: object, other: object) -> bool:
 
 
 def _shared(entry: Entry, whole: Entry, period: Period, files: Files) -> Entry:
-    """The file of the count that it is part of serves for both, if it says that it holds both."""
+    """The other series' file serves for both, if it says that it holds both."""
     own, named = entry.source, _same_file(entry.source.file, whole.source.file)
     if not whole.source.is_own or (own.file is not None and not named):
         return entry
     apart = dict.fromkeys(["column", "transform", "scale", "delay"])
+    if not entry.has_counts:
+        apart |= dict.fromkeys(["counts", "unit", "absent", "frequency"])
     stated = {name: getattr(own, name) for name in own.model_fields_set}
-    shared = replace(entry, source=whole.source.model_copy(update=apart | stated))
+    source = whole.source.model_copy(update=apart | stated)
+    shared = replace(entry, source=source, optional=not own.model_fields_set)
     if own.column or files.holds(request := shared.request(period, None)):
         return shared
     if named:
@@ -149,7 +168,8 @@ def with_files(
     declared = {entry.name: entry for entry in entries if entry.declared}
     any_own, found = any(entry.source.is_own for entry in declared.values()), []
     for entry in entries:
-        if isinstance(entry.spec, Observed) and (whole := declared.get(entry.spec.part_of or "")):
+        other = entry.spec.part_of if isinstance(entry.spec, Observed) else entry.spec.beside
+        if whole := declared.get(other or ""):
             entry = _shared(entry, whole, period, files)
         name, source = entry.name, entry.source
         column = defaults.columns.get(name) if entry.declared else None
@@ -168,17 +188,19 @@ def with_files(
     return found
 
 
-def _bundled(entry: Entry, request: Request, region: str | None) -> Dated:
+def _bundled(entry: Entry, request: Request, region: str | None, file: str) -> Dated:
     if entry.is_main and region and not bundled.is_us(region):
         raise InputError(
             f"the bundled {entry.name} are for the US, not {quoted(region)}. "
             f"Give that region's file with {file_option(entry.name)}."
         )
     column = str(entry.source.column)
-    if entry.is_counted:
-        values = bundled.weekly(column).to_period(WEEK.code())
-        notes = fact("US", f"weekly new {entry.name}")
-        return Dated(entry, request, values, notes, WEEK, "", "United States", bundled.POPULATION)
+    if column.islower():
+        values = bundled.weekly(column, file).to_period(WEEK.code())
+        notes = fact("US", f"weekly new {entry.name}" if entry.is_counted else "weekly")
+        return Dated(
+            entry, request, values, notes, WEEK, column, "United States", bundled.POPULATION
+        )
     return Dated(entry, request, bundled.monthly(column), fact(f"US {column}", "monthly"), MONTH)
 
 
@@ -204,14 +226,16 @@ def _from_file(
     return Dated(entry, request, values, notes + more, rows, *place)
 
 
-def read(entry: Entry, period: Period, settings: DataSettings, files: Files) -> Dated:
+def read(
+    entry: Entry, period: Period, settings: DataSettings, defaults: Defaults, files: Files
+) -> Dated:
     """By the periods of its own frequency, as far as it had been published by `files.today`."""
     request = entry.request(period, settings.region)
     if entry.source.is_word("bundled"):
-        dated = _bundled(entry, request, settings.region)
+        dated = _bundled(entry, request, settings.region, defaults.weekly_file)
     else:
         dated = _from_file(entry, request, period, settings.week_ending, files)
-    if dated.period == YEAR and period <= WEEK:
+    if dated.period == YEAR and period <= WEEK and not entry.is_survey:
         raise request.error(
             f"it is yearly, which is too coarse for a {period.frequency} model. A model of your "
             'own may declare another period, as in Model(..., period="year").'
@@ -227,6 +251,10 @@ def read(entry: Entry, period: Period, settings: DataSettings, files: Files) -> 
 def no_finer_than(dated: Dated, period: Period, week_ending: Weekday | None) -> Dated:
     """An observed series by the model's periods, unless its own are longer."""
     entry, code, request = dated.entry, period.code(week_ending), dated.request
+    if isinstance(entry.spec, Observed) and entry.spec.survey:
+        first = dated.values.index.start_time
+        days = first + (dated.dates - first) / 2 - pd.Timedelta(days=entry.spec.lag)
+        return replace(dated, values=dated.values.groupby(days.to_period(code)).mean(), rows=period)
     timing, stated = entry.timing(dated.period), entry.source.timing
     if stated in ("week-of-12th", "last-week") and dated.period <= WEEK == period:
         raise request.error(f"it is {dated.period.frequency}, so it takes no timing {stated}.")

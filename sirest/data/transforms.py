@@ -26,7 +26,8 @@ class SampleContext:
     """What a transform may need beyond its series.
 
     Trends are fitted to `trend_months`, or to the sample if there are none. `steady` holds the
-    steady-state shares that are settled already.
+    steady-state shares that are settled already. In a preset's `usual_window`, the gaps in its own
+    series need no remark.
     """
 
     model: Model
@@ -35,6 +36,7 @@ class SampleContext:
     trend_months: pd.PeriodIndex | None = None
     steady: Mapping[str, float] = field(default_factory=dict)
     share_scale: float = 1.0
+    usual_window: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +81,11 @@ class Placed:
         return placed
 
     def counts(self) -> Floats:
-        """The values as they were read."""
-        return self.on_calendar(self.dated.values.reindex(self.values.index))
+        """The values as they were read, with those that were screened out."""
+        counts = pd.concat(
+            [self.dated.values.reindex(self.values.index).dropna(), self.dated.screened]
+        )
+        return self.on_calendar(counts)
 
     def series(self, values: pd.Series, level: float, unit: str) -> Series:
         frequency = self.dated.period.frequency
@@ -220,14 +225,20 @@ def transformed(placed: Placed) -> tuple[Series, Notes]:
     dated, period, used = placed.dated, placed.dated.period, placed.values.dropna().index
     series, of_transform = TRANSFORMS[placed.spec.transform](placed)
     span = period.span(used[0].end_time, used[-1].end_time)
-    notes = fact(f"{len(used):,} {span}")
+    notes = fact(f"{len(used):,} {'in the ' if dated.entry.is_survey else ''}{span}")
     if period > placed.context.calendar.period:
         notes += fact(f"timing {dated.entry.timing(period)}")
-    if not dated.entry.declared and (more := dated.values.count() - len(used)):
+    if (dated.entry.is_survey or not dated.entry.declared) and (
+        more := dated.values.count() - len(used)
+    ):
         notes += fact(f"{more:,} more lie outside the sample")
     due = placed.positions.index
     absent = due[(due > used[0]) & (due < used[-1])].union(placed.values.index).difference(used)
     if dated.entry.has_counts or dated.rows < period:  # their gaps have been named already
         absent = absent[absent > used[-1]]
-    notes += warning("periods with no value are unobserved", as_listed(absent))
+    if dated.screened is not None:
+        absent = absent.difference(dated.screened.index)
+    is_usual = placed.context.usual_window and not dated.entry.source.is_own
+    if not (dated.entry.is_survey or is_usual):
+        notes += warning("periods with no value are unobserved", as_listed(absent))
     return series, notes + of_transform

@@ -1,7 +1,7 @@
 """Where a model starts that is run forward as it stands, and not linearised."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from types import SimpleNamespace
 from typing import TypeAlias
@@ -52,13 +52,18 @@ class InitialState:
             return called(where, self.distribution, seen, parameters)
         return self.distribution
 
-    def extended(self, more: Distribution, where: str) -> "InitialState":
-        """With `more` stocks, or other distributions for some. `where` is as for `normals`."""
-        parts = (self, InitialState(more))
-        return replace(self, distribution=partial(_joined, parts, where))
+    def extended(self, more: "InitialState", where: str) -> "InitialState":
+        """With what `more` says of new stocks, or of these instead. `where` is as for `normals`."""
+        paths = [each.initial_path for each in (self, more) if each.initial_path]
+        return InitialState(
+            partial(_joined, (self.distribution, more.distribution), where),
+            partial(_joined, paths, where) if paths else None,
+            {**self.limits, **more.limits},
+        )
 
 
 def _joined(
-    parts: tuple[InitialState, ...], where: str, seen: SimpleNamespace, p: SimpleNamespace
-) -> Normals:
-    return {name: each for part in parts for name, each in part.normals(seen, p, where).items()}
+    parts: Sequence[Values | Callable[..., Values]], where: str, *arguments: SimpleNamespace
+) -> Values:
+    found = (called(where, part, *arguments) if callable(part) else part for part in parts)
+    return {name: value for each in found for name, value in each.items()}

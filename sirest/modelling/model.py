@@ -18,7 +18,7 @@ from sirest.modelling.initial_state import Distribution, InitialState
 from sirest.modelling.mistakes import as_equation, called, require_declared, require_square
 from sirest.modelling.prior import Prior
 from sirest.modelling.reporting import Reporting
-from sirest.modelling.series import Clock, Given, Observed
+from sirest.modelling.series import Clock, Given, Observed, Takeover
 from sirest.modelling.symbols import NOW, PARAMETER, Names, readable
 from sirest.modelling.vocabulary import (
     Block,
@@ -81,7 +81,7 @@ class Model:
     observes: Mapping[str, Observed] = field(default_factory=dict)
     reports: Reporting = field(default_factory=Reporting)
     initial_state: InitialState | None = None
-    given: Mapping[str, Given | Clock] = field(default_factory=dict)
+    given: Mapping[str, Given | Clock | Takeover] = field(default_factory=dict)
     period: PeriodName = "week"
     beginning: InitVar[InitialState | None] = None
 
@@ -97,7 +97,11 @@ class Model:
         require_declared(self.name, Parameter, self.parameters)
         require_declared(self.name, Shock, self.shocks)
         require_declared(self.name, Observed, self.observes)
-        paths = {name: each for name, each in self.given.items() if not isinstance(each, Clock)}
+        paths = {
+            name: each
+            for name, each in self.given.items()
+            if not isinstance(each, Clock | Takeover)
+        }
         require_declared(self.name, Given, paths)
         variables = [each.variable for each in (*self.observes.values(), *self.given.values())]
         for kind, names in (("name", [*self.observes, *self.given]), ("variable", variables)):
@@ -215,9 +219,10 @@ class Model:
         instruments: Mapping[str, Variable] | None = None,
         priors: Mapping[str, Prior] | None = None,
         guess: Guess | None = None,
-        start: Distribution | None = None,
+        start: Distribution | InitialState | None = None,
         observes: Mapping[str, Observed] | None = None,
-        given: Mapping[str, Given] | None = None,
+        given: Mapping[str, Given | Takeover] | None = None,
+        reports: Reporting | None = None,
     ) -> Model:
         """A variant with more names and equations.
 
@@ -232,7 +237,10 @@ class Model:
         guess
             More of the rough steady state.
         start
-            In a model with an `InitialState`, the distribution of more stocks.
+            In a model with an `InitialState`, the distribution of more stocks; or an
+            `InitialState` that adds to it.
+        reports
+            What its runs report instead.
 
         Returns
         -------
@@ -244,7 +252,8 @@ class Model:
         if guess is not None and initial_state:
             raise InputError(f"model {name} has no steady state, so it takes no guess.")
         if start and initial_state:
-            initial_state = initial_state.extended(start, f"the start of model {name}")
+            more = start if isinstance(start, InitialState) else InitialState(start)
+            initial_state = initial_state.extended(more, f"the start of model {name}")
         variant = replace(
             self,
             name=name,
@@ -258,6 +267,7 @@ class Model:
             observes={**self.observes, **(observes or {})},
             given={**self.given, **(given or {})},
             initial_state=initial_state,
+            reports=reports or self.reports,
         )
         if isinstance(guess, Mapping):
             known = [*variant.variables, *variant.calibrated]

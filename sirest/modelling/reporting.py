@@ -7,7 +7,8 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Total:
-    """A variable's sum or mean over the sample; with `over`, in percent of another's.
+    """A variable's sum or mean over the sample, or its last value. It may be in percent of that of
+    the variable `over`.
 
     With `while_high`, only the periods count in which that variable's series is above its steady
     state. `sentence` says the result, which stands in for its braces.
@@ -15,7 +16,7 @@ class Total:
 
     label: str
     variable: str
-    how: Literal["sum", "mean"] = "sum"
+    how: Literal["sum", "mean", "last"] = "sum"
     unit: str = ""
     over: str | None = None
     while_high: str | None = None
@@ -55,6 +56,7 @@ class Scenario:
     label: str
     changes: Mapping[str, float] = field(default_factory=dict)
     off: tuple[str, ...] = ()
+    shift: Mapping[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

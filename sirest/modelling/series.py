@@ -1,11 +1,13 @@
 """How a model declares the series that it observes and the paths that it is given."""
 
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
 from datetime import date
 from numbers import Real
 from typing import Literal, TypeAlias, get_args
 
 from sirest.errors import InputError, require_known
+from sirest.modelling.prior import Prior
 
 Transform: TypeAlias = Literal["level", "log", "count", "share", "gap from mean", "gap from trend"]
 Timing: TypeAlias = Literal["average", "sum", "last", "last-week", "week-of-12th"]
@@ -48,11 +50,16 @@ class Observed:
         The series' units for each unit of the variable.
     delay
         The days from the end of a period until its value is published. Backtests wait that long.
+    survey
+        Whether its values are few and fall on any days. Each then belongs to the period that holds
+        its middle day, less the `lag` in days.
     headings
         A regular expression for the headings that name the series in a file, in lower case and
         without accents or punctuation. By default it goes by its own name.
     informs
         Parameters that are not estimated unless some series that informs them is there.
+    priors
+        Priors that replace the model's own when this series is there.
     target
         What forecast hubs call the series.
     steady
@@ -73,8 +80,11 @@ class Observed:
     _: KW_ONLY
     scale: float = 1.0
     delay: int = 0
+    survey: bool = False
+    lag: int = 0
     headings: str = ""
     informs: tuple[str, ...] = ()
+    priors: Mapping[str, Prior] = field(default_factory=dict)
     target: str = ""
     steady: str | None = None
     part_of: str | None = None
@@ -91,6 +101,10 @@ class Observed:
             raise InputError(f"{place} is a {self.transform}, which takes no scale.")
         if self.steady and self.transform != "share":
             raise InputError(f"{place} is no share, so it takes no steady state.")
+        if (self.lag and not self.survey) or (
+            self.survey and self.transform not in ("level", "log")
+        ):
+            raise InputError(f"{place}: only a survey has a lag, and it is a level or a log.")
         if self.threshold and self.part_of != POPULATION:
             raise InputError(f'{place} has a threshold, so it needs part_of="population".')
 
@@ -114,10 +128,15 @@ class Given:
         holds the sample's last value, unless `after` is a number.
     between
         Over a gap the path can "hold" its last value, or follow a straight "line".
+    never_falls
+        Whether a fall is a mistake, so that the highest value so far stands.
     timing
         Of values that are finer than the model's period, the "average", "sum" or "last" is taken.
     default
-        Its value throughout if no file is given. Without one, a file is needed.
+        Its value throughout if no file is given. Without one, a file is needed. A sample that
+        runs past the day `needed_from` gets a warning for it.
+    beside
+        A series whose file may serve for this path too.
     delay, headings, informs
         As for `Observed`.
     """
@@ -127,8 +146,11 @@ class Given:
     before: float | Literal["hold"] | None = None
     after: float | Literal["hold"] | None = None
     between: Literal["hold", "line"] = "hold"
+    never_falls: bool = False
     timing: Timing = "average"
     default: float | None = None
+    needed_from: date | None = None
+    beside: str | None = None
     delay: int = 0
     headings: str = ""
     informs: tuple[str, ...] = ()
@@ -152,3 +174,17 @@ class Clock:
     variable: str
     default: date
     trend_months: int
+
+
+@dataclass(frozen=True)
+class Takeover:
+    """An instrument that is a new variant's share of infections: 1 / (1 + exp(−rate × weeks since
+    a day)). That day is `default`, unless the settings give another. A backtest knows nothing of
+    it before `announced`, and the parameters that it `informs` are not estimated until then.
+    """
+
+    variable: str
+    default: date
+    rate: float
+    announced: date
+    informs: tuple[str, ...] = ()

@@ -1,11 +1,12 @@
 """Series that several models observe: what files and hubs call them, and when they appear.
 
-Each takes the rest of an `Observed`, which begins with its variable and its transform.
+Each takes the rest of an `Observed` or a `Given`, which begins with its variable.
 """
 
+from datetime import date
 from functools import partial
 
-from sirest.modelling.series import POPULATION, Observed
+from sirest.modelling.series import POPULATION, Given, Observed
 from sirest.reading import headings
 
 CASES = partial(
@@ -16,6 +17,35 @@ DEATHS = partial(
     headings=headings.unless(headings.DEATHS, headings.OTHER_COUNTS),
     target="wk inc death",
     part_of="cases",
+)
+ADMISSIONS = partial(
+    Observed,
+    headings=headings.unless(
+        "admi[st]s|admitted|hospitali[sz]ations|einweis|ingresos", "icu|intensiv"
+    ),
+    target="wk inc hosp",
+    part_of="cases",
+)
+# Antibodies take two weeks to appear, and a survey some weeks more to be published.
+ANTIBODIES = partial(
+    Observed,
+    headings=headings.unless(
+        "antibod|sero|prevalen|infected|percent|%|share", r"low|upp|high|\bci\b"
+    ),
+    survey=True,
+    lag=14,
+    delay=28,
+)
+VACCINATED = partial(
+    Given,
+    headings="fully vacc|series complete (yes|pop pct)$|^(percent |share )?vaccinated$",
+    before=0.0,
+    after="hold",
+    between="line",
+    never_falls=True,
+    default=0.0,
+    needed_from=date(2021, 6, 1),
+    beside="cases",
 )
 CONSUMPTION = partial(Observed, headings=r"[ck]onsum|consomm|pce", delay=28)
 HOURS = partial(

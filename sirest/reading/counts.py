@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from sirest.errors import NoValues
 from sirest.periods import DAY, FREQUENCIES, MONTH, WEEK, Period, Weekday, last_days
 from sirest.reading.frequency import days_between, spacing
-from sirest.reading.headings import CUMULATIVE, NEW, RATE, is_other_than
+from sirest.reading.headings import CUMULATIVE, NEW, RATE, SEVEN_DAYS, is_other_than
 from sirest.reading.notes import Notes, fact, warning
 from sirest.reading.options import Request
 from sirest.reading.selection import Selection
@@ -258,6 +259,23 @@ def _screened(counts: pd.Series) -> tuple[pd.Series, Notes]:
     return counts.mask(silent | catch_up), notes
 
 
+def _at_ends_of_weeks(selection: Selection, week_ending: Weekday | None) -> tuple[Selection, Notes]:
+    """Of daily rows that each hold the last seven days: that of each week's last day or, in a file
+    that reports on other days, the nearest.
+    """
+    parts = selection.parts.dropna(how="all")
+    days, near = pd.DatetimeIndex(parts.index), pd.Timedelta(days=3)
+    ends = pd.date_range(days[0] - near, days[-1] + near, freq=WEEK.code(week_ending))
+    notes = fact("sums of seven days")
+    if ends[0].day_of_week in days.day_of_week:
+        weekly = parts.reindex(ends)
+    else:
+        weekly = parts.reindex(ends, method="nearest", tolerance=near)
+        notes += warning(f"no sum ends on a {ends[0]:%A}, so each week has the nearest one")
+    present = pd.DataFrame(True, weekly.index, weekly.columns)
+    return replace(selection, parts=weekly, present=present, new=None, unreported=None), notes
+
+
 def _trimmed(counts: pd.Series) -> pd.Series:
     return counts.loc[counts.first_valid_index() : counts.last_valid_index()]
 
@@ -272,12 +290,17 @@ def period_counts(
     source, subject = request.source, request.subject
     total = selection.parts.sum(axis=1, min_count=1)
     if not total.count() or (subject.main and not (total > 0).any()):
-        raise request.error(f"it holds no {subject.name} for this selection.")
-    _check_unit(total, selection.heading, request)
+        raise NoValues(f"{request.name}: it holds no {subject.name} for this selection.")
+    heading = words(selection.heading)
+    is_weekly_sum = SEVEN_DAYS.search(heading) and not (RATE.search(heading) or source.frequency)
+    _check_unit(total.round() if is_weekly_sum else total, selection.heading, request)
     rows = _row_period(selection, WEEK if subject.main and period <= WEEK else None, request)
     if rows >= MONTH:
         selection = _on_last_days(selection, rows, request)
     cumulative, notes = _is_cumulative(selection, request)
+    if is_weekly_sum and rows == DAY and not cumulative:
+        selection, more = _at_ends_of_weeks(selection, week_ending)
+        rows, notes = WEEK, notes + more
     kind = "cumulative running totals" if cumulative else f"new {subject.name}"
     notes += fact(rows.frequency, kind)
     if source.absent == "zero" or (source.counts == "rows" and not source.absent):

@@ -60,6 +60,8 @@ RATE = re.compile(
     r"\b(per|pro|por|pour)\b|rate|%|percent|pct|share|100 ?k|100 ?000|in[cz]iden|smooth|average|avg"
     r"|rolling|taux|tasa|taxa|tasso"
 )
+PERCENT = re.compile(r"%|percent|pct|per hundred|prozent")
+SEVEN_DAYS = re.compile(r"\bweekly\b|\b(7|seven) days?\b")
 CUMULATIVE = re.compile(r"cum|kumul|\btot(aa?l[ei]?|ales|ais|aux)?\b|running|gesamt|\bsumme|laczn")
 NEW = re.compile(
     r"\b(new|daily|weekly|neu(e[nr]?)?|nuev[oa]s|nuovi|nouveaux|nov[oa]s|nieuwe?|nowe|ny[ae]|uudet"
@@ -122,6 +124,8 @@ def likeliest(names: list[str], subject: Subject) -> list[str]:
     if subject.main and not found:
         vague = [n for n in names if CUMULATIVE.search(words(n)) or NEW.match(words(n))]
         found = [name for name in vague if not is_other_than(name, subject)]
+    if subject.share:
+        found = [name for name in found if PERCENT.search(words(name))] or found
     if subject.counts:
         found = [name for name in found if not RATE.search(words(name))] or found
         totals = [n for n in found if CUMULATIVE.search(words(n)) and not NEW.search(words(n))]

@@ -4,7 +4,8 @@ import re
 
 import pandas as pd
 
-from sirest.periods import FREQUENCIES, WEEK, Period, as_listed
+from sirest.errors import NoValues
+from sirest.periods import DAY, FREQUENCIES, WEEK, Period, as_listed
 from sirest.reading.frequency import spacing
 from sirest.reading.notes import Notes, fact, warning
 from sirest.reading.options import Request
@@ -20,6 +21,8 @@ WIDEST_RANGE = 3  # no level triples within a decade; a growth rate easily does
 def _period(values: pd.Series, span: str | None, request: Request) -> tuple[Period, Notes]:
     if stated := request.source.frequency or span:
         return FREQUENCIES[stated], Notes()
+    if request.subject.survey or (request.subject.irregular and len(values) == 1):
+        return DAY, Notes()
     of_rows, of_values = (
         spacing(pd.DatetimeIndex(each.index), request.subject) for each in (values, values.dropna())
     )
@@ -43,7 +46,7 @@ def period_levels(selection: Selection, request: Request) -> tuple[pd.Series, No
     """Indexed by period, without those that have no value."""
     rows = selection.parts.sum(axis=1, skipna=False)
     if (values := rows.dropna()).empty:
-        raise request.error("it has no values.")
+        raise NoValues(f"{request.name}: it has no values.")
     period, notes = _period(rows, selection.span, request)
     days = pd.DatetimeIndex(values.index)
     if period == WEEK and len(set(days.day_of_week)) > 1:
@@ -57,7 +60,7 @@ def period_levels(selection: Selection, request: Request) -> tuple[pd.Series, No
             f"it has several values in {twice}, but is {period.frequency}. If the dates were "
             f"misread, pass {request.option('date-order', 'dmy')} or mdy."
         )
-    return values, notes + fact(period.frequency)
+    return values, notes + fact("" if request.subject.survey else period.frequency)
 
 
 def require_levels(levels: pd.Series, heading: str, request: Request) -> None:

@@ -45,6 +45,9 @@ def _unflagged(cell: str) -> str:
     return _FLAG.sub("", cell) if cell[-1:].isalpha() or cell.endswith(")") else cell
 
 
+PERCENT_SIGNS = "percent signs"
+
+
 def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and _unflagged(cell).casefold() in MISSING
 
@@ -135,6 +138,11 @@ def parse_numbers(
     column: Column, rows: Ints, context: Context, request: Request
 ) -> tuple[Floats, Notes]:
     """One decimal mark serves all cells. `rows` are their numbers in the file."""
+    signed = request.subject.share and column.where(lambda cell: str(cell).endswith("%"))
+    if np.any(signed):
+        if (bare := ~signed & ~column.where(is_missing)).any():
+            raise request.error("it lacks the percent sign of the others.", rows[bare.argmax()])
+        column = column.mapped(lambda cell: str(cell).rstrip("% "))
     mark = request.source.decimal or _decimal_mark(column, rows, context, request)
     values = [_value(cell, mark) for cell in column.values]
     if None in values:
@@ -144,6 +152,8 @@ def parse_numbers(
         )
     flagged = any(isinstance(cell, str) and cell != _unflagged(cell) for cell in column.values)
     notes = fact(
-        "decimal comma" if mark == "comma" else "", "flags beside values ignored" if flagged else ""
+        "decimal comma" if mark == "comma" else "",
+        "flags beside values ignored" if flagged else "",
+        PERCENT_SIGNS if np.any(signed) else "",
     )
     return np.array(values, dtype=float)[column.codes], notes

@@ -70,7 +70,8 @@ class Subject:
     `headings` is a pattern for the words that name it; without one it goes by its `name`. `counts`
     are added up over places and days, and may come as running totals. The `main` series is what a
     file is about if it does not say. A series `by_month` usually has at most one value a month,
-    and an `irregular` one may have them on any days.
+    and an `irregular` one may have them on any days. A `survey` is dated by the middle of its first
+    and last day. A `share` may be written with percent signs.
     """
 
     name: str = ""
@@ -79,6 +80,8 @@ class Subject:
     main: bool = False
     by_month: bool = False
     irregular: bool = False
+    survey: bool = False
+    share: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -76,7 +76,17 @@ def _dates(table: Table, request: Request) -> tuple[Dates, Notes]:
         named = table.column(beside[0])
         years = np.array([year_of(cell) or np.nan for cell in named.values])[named.codes]
     clues = Clues(table.header[table.date_column], table.grid.epoch, years)
-    return parse_dates(column, table.grid.numbers, clues, request)
+    dates, notes = parse_dates(column, table.grid.numbers, clues, request)
+    starts = [
+        c for c in table.columns("date") if headings.START_WORD.search(words(table.header[c]))
+    ]
+    if request.subject.survey and starts and starts[0] != table.date_column:
+        first = parse_dates(table.column(starts[0]), table.grid.numbers, clues, request)[0].days
+        if (wrong := first > dates.days).any():
+            raise request.error("it ends before it starts.", table.grid.numbers[wrong.argmax()])
+        middles = np.where(np.isnat(first), dates.days, first + (dates.days - first) // 2)
+        return Dates(middles, dates.spans), notes + fact("dated by their middle days")
+    return dates, notes
 
 
 def _of_one_span(spans: Any, request: Request) -> tuple[Any, str | None]:
@@ -337,4 +347,4 @@ def select(table: Table, request: Request) -> tuple[Selection, Notes]:
         if len(columns) == 1 and table.date_column is not None:
             selection = _with_new(selection, table, rows, columns[0], days, added, request)
     notes = of_rows + of_region + of_series + of_dates + of_cells + of_values + of_sum
-    return selection, notes + _gaps(selection)
+    return selection, notes if request.subject.survey else notes + _gaps(selection)

@@ -76,7 +76,9 @@ class _Data:
         return {
             f"new_{entry.name}" if entry.declared and entry.is_counted else entry.name: entry
             for entry in self.study.entries
-            if entry.spec.variable in finest and (entry.source.file is not None or entry.declared)
+            if entry.spec.variable in finest
+            and not entry.is_survey
+            and (entry.source.file is not None or entry.declared)
         }
 
     def _as_they_are(self) -> dict[str, object]:
@@ -88,7 +90,8 @@ class _Data:
         declared = [entry for entry in self.study.entries if entry.declared]
         options: dict[str, object] = {"population": whole.population}
         for entry in declared if self.study.preset != OWN else ():
-            if entry.source.file is None and not whole.of(entry.spec.variable):
+            there = whole.of(name := entry.spec.variable) or np.any(whole.inputs.get(name, 0))
+            if entry.source.file is None and not there:
                 options[entry.name] = "none"
             elif entry.source.file is None and not any(each.source.is_own for each in declared):
                 options[entry.name] = "bundled"
