@@ -1,7 +1,7 @@
 """Parameter draws with their solutions and histories, which every analysis shares."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,7 @@ from sirest.data.observations import Observations
 from sirest.modelling.model import Model
 from sirest.modelling.reporting import Lever
 from sirest.periods import Period
+from sirest.statespace.choice import engine_of
 from sirest.statespace.engine import Batch, Engine, History
 
 BANDS = {"q05": 0.05, "median": 0.5, "q95": 0.95}
@@ -78,9 +79,17 @@ class Sample:
         batch.require_solved()
         return batch
 
-    def under(self, changes: Values) -> Batch:
-        """The same draws with some parameters changed."""
-        return self.engine.batch({**self.parameters, **changes}, self.size)
+    def under(self, changes: Values, inputs: Mapping[str, Floats] | None = None) -> Batch:
+        """The same draws with some parameters changed, and perhaps the paths of instruments."""
+        engine = self.engine
+        if inputs:
+            given = replace(self.observations, inputs={**self.observations.inputs, **inputs})
+            engine = engine_of(self.model, given, engine.values, engine.estimated)
+        return engine.batch({**self.parameters, **changes}, self.size)
+
+    def is_survey(self, variable: str) -> bool:
+        name = self.observations.declared.get(variable)
+        return name is not None and self.model.observes[name].survey
 
     @cached_property
     def drawn(self) -> History:

@@ -95,6 +95,11 @@ class Engine(ABC):
         self.model, self.observations, self.values = model, observations, values
         self.estimated, self.schedule = list(estimated), Schedule.of(observations)
 
+    @property
+    def first_values(self) -> Mapping[str, float] | None:
+        """What the initial state's distribution takes from the data, by variable."""
+        return None
+
     def active(self, name: str) -> bool:
         """Whether a standard deviation is other than zero."""
         return name in self.estimated or self.values[name] > 0

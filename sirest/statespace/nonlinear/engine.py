@@ -28,9 +28,10 @@ from sirest.modelling.symbols import NOW, PARAMETER
 from sirest.modelling.vocabulary import ERROR
 from sirest.solve.derivatives import prefixed
 from sirest.solve.outcomes import Evaluation, Rejection
-from sirest.statespace.engine import Batch, Engine, History, require_paths
+from sirest.statespace.engine import INITIAL, Batch, Engine, History, require_paths, shapley_weights
 from sirest.statespace.measurement import Measurement
 from sirest.statespace.nonlinear.particles import particle_filter
+from sirest.statespace.nonlinear.replays import weighted_replays
 from sirest.statespace.nonlinear.smoother import TERMS, iterated_smoother
 from sirest.statespace.nonlinear.steps import SmootherSteps, steps_for
 from sirest.statespace.nonlinear.system import NonlinearSystem
@@ -65,6 +66,10 @@ class NonlinearEngine(Engine):
         self.initial_state = model.initial_state or InitialState({})
         self.shocks = [shock for shock in model.shocks if self.active(f"sigma_{shock}")]
         self.system = NonlinearSystem.of(model, observations, self.schedule, self.shocks)
+        # A replay needs every stock, and no measurement.
+        self.whole = NonlinearSystem(
+            model, (), tuple(self.shocks), tuple(self.system.recursion.laws)
+        )
         require_paths(model, observations, self.system.recursion.inputs[1:])
         self.known = self.system.known(observations, self.schedule)
         self._table = np.column_stack(list(self.known.values()))
@@ -85,9 +90,14 @@ class NonlinearEngine(Engine):
             found[series.variable] = (known.fillna(0.0) if is_count else known.bfill()).to_numpy()
         return found
 
+    @property
+    def first_values(self) -> Mapping[str, float]:
+        own = {name: path[0] for name, path in self._observed.items()}
+        return self.observations.first_values or own
+
     def _normals(self, values: Values) -> Normals:
-        seen = SimpleNamespace(**{name: path[0] for name, path in self._observed.items()})
-        where, stocks = f"the initial state of model {self.model.name}", self.system.stocks
+        seen = SimpleNamespace(**self.first_values)
+        where, stocks = f"the initial state of model {self.model.name}", self.whole.stocks
         start: dict[str, tuple[Numbers, Numbers]] = {
             name: (0, 0) for name in stocks if name not in self.model.variables
         }
@@ -102,16 +112,16 @@ class NonlinearEngine(Engine):
                 )
         return start
 
-    def initial_moments(self, values: Values, size: int) -> Floats:
+    def initial_moments(self, values: Values, size: int, stocks: Sequence[str]) -> Floats:
         """Draws x (mean, standard deviation) x stocks."""
-        start, first = self._normals(values), np.empty((size, 2, len(self.system.stocks)))
-        for index, name in enumerate(self.system.stocks):
-            first[:, 0, index], first[:, 1, index] = start[name]
+        start, first = self._normals(values), np.empty((size, 2, len(stocks)))
+        for index, name in enumerate(stocks):
+            first[:, 0, index], first[:, 1, index] = start.get(name, (0, 0))
         return first
 
     @cached_property
     def _initial_path(self) -> tuple[Floats, Floats]:
-        """The smoother's first path, periods + 1 x stocks, and the weight of each stock's moves.
+        """The model's own first path, periods + 1 x stocks, and the weight of each stock's moves.
 
         Stocks that the model's own leaves out follow their laws along it. They may be in any
         unit, so their moves count relative to their size.
@@ -121,8 +131,9 @@ class NonlinearEngine(Engine):
         if self.initial_state.initial_path:
             arguments = SimpleNamespace(**self._observed), SimpleNamespace(**self.values)
             declared = dict(called(where, self.initial_state.initial_path, *arguments))
-        require_known("stock", declared, system.stocks, where)
-        path = np.tile(self.initial_moments(self.values, 1)[0, 0], (periods + 1, 1))
+        require_known("stock", declared, self.whole.stocks, where)
+        declared = {name: values for name, values in declared.items() if name in system.stocks}
+        path = np.tile(self.initial_moments(self.values, 1, system.stocks)[0, 0], (periods + 1, 1))
         for name, values in declared.items():
             limits = system.limits.get(name)
             values = np.clip(values, limits.low, limits.high) if limits else values
@@ -142,19 +153,37 @@ class NonlinearEngine(Engine):
         return path, 1 / sizes
 
     @cached_property
+    def _start(self) -> Floats:
+        """The path that every draw's smoother starts from: the smoothed one at the parameters'
+        set values, if there is one. From there a draw needs as few as a third of the iterations.
+        """
+        declared = self._initial_path[0]
+        found = self.linearised(self.values, 1, False, start=declared)
+        if found.rejection[0] != Rejection.NONE:
+            return declared
+        return np.vstack([found.paths[0], declared[-1:]])
+
+    @cached_property
     def _steps(self) -> SmootherSteps:
         fixed = {name: x for name, x in self.values.items() if name not in self.estimated}
         start = self._normals(fixed | dict.fromkeys(self.estimated, np.full(2, 0.5)))
+        certain = [name for name, (_, sd) in start.items() if np.ndim(sd) == 0 and sd == 0]
         return steps_for(
             self.system,
             tuple(self.known),
             tuple(self.values),
             frozenset(name for name, value in fixed.items() if value == 0),
-            frozenset(name for name, (_, sd) in start.items() if np.ndim(sd) == 0 and sd == 0),
+            frozenset([*certain, *self.system.logged_sums]),
         )
 
     def linearised(
-        self, values: Values, size: int, precise: bool, keep: bool = True, cores: int = 1
+        self,
+        values: Values,
+        size: int,
+        precise: bool,
+        keep: bool = True,
+        cores: int = 1,
+        start: Floats | None = None,
     ) -> Linearisation:
         """Without `keep`, there are no paths and terms."""
         (periods, series), stocks = self._seen.shape, len(self.system.stocks)
@@ -162,8 +191,9 @@ class NonlinearEngine(Engine):
         for index, name in enumerate(self.values):
             constants[:, index] = values[name]
         with np.errstate(all="ignore"):
-            steps, (start, weights) = self._steps, self._initial_path
-            first = self.initial_moments(values, size)
+            steps, weights = self._steps, self._initial_path[1]
+            start = self._start if start is None else start
+            first = self.initial_moments(values, size, self.system.stocks)
             constants[:, -3 * stocks : -stocks] = np.hstack([first[:, 0], first[:, 1] ** 2])
         constants[:, -stocks:] = weights
         kept = size if keep else 0
@@ -252,8 +282,15 @@ class NonlinearBatch(Batch):
         if (self.linearisation.rejection == Rejection.UNDEFINED).any():
             raise SolveError("the model has no smoothed path at these parameter values.")
 
+    def _initial(self, rng: np.random.Generator | None) -> Floats:
+        """A draw of every stock in the first period; without `rng`, their means."""
+        moments = self.engine.initial_moments(self.values, self.size, self.engine.whole.stocks)
+        mean, spread = moments.swapaxes(0, 1)
+        return mean + spread * (rng.standard_normal(mean.shape) if rng else 0)
+
     def _filtered(self, paths: Floats, particles: int, rng: np.random.Generator | None) -> History:
-        engine, first = self.engine, self.engine.initial_moments(self.values, self.size)
+        engine = self.engine
+        first = engine.initial_moments(self.values, self.size, engine.system.stocks)
         step = max(PERIODS_A_FILTER // paths.shape[1], 1)
         chunks = [slice(start, start + step) for start in range(0, self.size, step)]
         streams: list[np.random.Generator | None] = (
@@ -275,8 +312,12 @@ class NonlinearBatch(Batch):
                 )
 
         parts = in_threads(work, range(len(chunks)))
+        # The data say nothing of the stocks that the filter does without.
+        initial = self._initial(rng if len(engine.system.kept) < len(engine.whole.kept) else None)
+        kept = [engine.whole.stocks.index(name) for name in engine.system.kept]
+        initial[:, kept] = np.concatenate([part.initial for part in parts])[:, : len(kept)]
         return History(
-            np.concatenate([part.initial for part in parts]),
+            initial,
             np.concatenate([part.innovations for part in parts]),
             correction=np.concatenate([part.correction for part in parts]) if rng else None,
         )
@@ -296,11 +337,10 @@ class NonlinearBatch(Batch):
         return self._filtered(self.linearisation.paths, effort * PARTICLES, rng)
 
     def sample_prior(self, rng: np.random.Generator) -> History:
-        mean, spread = self.engine.initial_moments(self.values, self.size).swapaxes(0, 1)
         shape = (self.size, len(self.engine.observations.calendar), len(self.engine.shocks))
         innovations = rng.standard_normal(shape)
         innovations[:, 0] = 0.0
-        return History(mean + spread * rng.standard_normal(mean.shape), innovations)
+        return History(self._initial(rng), innovations)
 
     def forecast_errors(self) -> tuple[Floats, Floats]:
         errors, precisions, _ = self.linearisation.terms
@@ -310,11 +350,11 @@ class NonlinearBatch(Batch):
         return super().log_densities() + self.linearisation.terms[-1]
 
     def _given(self, periods: Ints) -> dict[str, Floats]:
-        return self._columns | self.engine.system.inputs(self.engine.observations, periods)
+        return self._columns | self.engine.whole.inputs(self.engine.observations, periods)
 
     def _impacts(self, periods: range) -> dict[tuple[int, int], Floats]:
         """Of the innovations that arrive in these periods, each draws x periods."""
-        impacts = self.engine.system.impacts(self._given(np.array(periods) - 1))
+        impacts = self.engine.whole.impacts(self._given(np.array(periods) - 1))
         return {key: np.broadcast_to(x, (self.size, len(periods))) for key, x in impacts.items()}
 
     def innovation_sizes(self, periods: range) -> Floats:
@@ -325,7 +365,7 @@ class NonlinearBatch(Batch):
         return sizes
 
     def states(self, history: History) -> Floats:
-        system, periods = self.engine.system, history.periods
+        system, periods = self.engine.whole, history.periods
         states = np.zeros((len(periods), len(system.stocks), self.size, 1))
         inputs = system.inputs(self.engine.observations, np.array(periods) - 1)
         with np.errstate(all="ignore"):
@@ -341,13 +381,29 @@ class NonlinearBatch(Batch):
                 before = list(states[index])
         return states[..., 0].transpose(2, 0, 1)
 
+    def contributions(self, history: History, variables: Sequence[str]) -> tuple[list[str], Floats]:
+        engine = self.engine
+        if history.first or history.innovations[:, 0].any():
+            return super().contributions(history, variables)
+        sets = shapley_weights(len(engine.shocks))
+        parts = weighted_replays(
+            engine.whole,
+            self._columns,
+            engine.whole.inputs(engine.observations, np.array(history.periods)),
+            history,
+            tuple(variables),
+            np.array([on for on, _ in sets], dtype=float),
+            np.array([np.append(weights, not on.any()) for on, weights in sets]),
+        )
+        return [*engine.shocks, INITIAL], parts
+
     def paths(
         self, states: Floats, variables: Sequence[str], first: int = 0, held: Values | None = None
     ) -> Floats:
         model, count = self.engine.model, states.shape[1]
         require_known("variable", variables, model.variables)
         given = self._given(first + np.arange(count))
-        period = self.engine.system.period(given, list(np.moveaxis(states, 2, 0)))
+        period = self.engine.whole.period(given, list(np.moveaxis(states, 2, 0)))
         for name, value in (held or {}).items():
             period[(NOW if name in model.variables else PARAMETER) + name] = float(value)
         paths = np.empty((self.size, count, len(variables)))

@@ -72,7 +72,8 @@ def _write_period(
 
     def measured(state: Operands) -> tuple[PeriodValues, Operands, Operands]:
         period = system.period(given, list(state))
-        exact = column([system.predicted(period, s) for s in series])
+        seen = read("precision")
+        exact = column([seen[s].if_positive(system.predicted(period, s), 0.0) for s in series])
         return period, exact, read("predicted") + read("design") @ (state - path)
 
     before = column([particle[i] for i in range(system.size)])

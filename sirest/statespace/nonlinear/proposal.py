@@ -87,7 +87,8 @@ def twisted_proposal(
     )
     precision = np.where(np.isnan(data), 0.0, 1 / variance)
     log_scale = np.nan_to_num(remainder - np.log(2 * np.pi * variance) / 2)
-    data = np.nan_to_num(data)
+    # Where nothing is observed, a prediction may be the logarithm of zero.
+    data, predicted, design = (np.where(precision > 0, x, 0.0) for x in (data, predicted, design))
     impacts = np.zeros((draws, periods, size, len(system.shocks)))
     for (i, shock), entry in system.impacts(every).items():
         impacts[:, :, i, shock] = entry

@@ -101,7 +101,9 @@ class SmootherSteps:
         system, pattern = self._system, self._pattern()
         random = {i for i, name in enumerate(system.stocks) if name not in certain}
         random |= {
-            system.stocks.index(n) for n, s in system.recursion.impacts if s in system.shocks
+            system.stocks.index(n)
+            for n, s in system.recursion.impacts
+            if s in system.shocks and n in system.stocks
         }
         for _ in self._states:
             random |= {i for i in self._states if pattern[i] & random}

@@ -5,6 +5,7 @@ A sum whose log is observed counts among the stocks, since the linearisation dep
 Everything here works on arrays, on traced lanes, and on either with derivatives.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +15,7 @@ import numpy as np
 
 from sirest.arrays import Floats, Ints, Values
 from sirest.data.observations import Observations
-from sirest.kernels.formulas import log
+from sirest.kernels.formulas import Dual, log, slopes_of
 from sirest.modelling.model import Model
 from sirest.modelling.symbols import NOW, PARAMETER, dated
 from sirest.modelling.vocabulary import ERROR, NON_NEGATIVE, Range
@@ -40,21 +41,41 @@ class MeasurementEquation:
     poisson: bool
 
 
+def _reaching(model: Model, variables: Sequence[str]) -> tuple[str, ...]:
+    """The stocks that these variables depend on, now or later."""
+    stocks = list((recursion := recursion_of(model)).laws)
+    state = {NOW + name: Dual(math.nan, {i: math.nan}) for i, name in enumerate(stocks)}
+    others = [dated(*each).name for each in recursion.inputs] + [
+        PARAMETER + name for name in model.parameters
+    ]
+    period = PeriodValues(recursion.flows, state | dict.fromkeys(others, math.nan))
+    reached = {i for name in variables for i in slopes_of(period[NOW + name])}
+    for _ in stocks:
+        reached |= {j for i in reached for j in slopes_of(recursion.laws[stocks[i]](period))}
+    return tuple(stocks[i] for i in sorted(reached))
+
+
 @dataclass(frozen=True)
 class NonlinearSystem:
-    """All that compiled code depends on, so problems that agree on it share their code."""
+    """All that compiled code depends on, so problems that agree on it share their code.
+
+    Of the model's stocks it has those that are `kept`.
+    """
 
     model: Model
     measurements: tuple[MeasurementEquation, ...]
     shocks: tuple[str, ...]
+    kept: tuple[str, ...]
 
     @classmethod
     def of(
         cls, model: Model, observations: Observations, schedule: Schedule, shocks: Sequence[str]
     ) -> "NonlinearSystem":
+        """With the stocks that the observations depend on. The others would only slow a filter."""
+        kept = _reaching(model, observations.variables)
         summed = [s for s, index in enumerate(schedule.sum_of) if index >= 0]
         summed.sort(key=lambda s: observations.series[s].transform == "level")
-        stocks, measurements = len(recursion_of(model).laws), []
+        stocks, measurements = len(kept), []
         for s, series in enumerate(observations.series):
             slope, intercept, offset = series.scale or series.level, 0.0, None
             if series.transform == "level":
@@ -67,7 +88,7 @@ class NonlinearSystem:
                     series.variable, slope, intercept, offset, index, series.transform == "poisson"
                 )
             )
-        return cls(model, tuple(measurements), tuple(shocks))
+        return cls(model, tuple(measurements), tuple(shocks), kept)
 
     @property
     def recursion(self) -> Recursion:
@@ -86,7 +107,7 @@ class NonlinearSystem:
 
     @cached_property
     def stocks(self) -> list[str]:
-        return [*self.recursion.laws, *self.logged_sums]
+        return [*self.kept, *self.logged_sums]
 
     @cached_property
     def limits(self) -> dict[str, Range]:
@@ -96,15 +117,11 @@ class NonlinearSystem:
 
     @cached_property
     def size(self) -> int:
-        return len(self.recursion.laws) + len(self._summed)
+        return len(self.kept) + len(self._summed)
 
     def inputs(self, observations: Observations, periods: Ints) -> dict[str, Floats]:
-        """The instruments in the periods with these indices, by the names of their symbols.
-
-        A replay has no use for running sums, so their weights are zero.
-        """
-        idle = [f"{name} {s}" for s in self.logged_sums.values() for name in ("keep", "carry")]
-        return dict.fromkeys(idle, np.zeros(len(periods))) | {
+        """The instruments in the periods with these indices, by the names of their symbols."""
+        return {
             dated(name, shift).name: np.equal(periods, 0) * 1.0
             if name == FIRST
             else observations.input(name, np.add(periods, shift))
@@ -170,7 +187,7 @@ class NonlinearSystem:
         return kept + period[f"carry {s}"] * self._linear(period, s)
 
     def next_stocks(self, period: PeriodValues) -> list[StateNumber]:
-        own = [law(period) for law in self.recursion.laws.values()]
+        own = [self.recursion.laws[name](period) for name in self.kept]
         return own + [self._next_sum(period, s) for s in self.logged_sums.values()]
 
     def next_state(self, period: PeriodValues) -> list[StateNumber]:
@@ -183,5 +200,5 @@ class NonlinearSystem:
         return {
             (self.stocks.index(stock), self.shocks.index(shock)): size(given)
             for (stock, shock), size in self.recursion.impacts.items()
-            if shock in self.shocks
+            if shock in self.shocks and stock in self.kept
         }
