@@ -365,9 +365,9 @@ class Fit:
         changes
             Other values of parameters.
         off
-            Shocks to switch off.
+            Shocks to switch off, and given paths to set to zero.
         shift
-            By variable, the periods by which its path comes later; negative is earlier.
+            By variable or given path, the periods by which it comes later; negative is earlier.
 
         Returns
         -------

@@ -23,6 +23,7 @@ class Counterfactual:
 
     `effects` has the fall in each of the model's `totals`; `before` and `after` have the totals
     themselves. `unsolved` of the `draws` have no solution under the new rule, and are left out.
+    `removed` are the given paths that were set to zero.
     """
 
     changes: Mapping[str, float]
@@ -35,12 +36,42 @@ class Counterfactual:
     totals: Mapping[str, Total]
     before: pd.DataFrame
     after: pd.DataFrame
+    removed: tuple[str, ...] = ()
+
+
+def given_paths(sample: Sample) -> dict[str, str]:
+    """The instruments that have a path, by their own names and by those of their series."""
+    observations = sample.observations
+    paths = {name: name for name in observations.inputs if name != observations.clock}
+    series = sample.model.series.items()
+    return {name: each.variable for name, each in series if each.variable in paths} | paths
+
+
+def _later(path: Floats, periods: int) -> Floats:
+    """Along the last axis. It stands still where it runs out."""
+    length = path.shape[-1]
+    return path[..., np.clip(np.arange(length) - periods, 0, length - 1)]
+
+
+def _inputs(sample: Sample, removed: Sequence[str], shifts: Mapping[str, int]) -> dict[str, Floats]:
+    """The given paths that change."""
+    inputs = sample.observations.inputs
+    changed = {name: _later(inputs[name], by) for name, by in shifts.items() if name in inputs}
+    if both := [name for name in removed if name in changed]:
+        raise InputError(f"the path {both[0]} cannot be both switched off and moved.")
+    changed |= {name: 0 * inputs[name] for name in removed}
+    if idle := [name for name in changed if not inputs[name].any()]:
+        raise InputError(
+            f"the path {idle[0]} is zero throughout this run, so nothing would change."
+        )
+    return changed
 
 
 def _moved(sample: Sample, shift: Mapping[str, float]) -> dict[str, int]:
     """By the variable whose path moves; its shock's name stands for it too."""
     steerable = steering_shocks(sample.model)
     names = {shock: name for name, shock in steerable.items()} | {name: name for name in steerable}
+    names = given_paths(sample) | names
     require_known("path", shift, names)
     for name, periods in shift.items():
         if not (
@@ -57,17 +88,15 @@ def _moved(sample: Sample, shift: Mapping[str, float]) -> dict[str, int]:
 def _imposed(
     sample: Sample, off: Sequence[str], shifts: Mapping[str, int]
 ) -> tuple[dict[str, Floats], dict[str, str]]:
-    """Paths to hold, and the shock that holds each. A moved path stands still where it runs out."""
-    periods, shocks = np.arange(len(sample.calendar)), steering_shocks(sample.model)
-    paths = {
-        name: sample.paths([name])[:, np.clip(periods - later, 0, periods[-1]), 0]
-        for name, later in shifts.items()
-    }
+    """Paths to hold, and the shock that holds each."""
+    shocks = steering_shocks(sample.model)
+    moved = {name: by for name, by in shifts.items() if name in shocks}
+    paths = {name: _later(sample.paths([name])[..., 0], by) for name, by in moved.items()}
     for shock in off:
         if shock in map(shocks.get, shifts):
             raise InputError(f"the shock {shock} cannot be both switched off and moved.")
         if own := sample.model.shocks[shock].own:
-            paths[own] = shown_zero(sample.batch, own) + np.zeros(len(periods))
+            paths[own] = shown_zero(sample.batch, own) + np.zeros(len(sample.calendar))
             shocks[own] = shock
     return paths, shocks
 
@@ -79,14 +108,17 @@ def counterfactual(
     shift: Mapping[str, float] | None = None,
 ) -> Counterfactual:
     model = sample.model
-    require_known("shock", off, model.shocks)
+    given = given_paths(sample)
+    require_known("shock or path" if given else "shock", off, [*model.shocks, *given])
+    removed = [given[name] for name in off if name not in model.shocks]
+    off = [name for name in off if name in model.shocks]
     if idle := [shock for shock in off if shock not in sample.engine.shocks]:
         raise InputError(f"the shock {idle[0]} is off in this run already: no series informs it.")
     model.values(changes)
     shifts = _moved(sample, shift or {})
     silenced = {f"sigma_{shock}": 0.0 for shock in off if not model.shocks[shock].own}
     sample.engine.require_replayable({**changes, **silenced})
-    batch = sample.under({**changes, **silenced})
+    batch = sample.under({**changes, **silenced}, _inputs(sample, removed, shifts))
     states = batch.states(steered(batch, sample.drawn, *_imposed(sample, off, shifts)))
 
     judged, lever = totals.effects_of(sample), sample.lever
@@ -117,6 +149,7 @@ def counterfactual(
         judged,
         totals.table(before, "effect"),
         totals.table(after, "effect"),
+        tuple(removed),
     )
 
 

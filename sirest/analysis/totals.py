@@ -20,7 +20,7 @@ def _can_be_told(sample: Sample, total: Total) -> bool:
             return False
     if spec is None or total.over not in (None, *sample.model.variables):
         return False
-    return total.how == "mean" or spec.has_own_unit or bool(observations.of(total.variable))
+    return total.how != "sum" or spec.has_own_unit or bool(observations.of(total.variable))
 
 
 def available(sample: Sample, totals: Mapping[str, Total]) -> dict[str, Total]:
@@ -48,6 +48,8 @@ def value(sample: Sample, total: Total, batch: Batch, states: Floats) -> Floats:
 
     def summed(name: str) -> Floats:
         path, series = shown(batch, states, [name])[..., 0], sample.observations.of(name)
+        if total.how == "last":
+            return path[:, -1]
         if total.how == "mean":
             return path[:, periods].mean(axis=1)
         if series and not sample.model.variables[name].has_own_unit:

@@ -144,7 +144,7 @@ def counterfactual(
     folder: RunFolder,
     changes: Changes = None,
     off: Annotated[
-        list[str] | None, typer.Option(metavar="SHOCK", help="Switch a shock off.")
+        list[str] | None, typer.Option(metavar="NAME", help="Switch off a shock, or a given path.")
     ] = None,
     shift: Annotated[
         list[str] | None,

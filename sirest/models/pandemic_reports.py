@@ -6,18 +6,24 @@ HINDSIGHT = (
     "The model and its priors were chosen after seeing the US data, which flatters its evidence "
     "and its backtests."
 )
+WEDGE = (
+    "The containment wedge is whatever precaution leaves unexplained of the fall in hours. Orders "
+    "and voluntary caution are both in it, so a history without it is not one without lockdowns."
+)
+TECHNOLOGY = (
+    "Technology is only consumption over hours, so it also takes up stimulus payments and shifts "
+    "between industries."
+)
 LIMITS = (
     "How many were infected rests on the prior for the fatality rate: deaths reveal only its "
     "product with infections. That prior reflects antibody surveys, so agreeing with them proves "
     "nothing.",
-    "The containment wedge is whatever precaution leaves unexplained of the fall in hours. Orders "
-    "and voluntary caution are both in it, so a history without it is not one without lockdowns.",
+    WEDGE,
     "Counterfactuals keep the infection shock as it was, and lean heavily on distancing, the "
     "response of other contacts to activity. US data push it beyond the 95% point of its prior.",
-    "Technology is only consumption over hours, so it also takes up stimulus payments and shifts "
-    "between industries.",
-    "There are no vaccines, variants or ages. For a sample that runs past mid-2021, give "
-    "sigma_severity a prior.",
+    TECHNOLOGY,
+    "There are no vaccines, variants or ages. A sample that runs past spring 2021 needs the "
+    "whole-pandemic model.",
     HINDSIGHT,
     "Its evidence cannot be compared with that of the linear presets, which observe other things.",
 )

@@ -19,6 +19,7 @@ from sirest.errors import NotMeaningful
 from sirest.inference.sampler import Posterior
 from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior
+from sirest.modelling.reporting import Scenario
 from sirest.modelling.vocabulary import Parameter
 from sirest.periods import Period
 from sirest.statespace.engine import INITIAL, MEASUREMENT
@@ -129,10 +130,11 @@ class Findings:
     @cached_property
     def scenarios(self) -> dict[str, Counterfactual]:
         """Those of the model's own that this run can answer."""
+        given = [name for name, path in self.observations.inputs.items() if path.any()]
         return {
-            name: counterfactual(self.sample, each.changes, each.off)
+            name: counterfactual(self.sample, each.changes, each.off, each.shift)
             for name, each in self.model.reports.scenarios.items()
-            if set(each.off) <= set(self.sample.engine.shocks)
+            if {*each.off, *each.shift} <= {*self.sample.engine.shocks, *given}
         }
 
     @cached_property
@@ -182,12 +184,23 @@ class Findings:
     def range_warnings(self) -> list[str]:
         return checks.range_warnings(self.sample)
 
+    def _lacks_path(self, scenario: Scenario) -> bool:
+        inputs = self.observations.inputs
+        return any(
+            name in inputs and not inputs[name].any() for name in (*scenario.off, *scenario.shift)
+        )
+
     @property
     def left_out(self) -> list[str]:
         """What other runs report and this one cannot, each with its reason."""
         reasons = [each for each in (self.variance, self.moments) if isinstance(each, str)]
         reasons += [
-            f"the history {each.label} is left out: no series of this run informs that shock."
+            f"the history {each.label} is left out: "
+            + (
+                "this run is not given that path."
+                if self._lacks_path(each)
+                else "no series of this run informs that shock."
+            )
             for name, each in self.model.reports.scenarios.items()
             if name not in self.scenarios
         ]

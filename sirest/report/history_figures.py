@@ -27,7 +27,9 @@ def plot_observed(panel: Axes, findings: Findings, variable: str, levels: bool =
         first + (last - first) / 2,
         seen,
         "o",
-        markersize=3.8 if observations.is_coarser(series) else 2.4,
+        markersize=3.8
+        if observations.is_coarser(series) or findings.sample.is_survey(variable)
+        else 2.4,
         color=style.INK,
         markeredgecolor="white",
         markeredgewidth=0.35,
@@ -62,12 +64,21 @@ def data(findings: Findings) -> Figure:
             color=style.ACCENT,
             markersize=2.5,
         )
+        counts = observations.counts.get(f"new_{observations.declared.get(series.variable)}")
+        if counts is not None and (out := np.isnan(series.values) & ~np.isnan(counts)).any():
+            times, label = (
+                findings.period.on_axis(observations.dates[out]),
+                "Left out: a backlog or a missed report",
+            )
+            panel.plot(times, counts[out], "x", color=style.PALETTE[0], markersize=4, label=label)
+        kind = "surveys" if findings.sample.is_survey(series.variable) else series.frequency
         panel.set(
-            title=f"{findings.label(series.variable)} ({series.frequency})",
+            title=f"{findings.label(series.variable)} ({kind})",
             ylabel=style.wrapped(unit),
         )
         style.plain_numbers(panel.yaxis)
     style.date_axis(axes[-1])
+    style.legend_below(figure, axes)
     return figure
 
 

@@ -151,6 +151,7 @@ def counterfactual_outputs(
     """`trade_off` is None for a model without a policy lever."""
     changes = [f"{name}={value:g}" for name, value in result.changes.items()]
     changes += [f"shift:{name}={periods}" for name, periods in result.shifts.items()]
+    changes += [f"off:{name}" for name in result.removed]
     counts = {"draws": result.draws, "unsolved": result.unsolved}
     files = {
         "counterfactual.csv": csv(result.table),
