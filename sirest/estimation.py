@@ -13,9 +13,9 @@ from scipy.special import softmax
 
 from sirest.arrays import Floats
 from sirest.config.settings import validate
+from sirest.correction import corrected
 from sirest.errors import InputError, SolveError
 from sirest.fit import Fit, load
-from sirest.inference.pseudo_marginal import sample_pseudo_marginal
 from sirest.inference.sampler import FIRST_THIN, UPDATE_THIN, sample
 from sirest.kernels.threads import available_cores, using_cores
 from sirest.periods import weekday_of
@@ -38,35 +38,6 @@ def _earlier_draws(problem: Problem, start: Fit) -> Floats | None:
             return None
     columns = [start.problem.parameters.index(name) for name in problem.parameters]
     return start.posterior.draws[:, :, columns] if start.converged else None
-
-
-def _made_exact(fit: Fit, folder: Path | None, spare: int, progress: Callable[[str], None]) -> Fit:
-    """Sampled again on the exact likelihood, if the check asks for that and it succeeds."""
-    problem, check = fit.problem, fit.exact_check
-    if not check:
-        return fit
-    progress(f"Exact check: {check.effective_share:.0%} of the draws stay effective")
-    if check.effective_share >= problem.sampler.exact_below or not fit.converged:
-        return fit
-    progress(
-        "Pseudo-marginal sampling, on the particle filter's likelihood; this takes some minutes"
-    )
-    exact = partial(problem.evaluate_exactly, cores=spare)
-    checkpoints = FolderCheckpoints(folder, "exact-") if folder else None
-    posterior = sample_pseudo_marginal(
-        problem.prior,
-        exact,
-        fit.posterior,
-        problem.sampler,
-        available_cores(),
-        progress,
-        checkpoints,
-    )
-    if not posterior.converged:
-        progress("That did not converge, so the linearised posterior stands")
-        return fit
-    evidence = {key: getattr(posterior, key) for key in ("log_evidence", "log_evidence_error")}
-    return Fit(problem, posterior, replace(check, approximate=False, **evidence))
 
 
 def sampled(
@@ -100,7 +71,7 @@ def sampled(
             if posterior.updated
             else "The earlier posterior was too far away: fell back to a full warm-up"
         )
-    return _made_exact(Fit(problem, posterior), folder, spare, progress)
+    return corrected(Fit(problem, posterior), folder, progress)
 
 
 def estimate(

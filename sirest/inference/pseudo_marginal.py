@@ -8,11 +8,20 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from sirest.inference.priors import JointPrior
-from sirest.inference.sampler import Checkpoints, Posterior, sample
+from sirest.inference.sampler import DRAWS_PER_EFFECTIVE, Checkpoints, Posterior, sample
 from sirest.inference.settings import SamplerSettings
 from sirest.inference.target import Likelihood
 
 COST = 100  # ordinary likelihoods, that an exact one counts as against the budget
+
+
+def _particles(settings: SamplerSettings) -> int:
+    return max(settings.particles // 2, 200)
+
+
+def least_calls(settings: SamplerSettings) -> int:
+    """Exact likelihoods, if the shortest warm-up and the first chains suffice."""
+    return 3 * settings.ensembles * _particles(settings) + DRAWS_PER_EFFECTIVE * settings.min_ess
 
 
 def sample_pseudo_marginal(
@@ -25,10 +34,7 @@ def sample_pseudo_marginal(
     checkpoints: Checkpoints | None,
 ) -> Posterior:
     """From the approximate posterior, whose mode stands: a noisy density has none to find."""
-    fewer = {
-        "particles": max(settings.particles // 2, 200),
-        "max_calls": settings.max_calls // COST,
-    }
+    fewer = {"particles": _particles(settings), "max_calls": settings.max_calls // COST}
     found = sample(
         prior,
         exact,

@@ -43,7 +43,7 @@ class Checkpoints(Protocol):
 class Posterior:
     """`draws` is chains x draws x parameters; a chain is one ensemble, walker after walker.
 
-    If it is `corrected`, it comes from pseudo-marginal sampling, so its likelihood was exact.
+    If it is `corrected`, it comes from reweighting or pseudo-marginal sampling, so it is exact.
     """
 
     draws: Floats

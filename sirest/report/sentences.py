@@ -8,6 +8,7 @@ import pandas as pd
 from sirest.analysis.checks import SURPRISE
 from sirest.analysis.counterfactual import Counterfactual
 from sirest.inference.diagnostics import MOVED, moved_share
+from sirest.inference.reweighting import LARGEST_K
 from sirest.modelling.model import Model
 from sirest.modelling.reporting import Total
 from sirest.periods import PERIODS, WEEK, Period
@@ -35,8 +36,10 @@ def changes_in_words(result: Counterfactual, model: Model) -> str:
         else f"{model.parameters[name].label.lower()} = {value:g}"
         for name, value in result.changes.items()
     ]
+    named = {**model.variables, **model.instruments}
+    parts += [f"no {named[name].label.lower()}" for name in result.removed]
     parts += [
-        f"the {model.variables[name].label.lower()} {PERIODS[model.period].counted(abs(periods))} "
+        f"the {named[name].label.lower()} {PERIODS[model.period].counted(abs(periods))} "
         + ("earlier" if periods < 0 else "later")
         for name, periods in result.shifts.items()
     ]
@@ -175,6 +178,12 @@ def exactness(findings: Findings) -> list[str]:
         f"them effective. The corrected log evidence is {check.log_evidence:.2f} "
         f"(standard error {check.log_evidence_error:.3f})"
     )
+    if check.reweighted:
+        return [
+            f"The posterior is corrected: {check.reweighted:,} draws were reweighted by a particle "
+            f"filter's exact likelihood, which left {check.effective_draws:,.0f} effective, with a "
+            f"Pareto k of {check.pareto_k:z.2f} (below {LARGEST_K} is reliable).".replace("-", "−")
+        ]
     if findings.posterior.corrected:
         return [
             "The posterior is exact: it was sampled on a particle filter's likelihood, because "
