@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sirest.analysis.sample import bands
 from sirest.data.population import is_outbreak
 from sirest.errors import SolveError
 from sirest.estimation import sampled
 from sirest.problem import Problem
 from sirest.statespace.engine import simulated_data
-from sirest.studies.tasks import Result, Task, run_tasks
+from sirest.studies.tasks import Result, Task, run_tasks, status
 
 CANDIDATES = 256
 
@@ -29,7 +30,8 @@ def _simulated(problem: Problem, rng: np.random.Generator) -> tuple[dict[str, fl
 
     They are drawn again until there is a solution and, where cases have a threshold, an outbreak
     that sirest would accept. The first the posterior excludes too, and the second depends on the
-    data alone, so neither biases the ranks.
+    data alone, so neither biases the ranks. The initial state keeps the prior that it was drawn
+    from, though a model may centre that on the first observations.
     """
     observations, draws = problem.observations, problem.prior.sample(rng, CANDIDATES)
     batch = problem.engine.batch(dict(zip(problem.parameters, draws.T, strict=True)), CANDIDATES)
@@ -46,7 +48,8 @@ def _simulated(problem: Problem, rng: np.random.Generator) -> tuple[dict[str, fl
     chosen = int(fine.argmax())
     series = tuple(replace(s, values=data[chosen, :, i]) for i, s in enumerate(observations.series))
     truth = dict(zip(problem.parameters, draws[chosen].tolist(), strict=True))
-    return truth, replace(problem, observations=replace(observations, series=series))
+    simulated = replace(observations, series=series, first_values=problem.engine.first_values)
+    return truth, replace(problem, observations=simulated)
 
 
 def rank_of_truth(problem: Problem) -> Result:
@@ -76,6 +79,19 @@ def simulation_based_calibration(problem: Problem, data_sets: int, **where: Any)
         for seed in range(data_sets)
     ]
     return _rows(run_tasks([Task(rank_of_truth, (each,)) for each in seeded], **where))
+
+
+def smoothed_band(problem: Problem, variable: str) -> Result:
+    """Estimate, and give a variable's median and 90% band by period, to set against other data."""
+    fit = sampled(problem, with_mode=False)
+    check, band = fit.exact_check, bands(fit.sample.paths([variable])[..., 0])
+    return {
+        "status": status(fit),
+        "effective_share": check.effective_share if check else None,
+        "corrected": fit.posterior.corrected,
+        "band": {"date": problem.observations.dates.strftime("%Y-%m-%d").tolist()}
+        | {name: values.tolist() for name, values in band.items()},
+    }
 
 
 def forecast_scores(problem: Problem, later: Problem) -> Result:
