@@ -25,15 +25,16 @@ if TYPE_CHECKING:
     )
     from sirest.models.pandemic import PANDEMIC
     from sirest.models.stochastic_sir import STOCHASTIC_SIR
+    from sirest.models.whole_pandemic import WHOLE_PANDEMIC
     from sirest.problem import Problem
     from sirest.simulation import simulate
     from sirest.studies.sweep import sweep
 
 __all__ = [
-    "PANDEMIC", "STOCHASTIC_SIR", "DataWarning", "Eq", "Fit", "Given", "InitialState", "InputError",
-    "Model", "ModelWarning", "Observed", "Parameter", "Prior", "Problem", "Range", "Shock",
-    "SirestError", "SolveError", "Variable", "bundled_series", "compare", "estimate", "exp", "load",
-    "log", "positive_part", "simulate", "sqrt", "sweep",
+    "PANDEMIC", "STOCHASTIC_SIR", "WHOLE_PANDEMIC", "DataWarning", "Eq", "Fit", "Given",
+    "InitialState", "InputError", "Model", "ModelWarning", "Observed", "Parameter", "Prior",
+    "Problem", "Range", "Shock", "SirestError", "SolveError", "Variable", "bundled_series",
+    "compare", "estimate", "exp", "load", "log", "positive_part", "simulate", "sqrt", "sweep",
 ]  # fmt: skip
 
 # Names are imported on first use, so that `sirest --help` does not wait for SciPy and Numba.
@@ -49,6 +50,7 @@ _HOMES = {
     "modelling.vocabulary": "Eq Parameter Range Shock Variable exp log positive_part sqrt",
     "modelling.initial_state": "InitialState",
     "modelling.series": "Given Observed",
+    "models.whole_pandemic": "WHOLE_PANDEMIC",
     "problem": "Problem",
     "simulation": "simulate",
     "studies.sweep": "sweep",

@@ -10,6 +10,7 @@ from sirest.modelling.model import Model
 from sirest.modelling.series import Timing
 from sirest.models.pandemic import PANDEMIC
 from sirest.models.stochastic_sir import STOCHASTIC_SIR
+from sirest.models.whole_pandemic import WHOLE_PANDEMIC
 
 OWN = "none"  # in place of a preset: no series has a default source
 
@@ -22,13 +23,24 @@ class Preset:
     defaults: Defaults
     timing: Mapping[str, Timing] = field(default_factory=dict)
     remark: str = ""
-    sampler: Mapping[str, int] = field(default_factory=dict)
+    sampler: Mapping[str, float] = field(default_factory=dict)
 
 
 FIRST_YEAR = Defaults(
     {"cases": "new_cases", "deaths": "new_deaths", "consumption": "PCEC96", "hours": "AWHAE"},
     date(2020, 2, 1),
     date(2021, 4, 3),
+)
+TO_2023 = Defaults(
+    {
+        **FIRST_YEAR.columns,
+        "admissions": "new_admissions",
+        "vaccinated": "percent_fully_vaccinated",
+    },
+    date(2020, 2, 1),
+    date(2023, 3, 4),
+    weekly_file="weekly-2023.csv",
+    screen=True,
 )
 PRESETS = {
     "us": Preset(STOCHASTIC_SIR, FIRST_YEAR),
@@ -43,16 +55,31 @@ PRESETS = {
     "pandemic": Preset(
         PANDEMIC, FIRST_YEAR, sampler={"particles": 1500, "walkers": 128, "components": 3}
     ),
+    "whole-pandemic": Preset(
+        WHOLE_PANDEMIC,
+        TO_2023,
+        sampler={
+            "particles": 2500,
+            "walkers": 128,
+            "components": 3,
+            "min_ess": 1000,
+            "exact_below": 0.8,
+        },
+    ),
 }
 BUILT_IN = {preset.model.name: preset.model for preset in PRESETS.values()}
 
 
 def preset_of(model: Model) -> str | None:
-    """The first preset of whose model this one is a variant: it observes some series just so."""
-    for name, preset in PRESETS.items():
-        if any(each in preset.model.observes.values() for each in model.observes.values()):
-            return name
-    return None
+    """The preset of whose model this one is a variant: the first that observes the most series
+    just as it does.
+    """
+    own = list(model.observes.values())
+    shared = {
+        name: sum(each in own for each in preset.model.observes.values())
+        for name, preset in PRESETS.items()
+    }
+    return max(shared, key=shared.__getitem__) if any(shared.values()) else None
 
 
 def chosen(name: str | None, model: Model | None, has_series: bool) -> tuple[str, Model]:

@@ -1,0 +1,162 @@
+"""The pandemic model carried on to 2023: vaccines, a variant, admissions and antibody surveys.
+
+Its equations are those of `pandemic`, but for the ones that are replaced here by name.
+"""
+
+from datetime import date
+from types import SimpleNamespace
+
+import numpy as np
+
+from sirest.arrays import Values
+from sirest.modelling.initial_state import InitialState, Normals
+from sirest.modelling.prior import Prior
+from sirest.modelling.series import Takeover
+from sirest.modelling.vocabulary import (
+    NON_NEGATIVE,
+    SHARE,
+    Eq,
+    Equations,
+    Parameter,
+    Parameters,
+    Range,
+    Shock,
+    Variable,
+    Variables,
+    exp,
+    log,
+    positive_part,
+)
+from sirest.models import pandemic
+from sirest.models.pandemic import PANDEMIC, PEOPLE, PERCENT
+from sirest.models.series import ADMISSIONS, ANTIBODIES, VACCINATED
+from sirest.models.whole_pandemic_reports import REPORTS
+
+
+def immunity(x: Variables, p: Parameters) -> Equations:
+    """U are the susceptible who were never infected or vaccinated. Vaccines reach all alike, and
+    the variant makes the share `escape` of the immune susceptible again.
+    """
+    jab = (x.vaccinated - x.vaccinated(-1)) / (1.0001 - x.vaccinated(-1))
+    lost = 1 - (1 - p.waning) * (1 - p.escape) ** (x.variant - x.variant(-1))
+    protected = (x.S - x.T) * p.efficacy * jab
+    # The vaccinated who were never infected are susceptible as often as all others outside U.
+    never_infected = x.U + (x.S - x.U) * (1 - x.ever_infected - x.U) / (1.001 - x.U)
+    return {
+        "untouched": Eq(x.U, exp(x.log_U)),
+        "immune by infection": Eq(x.immune_by_infection, 1 - x.S - x.immune_by_vaccine),
+        "next susceptible": Eq(x.S(+1), x.S - x.T - protected + lost * (1 - x.S - x.I)),
+        "next untouched": Eq(x.log_U(+1), x.log_U + log(1 - jab) - log(1 + x.x)),
+        "next ever infected": Eq(x.ever_infected(+1), x.ever_infected + never_infected * x.T / x.S),
+        "next immune by vaccine": Eq(
+            x.immune_by_vaccine(+1), (1 - lost) * x.immune_by_vaccine + protected
+        ),
+    }
+
+
+def severity(x: Variables, p: Parameters) -> Equations:
+    """An earlier infection or a vaccine cuts the risk of death by `protection`. The old are
+    vaccinated first, which lowers the risk of those who are left (`targeting`).
+    """
+    first_time, weariness = x.U / x.S, exp(-p.fatigue * positive_part(x.since))
+    risk = first_time * exp(-p.targeting * x.vaccinated) + (1 - first_time) * (1 - p.protection)
+    strain = 1 - x.variant * (1 - p.variant_severity)
+    return {
+        "fatality rate": Eq(x.fatality_rate, p.fatality * risk * strain * exp(x.f)),
+        "cost of infection": Eq(x.cost, p.fear * weariness * x.fatality_rate * p.life),
+        "next doomed": Eq(x.log_G(+1), log(x.T * x.fatality_rate / p.fatality)),
+        "admissions": Eq(x.admissions, p.fatality * exp(x.g + x.log_G) * p.population),
+        "next dying": Eq(x.log_H(+1), log((1 - p.dying) * x.H + p.fatality * exp(x.log_G))),
+    }
+
+
+def drifts(x: Variables, p: Parameters) -> Equations:
+    """The lasting drift w holds Alpha, Delta and changes of habit."""
+    return {
+        "risk of a contact": Eq(x.k, p.transmission * exp(x.v + x.w) * x.I),
+        "drift": Eq(x.w(+1), x.w + x.eps_drift(+1)),
+        "severity": Eq(x.f(+1), p.rho_severity * x.f + x.eps_severity(+1)),
+        "admission": Eq(x.g(+1), x.g + x.eps_admission(+1)),
+    }
+
+
+def first_week(seen: SimpleNamespace, p: SimpleNamespace) -> Normals:
+    certain = dict.fromkeys(["log_U", "ever_infected", "immune_by_vaccine", "w"], (0, 0))
+    return {**certain, "log_G": pandemic.first_week(seen, p)["log_I"], "g": (1.5, 0.7)}
+
+
+def initial_path(seen: SimpleNamespace, p: SimpleNamespace) -> Values:
+    path = pandemic.initial_path(seen, p)
+    left = np.maximum(path["S"], 0.4)
+    stocks = {"S": left, "log_U": np.log(left), "ever_infected": 1 - left, "log_G": path["log_I"]}
+    return {**stocks, "w": 0, "g": 1.5}
+
+
+VARIABLES = {
+    "ever_infected": Variable("Ever infected", stock=True, **PERCENT),
+    "admissions": Variable("Hospital admissions", **PEOPLE),
+    "fatality_rate": Variable("Fatality rate", NON_NEGATIVE, unit="% of infections", scale=100),
+    "immune_by_infection": Variable("Immune by infection", **PERCENT),
+    "immune_by_vaccine": Variable("Immune by vaccine", stock=True, **PERCENT),
+    "U": Variable("Never infected or vaccinated", **PERCENT),
+    "log_U": Variable("Never infected or vaccinated, log", stock=True),
+    "log_G": Variable("Infections weighted by severity, log", stock=True),
+    "w": Variable("Drift in transmission, log", stock=True),
+    "g": Variable("Admissions for each death, log", stock=True),
+}
+PARAMETERS = {
+    "efficacy": Parameter(0.77, "Share that a vaccine makes immune", SHARE),
+    "protection": Parameter(0.8, "Cut in risk of death, once exposed", SHARE),
+    "targeting": Parameter(1.0, "Vaccines' targeting of the old", NON_NEGATIVE),
+    "escape": Parameter(0.55, "Immunity that the variant escapes", Range(0, 1, "[)")),
+    "variant_severity": Parameter(0.37, "The variant's relative severity", NON_NEGATIVE),
+    "sigma_drift": Parameter(0.03, "Drift shock, s.d.", NON_NEGATIVE),
+    "rho_severity": Parameter(0.86, "Severity shock, persistence", pandemic.PERSISTENCE),
+    "sigma_admission": Parameter(0.02, "Admission shock, s.d.", NON_NEGATIVE),
+    "error_admissions": Parameter(0.05, "Admissions, error s.d.", NON_NEGATIVE),
+    "error_ever_infected": Parameter(0.1, "Antibody surveys, error s.d.", NON_NEGATIVE),
+}
+# Each by its 5% and 95% points.
+PRIORS = {
+    "efficacy": Prior.from_quantiles("beta", 0.6, 0.9),
+    "protection": Prior.from_quantiles("beta", 0.65, 0.92),
+    "targeting": Prior.from_quantiles("lognormal", 0.3, 3),
+    "escape": Prior.from_quantiles("beta", 0.3, 0.8),
+    "variant_severity": Prior.from_quantiles("lognormal", 0.2, 0.7),
+    "waning": Prior.from_quantiles("lognormal", 0.005, 0.03),
+    "sigma_drift": Prior.from_quantiles("lognormal", 0.01, 0.08),
+    "sigma_severity": Prior.from_quantiles("lognormal", 0.01, 0.2),
+    "rho_severity": Prior.from_quantiles("beta", 0.7, 0.97),
+    "sigma_admission": Prior.from_quantiles("lognormal", 0.005, 0.1),
+    "error_admissions": Prior.from_quantiles("lognormal", 0.01, 0.3),
+}
+# A survey tells how many were infected, so `fatality` can also take up unreported deaths.
+WITH_A_SURVEY = {"fatality": Prior.from_quantiles("lognormal", 0.001, 0.02)}
+
+WHOLE_PANDEMIC = PANDEMIC.extend(
+    "whole-pandemic",
+    immunity,
+    severity,
+    drifts,
+    variables=VARIABLES,
+    parameters=PARAMETERS,
+    shocks={"drift": Shock("Drift"), "admission": Shock("Admission")},
+    instruments={
+        "vaccinated": Variable("Vaccinations", SHARE),
+        "variant": Variable("Variant", SHARE),
+    },
+    priors=PRIORS,
+    observes={
+        "admissions": ADMISSIONS("admissions", "count", informs=("sigma_admission",)),
+        "antibodies": ANTIBODIES("ever_infected", "log", scale=100, priors=WITH_A_SURVEY),
+    },
+    given={
+        "vaccinated": VACCINATED("vaccinated", informs=("efficacy", "targeting")),
+        # Omicron, on the US date. It was known for what it was by early December.
+        "variant_date": Takeover(
+            "variant", date(2021, 12, 25), 1.5, date(2021, 12, 4), ("escape", "variant_severity")
+        ),
+    },
+    start=InitialState(first_week, initial_path, {"log_U": Range(high=0), "ever_infected": SHARE}),
+    reports=REPORTS,
+)

@@ -1,0 +1,59 @@
+"""What a run of the whole-pandemic model reports, and what it cannot tell."""
+
+from dataclasses import replace
+
+from sirest.modelling.reporting import Picture, Scenario, Total
+from sirest.models import pandemic_reports as first_year
+
+HINDSIGHT = (
+    "The model was chosen after seeing the data of the US and several of its states, and its "
+    "priors on vaccines and the variant come from later studies. Both flatter its backtests."
+)
+LIMITS = (
+    "Only an antibody survey fixes how many were infected. Without one, that rests on the prior "
+    "for the fatality rate, which is for the US and can be far out elsewhere.",
+    first_year.WEDGE,
+    "Counterfactuals keep the variant, the drift in transmission and the wedge as they were, "
+    "though a world without vaccines would have kept more containment.",
+    first_year.TECHNOLOGY,
+    "There are no ages, and one variant. Boosters are not modelled: waning is net of them.",
+    HINDSIGHT,
+)
+
+REPORTS = replace(
+    first_year.REPORTS,
+    also=("ever_infected", "S", "wedge"),
+    quantities={
+        "ever_infected": Total(
+            "Ever infected",
+            "ever_infected",
+            "last",
+            unit="%",
+            sentence="By the end of the sample, {} of the population had been infected.",
+        ),
+        "share_found": replace(
+            first_year.REPORTS.quantities["share_found"],
+            sentence="Of all infections, repeated ones included, {} were reported as cases.",
+        ),
+    },
+    scenarios={
+        "without_vaccines": Scenario("without vaccines", off=("vaccinated",)),
+        "without_containment": first_year.REPORTS.scenarios["without_containment"],
+        "without_either": Scenario("without vaccines or the wedge", off=("vaccinated", "mu")),
+        "vaccines_earlier": Scenario("with vaccines four weeks earlier", shift={"vaccinated": -4}),
+        "vaccines_later": Scenario("with vaccines four weeks later", shift={"vaccinated": 4}),
+    },
+    pictures={
+        "immunity": Picture(
+            "Infection, immunity and fatality",
+            (("ever_infected",), ("immune_by_infection", "immune_by_vaccine"), ("fatality_rate",)),
+        ),
+        **first_year.REPORTS.pictures,
+    },
+    limits=LIMITS,
+    hindsight=HINDSIGHT,
+    initial_note=(
+        "The initial state is the epidemic left to run, with precaution, vaccines and the variant "
+        "but no containment. Most of the replays behind this figure never happened."
+    ),
+)

@@ -1,0 +1,131 @@
+"""The whole-pandemic model against its equations written a second way, and its answers."""
+
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sirest
+from sirest.analysis.counterfactual import counterfactual
+from sirest.analysis.sample import Sample
+from sirest.config.study import Study
+from sirest.problem import build
+from sirest.reading.files import Files
+from sirest.statespace.engine import Batch
+from sirest.studies.validation import _simulated
+
+pytestmark = pytest.mark.xdist_group("whole-pandemic")
+
+
+@pytest.fixture(scope="module")
+def whole():
+    return sirest.Problem.preset("whole-pandemic")
+
+
+@pytest.fixture(scope="module")
+def sample(whole):
+    draws = np.array([p.quantile(np.linspace(0.4, 0.6, 11)) for p in whole.priors.values()])
+    return Sample(whole.engine, dict(zip(whole.parameters, draws, strict=True)), 11)
+
+
+def raw_paths(sample, names):
+    paths = sample.batch.paths(sample.states, names)
+    origins = [sample.model.variables[name].origin for name in names]
+    return SimpleNamespace(**dict(zip(names, np.moveaxis(paths + origins, 2, 0), strict=True)))
+
+
+def test_drawn_histories_obey_the_equations_and_count_each_person_once(whole, sample):
+    names = ["S", "I", "T", "U", "H", "f", "g", "log_G", "ever_infected", "admissions"]
+    x = raw_paths(sample, [*names, "immune_by_vaccine", "immune_by_infection"])
+    p = SimpleNamespace(**{name: sample.batch.value(name)[:, None] for name in whole.values})
+    done, variant = (whole.observations.inputs[name] for name in ("vaccinated", "variant"))
+    jab = np.diff(done, prepend=0) / (1 - np.append(0, done[:-1]))
+    lost = 1 - (1 - p.waning) * (1 - p.escape) ** np.diff(variant, prepend=0)
+    severe = x.U / x.S * np.exp(-p.targeting * done) + (1 - x.U / x.S) * (1 - p.protection)
+    severe *= (1 - variant * (1 - p.variant_severity)) * np.exp(x.f)
+    caught, G = x.T / x.S, np.exp(x.log_G)
+    following = {
+        "S": (x.S - x.T) * (1 - p.efficacy * jab) + lost * (1 - x.S - x.I),
+        "U": x.U * (1 - jab) * (1 - caught),
+        "log_G": np.log(x.T * severe),
+        "H": (1 - p.dying) * x.H + p.fatality * G,
+    }
+    for name, expected in following.items():
+        assert getattr(x, name)[:, 1:] == pytest.approx(expected[:, :-1], rel=1e-4), name
+    assert x.admissions == pytest.approx(np.exp(x.g) * p.fatality * G * p.population)
+
+    ever = x.ever_infected
+    assert (np.diff(ever) >= 0).all() and (ever < 1).all() and (x.U <= x.S + 1e-4).all()
+    assert (ever[:, -1] < 0.9 * x.T.sum(axis=1)).all()  # reinfections do not count
+    assert ever[:, 12] == pytest.approx(x.T[:, :12].sum(axis=1), rel=0.02)  # there are none yet
+    assert x.immune_by_infection.min() > -1e-4 and not x.immune_by_vaccine[:, :40].any()
+
+
+def test_compiled_replays_give_the_plain_shapley_decomposition(sample):
+    variables, history = ["deaths", "C", "ever_infected"], sample.drawn.until(40)
+    sources, parts = sample.batch.contributions(history, variables)
+    plain_sources, plain = Batch.contributions(sample.batch, history, variables)
+    assert sources == plain_sources and len(sources) == 8
+    assert (np.abs(parts - plain) <= 1e-9 * np.abs(plain).max(axis=(1, 3), keepdims=True)).all()
+
+
+def test_vaccines_save_lives_and_more_of_them_when_they_come_earlier(sample):
+    def more_deaths(**question):
+        options = {"changes": {}, "off": (), "shift": None} | question
+        effects = counterfactual(sample, **options).effects.set_index("effect")
+        return -effects.loc["deaths_averted", "median"]
+
+    without = more_deaths(off=["vaccinated"])
+    assert (
+        more_deaths(shift={"vaccinated": -4}) < 0 < more_deaths(shift={"vaccinated": 4}) < without
+    )
+    assert without == pytest.approx(more_deaths(shift={"vaccinated": 150}))
+    with pytest.raises(sirest.InputError, match="both switched off and moved"):
+        more_deaths(off=["vaccinated"], shift={"vaccinated": 1})
+
+
+@pytest.mark.parametrize(("origin", "known"), [("2021-11-27", False), ("2021-12-04", True)])
+def test_a_backtest_knows_nothing_of_the_variant_before_its_discovery(origin, known):
+    raw = {"preset": "whole-pandemic", "data": {"end": origin}}
+    problem = build(raw, "", Study.of(raw).model, Files().as_of(pd.Timestamp(origin)))
+    ahead = problem.observations.input("variant", len(problem.observations.dates) + np.arange(6))
+    assert ahead.any() == known and ("escape" in problem.priors) == known
+
+
+def test_simulated_data_keep_the_first_state_that_they_were_drawn_from(pandemic):
+    simulated = _simulated(pandemic, np.random.default_rng(1))[1]
+    first = [
+        each.engine.initial_moments(pandemic.values, 1, ["log_I", "log_H"])
+        for each in (pandemic, simulated)
+    ]
+    assert simulated.observations.values[0, 0] != pandemic.observations.values[0, 0]
+    assert np.array_equal(*first)
+
+
+def test_a_run_with_a_survey_meets_it_and_gives_every_answer(whole, cli, monkeypatch):
+    monkeypatch.setattr(sirest.fit, "ANALYSED_DRAWS", 64)
+    Path("surveys.csv").write_text("date,percent\n2021-01-02,9\n")
+    fixed = {name: prior.quantile(0.5) for name, prior in whole.priors.items()}
+    del fixed["fatality"]
+    sampler = {"particles": 200, "walkers": 16, "min_ess": 100, "max_calls": 1}
+    problem = sirest.Problem.preset(
+        "whole-pandemic",
+        antibodies="surveys.csv",
+        end="2021-07-03",
+        fixed=fixed | {"error_ever_infected": 0.03},
+        sampler=sampler | {"exact_below": 0},
+        **dict.fromkeys(["cases", "deaths", "admissions", "vaccinated"], "bundled"),
+    )
+    fit = sirest.estimate(problem, out="run", figures=False)
+    ever = fit.smoothed().set_index(["variable", "week_ending"]).loc["ever_infected", "median"]
+    assert ever["2020-12-19"] == pytest.approx(9, rel=0.15)  # half of what it is without the survey
+    assert set(pd.read_csv("run/scenarios.csv")["scenario"]) >= {
+        "without_vaccines",
+        "vaccines_earlier",
+        "vaccines_later",
+    }
+    drawn = [line.get_ydata() for line in fit.figure("immunity").axes[0].lines]
+    assert any(np.isclose(np.asarray(y, dtype=float), 9).any() for y in drawn)
+    assert "wk inc hosp" in set(sirest.load("run").hub_forecast(2)["target"])
