@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from reproduce_models import model_files
+from reproduce_places import countries, states_given_a_survey, states_without_surveys
 
 import sirest
 from sirest.report import rendering, study_figures, style
@@ -33,6 +34,8 @@ WITH_PDF = {
     "paper": ("decomposition", "prior_posterior"),
     "pandemic": ("channels", "infections", "without_containment"),
 }
+NEEDS = {"backtest": "vintages", "backtest-linear": "vintages", "states": "states"}
+NEEDS |= dict.fromkeys(["countries", "states-2023", "states-surveyed"], "places")
 ORIGINS = ["2021-04-03", "2021-05-01", "2021-06-05", "2021-07-03", "2021-08-07", "2021-09-04"]
 
 
@@ -89,6 +92,18 @@ def pandemic(_):
         "counterfactual_effects",
     }
     return {name: content for name, content in files.items() if Path(name).stem not in left_out}
+
+
+def whole_pandemic(_):
+    """Without the figures that the first year's run has too, to keep results/ small."""
+    fit = fit_of("whole-pandemic")
+    found, shown = fit.findings, ["ever_infected", "fatality_rate", "immune_by_vaccine"]
+    files = fit.files() | {
+        "smoothed.csv": csv(found.smoothed[found.smoothed["variable"].isin(shown)], 4)
+    }
+    kept = {"summary", "quantities", "scenarios", "smoothed.csv"}
+    kept |= {"data", "immunity", "without_vaccines", "prior_posterior"}
+    return {n: content for n, content in files.items() if {n, Path(n).stem} & kept}
 
 
 def answers(_):
@@ -227,6 +242,7 @@ def parts_of(arguments):
         "us": lambda _: estimates("us"),
         "paper": lambda _: estimates("paper"),
         "pandemic": pandemic,
+        "whole-pandemic": whole_pandemic,
         "answers": answers,
         "models": lambda _: model_files(),
         "scores": scores,
@@ -237,6 +253,9 @@ def parts_of(arguments):
         "backtest": partial(race, raw={"preset": "pandemic"}, name="backtest", **hub),
         "backtest-linear": partial(race, raw=linear, name="backtest-linear", **hub),
         "states": partial(states, file=arguments.states),
+        "countries": partial(countries, folder=arguments.places),
+        "states-2023": partial(states_without_surveys, folder=arguments.places),
+        "states-surveyed": partial(states_given_a_survey, folder=arguments.places),
     }
 
 
@@ -253,12 +272,11 @@ def main():
         "--rivals", type=Path, action="append", default=[], help="and the Hub's forecasts"
     )
     parser.add_argument("--states", type=Path, help="the New York Times' us-states.csv")
+    parser.add_argument("--places", type=Path, help="the folder that reproduce_places.py describes")
     arguments = parser.parse_args()
     parts = parts_of(arguments)
     for part in arguments.parts:
-        needed = (
-            "vintages" if part.startswith("backtest") else "states" if part == "states" else None
-        )
+        needed = NEEDS.get(part)
         if part not in parts:
             parser.error(f"unknown part {part}; choose from {', '.join(parts)}")
         if needed and not getattr(arguments, needed):
