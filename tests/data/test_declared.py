@@ -76,7 +76,7 @@ def test_a_declared_series_is_a_key_a_keyword_and_optional(cli):
         'Did you mean "admissions"'
         in cli("data", "--model", "m.py:MODEL", "--series", "admision=a.csv").error
     )
-    assert 'unknown key "admissions"' in cli("data", "s.toml").error
+    assert "takes no admissions" in cli("data", "s.toml").error
 
 
 def test_the_option_and_the_released_flags_say_the_same(cli):

@@ -61,7 +61,7 @@ def test_cases_alone_converge_from_the_default_settings(file, region, population
 def test_a_model_that_is_not_ours_has_dynares_likelihood_on_us_data():
     names, point = ["dy", "inflation", "interest"], [0.15, 0.12, 0.14, 0.07, 0.75, 3.2]
     data = pd.read_csv(FOLDER / "us_quarterly_three_series.txt", sep=r"\s+", names=names)
-    data.index = pd.date_range("2000-01-01", periods=len(data), freq="7D")
+    data.index = pd.period_range("1983Q1", periods=len(data), freq="Q")
     model = load_model(f"{ROOT}/examples/new-keynesian/model.py:MODEL")
     problem = sirest.Problem.from_series(model, data, errors={"dy": 0.2})
     assert problem.log_likelihood(point) == pytest.approx(-369.273413762884, abs=1e-6)

@@ -158,6 +158,8 @@ class NonlinearEngine(Engine):
         set values, if there is one. From there a draw needs as few as a third of the iterations.
         """
         declared = self._initial_path[0]
+        if any(series.transform == "count" for series in self.observations.series):
+            return declared  # a run of format 2 keeps the very likelihood that it was sampled on
         found = self.linearised(self.values, 1, False, start=declared)
         if found.rejection[0] != Rejection.NONE:
             return declared
