@@ -70,6 +70,10 @@ def command():
         report("to the first likelihood, warm", measure(first, NUMBA_CACHE_DIR=folder))
         measure(first)
         beside_release(folder)
-        for options in (["--no-figures"], ["--preset", "pandemic"]):
+        seconds = {}
+        for options in (["--no-figures"], ["--preset", "pandemic"], ["--preset", "whole-pandemic"]):
             measured = measure(COMMAND, "estimate", *options, "--out", Path(folder, options[-1]))
             report(f"sirest estimate {' '.join(options)}", measured)
+            seconds[options[-1]] = measured[0]
+        ratio = seconds["whole-pandemic"] / seconds["pandemic"]
+        show("  its time over that of --preset pandemic", f"{ratio:.1f}")
