@@ -10,7 +10,7 @@ import numpy as np
 
 from sirest.analysis.exact import ExactCheck, log_weights
 from sirest.fit import Fit
-from sirest.inference.pseudo_marginal import least_calls, sample_pseudo_marginal
+from sirest.inference.pseudo_marginal import COST, least_calls, sample_pseudo_marginal
 from sirest.inference.reweighting import draws_needed, reweight
 from sirest.inference.sampler import Posterior
 from sirest.kernels.threads import available_cores
@@ -54,6 +54,12 @@ def corrected(fit: Fit, folder: Path | None, progress: Callable[[str], None]) ->
         if found.posterior:
             return _exact(fit, found.posterior, replace(check, reweighted=found.draws))
 
+    if COST * least_calls(settings) > settings.max_calls:
+        progress(
+            "Reweighting is not enough, and the linearised posterior stands. Pseudo-marginal "
+            f"sampling needs a max_calls of at least {COST * least_calls(settings):,}"
+        )
+        return Fit(problem, fit.posterior, check)
     duration = _duration(least_calls(settings) * seconds_a_draw)
     progress(
         "Reweighting is not enough. Pseudo-marginal sampling, on the particle filter's likelihood, "

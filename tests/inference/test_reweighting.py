@@ -75,13 +75,13 @@ def on_a_grid(events):
     return mean, np.average((logs - mean) ** 2, weights=weights) ** 0.5
 
 
-def rate_problem():
+def rate_problem(**sampler):
     events = few(30) * (np.arange(30) % 10 < 6)
     return events, sirest.Problem.from_series(
         RATE,
         {"events": events},
         priors={"sigma_e": Prior("lognormal", -1, 0.5)},
-        sampler={"exact_below": 1, "min_ess": 400, "particles": 600, "walkers": 64},
+        sampler={"exact_below": 1, "min_ess": 400, "particles": 600, "walkers": 64} | sampler,
     )
 
 
@@ -99,6 +99,13 @@ def test_both_corrections_give_a_count_models_exact_posterior(method, monkeypatc
     error = ERRORS / fit.posterior.diagnostics["ess_bulk"].min() ** 0.5
     assert logs.mean() == pytest.approx(mean, abs=error * sd)
     assert logs.std() == pytest.approx(sd, rel=error)
+
+
+def test_sampling_again_does_not_begin_beyond_the_budget(monkeypatch):
+    monkeypatch.setattr(correction, "draws_needed", lambda *_: 0)
+    said = []
+    fit = sirest.estimate(rate_problem(max_calls=500_000)[1], progress=said.append)
+    assert not fit.posterior.corrected and "max_calls of at least 1,000,000" in said[-1]
 
 
 def test_the_first_results_can_be_read_while_the_correction_runs(tmp_path, no_figures):
