@@ -43,10 +43,10 @@ def corrected(fit: Fit, folder: Path | None, progress: Callable[[str], None]) ->
         fit.write(folder, figures=False)
         progress(f"The first results are in {folder}, until the corrected ones replace them")
 
-    if count := draws_needed(fit.posterior, check.effective_share, settings):
+    rng = np.random.default_rng([settings.seed, *b"weights"])
+    for count in draws_needed(fit.posterior, check.effective_share, settings):
         duration = _duration(count * seconds_a_draw)
         progress(f"Reweighting {count:,} draws, which takes about {duration}. {TO_SKIP}")
-        rng = np.random.default_rng([settings.seed, *b"weights"])
         found = reweight(fit.posterior, partial(log_weights, problem.engine, rng), count, settings)
         progress(f"Pareto k {found.pareto_k:.2f}, effective draws {found.effective_draws:,.0f}")
         shape = found.pareto_k if np.isfinite(found.pareto_k) else None  # JSON has no infinity

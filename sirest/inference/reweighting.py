@@ -25,6 +25,7 @@ AIM, ENOUGH = (
     1000,
     0.4,
 )  # the most effective draws to aim for, and the share of the aim that will do
+SECOND_TRY = 3  # times as many draws as the first
 LOST = -1e6  # the log weight of a draw whose filter lost every particle
 
 
@@ -42,12 +43,16 @@ def _aim(settings: SamplerSettings) -> int:
     return min(settings.min_ess, AIM)
 
 
-def draws_needed(approximate: Posterior, share: float, settings: SamplerSettings) -> int:
-    """To reweight, if this `share` stays effective. Zero if even all of them would be too few."""
+def draws_needed(approximate: Posterior, share: float, settings: SamplerSettings) -> list[int]:
+    """To reweight if this `share` stays effective, at a first try and at a larger second one.
+
+    Both the share and k̂ are rough in a small sample. There is no try if all draws are too few.
+    """
     chains, length, _ = approximate.draws.shape
     if share * chains * length < ENOUGH * _aim(settings):
-        return 0
-    return chains * min(math.ceil(_aim(settings) / share / chains), length)
+        return []
+    each = math.ceil(_aim(settings) / share / chains)
+    return sorted({chains * min(times * each, length) for times in (1, SECOND_TRY)})
 
 
 def reweight(

@@ -55,8 +55,8 @@ def test_weights_with_a_heavy_tail_or_lost_filters_are_not_trusted(approximate):
     assert (
         reweight(approximate, lambda x: np.full(len(x), -np.inf), 800, SETTINGS).posterior is None
     )
-    assert draws_needed(approximate, 0.25, SETTINGS) == 4000
-    assert draws_needed(approximate, 0.001, SETTINGS) == 0
+    assert draws_needed(approximate, 0.25, SETTINGS) == [4000, 12000]
+    assert draws_needed(approximate, 0.001, SETTINGS) == []
 
 
 def on_a_grid(events):
@@ -88,7 +88,7 @@ def rate_problem(**sampler):
 @pytest.mark.parametrize("method", ["reweighting", "pseudo-marginal"])
 def test_both_corrections_give_a_count_models_exact_posterior(method, monkeypatch):
     if method == "pseudo-marginal":
-        monkeypatch.setattr(correction, "draws_needed", lambda *_: 0)
+        monkeypatch.setattr(correction, "draws_needed", lambda *_: [])
     (events, problem), said = rate_problem(), []
     fit = sirest.estimate(problem, progress=said.append)
     assert fit.converged and fit.posterior.corrected and not fit.approximate
@@ -102,7 +102,7 @@ def test_both_corrections_give_a_count_models_exact_posterior(method, monkeypatc
 
 
 def test_sampling_again_does_not_begin_beyond_the_budget(monkeypatch):
-    monkeypatch.setattr(correction, "draws_needed", lambda *_: 0)
+    monkeypatch.setattr(correction, "draws_needed", lambda *_: [])
     said = []
     fit = sirest.estimate(rate_problem(max_calls=500_000)[1], progress=said.append)
     assert not fit.posterior.corrected and "max_calls of at least 1,000,000" in said[-1]
