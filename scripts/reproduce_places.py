@@ -30,6 +30,7 @@ COUNTRY_SURVEYS = [
 ]
 VARIANT_DATES = {"United Kingdom": "2021-12-18"}
 VARIANT_DATES |= dict.fromkeys(["Germany", "India", "Japan"], "2022-01-01")
+NAMED = 6  # points in a figure, the furthest off
 LAG = pd.Timedelta(days=14)
 
 
@@ -58,7 +59,7 @@ def _figure(table, title):
     panel.plot(
         table["survey"], table["median"], "o", color=style.ACCENT, label="Median, 90% interval"
     )
-    for row in table.itertuples():
+    for row in table.nlargest(NAMED, "error").itertuples():
         panel.annotate(
             row.place, (row.survey, row.median), (3, 2), textcoords="offset points", size=6
         )

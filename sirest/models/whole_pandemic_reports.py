@@ -11,7 +11,8 @@ HINDSIGHT = (
 )
 LIMITS = (
     "Only an antibody survey fixes how many were infected. Without one, that rests on the prior "
-    "for the fatality rate, which is for the US and can be far out elsewhere.",
+    "for the fatality rate, which is for the US and can be far out elsewhere. Even given an early "
+    "survey, US states get more infections in 2021 than their later surveys found.",
     first_year.WEDGE,
     "Counterfactuals keep the variant, the drift in transmission and the wedge as they were, "
     "though a world without vaccines would have kept more containment.",
