@@ -59,10 +59,10 @@ def _figure(table, title):
     panel.plot(
         table["survey"], table["median"], "o", color=style.ACCENT, label="Median, 90% interval"
     )
-    for row in table.nlargest(NAMED, "error").itertuples():
-        panel.annotate(
-            row.place, (row.survey, row.median), (3, 2), textcoords="offset points", size=6
-        )
+    doubtful = table[table["status"] != "converged"]
+    for row in pd.concat([table.nlargest(NAMED, "error"), doubtful]).drop_duplicates().itertuples():
+        name = row.place if row.status == "converged" else f"{row.place} ({row.status})"
+        panel.annotate(name, (row.survey, row.median), (3, 2), textcoords="offset points", size=6)
     panel.set(xlim=(0, top), ylim=(0, top), xlabel="Survey, % ever infected", ylabel="Estimate, %")
     style.legend_below(figure, [panel])
     return figure
@@ -82,6 +82,7 @@ def _compared(problems, surveys, title, where):
         for _, day, percent in surveys[surveys["place"] == place].itertuples(index=False):
             estimate = band[pd.Timestamp(day) - LAG :].iloc[0]
             rows.append({"place": place, "date": day, "survey": percent, **estimate})
+            rows[-1]["status"] = result["status"]
     table = pd.DataFrame(rows)
     table["error"] = np.abs(table["median"] / table["survey"] - 1)
     with style.styled():
