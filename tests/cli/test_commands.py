@@ -120,7 +120,7 @@ def test_init_writes_the_default_study_and_every_commented_line_is_valid(cli, us
     Path("whole.toml").write_text(re.sub(f"(?m)^# (?={later})", "", text))
     whole = cli("data", "whole.toml", "--preset", "whole-pandemic", "--cases", "bundled")
     assert "cannot be read" in whole.error
-    Path("all.toml").write_text(re.sub(rf"(?m)^# (?!{own}|{later})(\w+ = )", r"\2", text))
+    Path("all.toml").write_text(re.sub(rf"(?m)^# (?!{own}|{later})(\w+ = )", r"\3", text))
     assert "cases.csv: cannot be read" in cli("data", "all.toml").error
 
 
