@@ -5,12 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
 
 from sirest.analysis.sample import Sample, bands
 from sirest.arrays import Floats
 from sirest.errors import SolveError
-from sirest.inference.reweighting import LOST
+from sirest.inference.reweighting import LOST, corrected_evidence
 from sirest.inference.sampler import Posterior
 from sirest.inference.target import effective_share
 from sirest.statespace.engine import Engine
@@ -70,7 +69,6 @@ def exact_check(sample: Sample, posterior: Posterior) -> ExactCheck | None:
         count,
         {name: float(value) for name, value in bands(differences).items()},
         share,
-        posterior.log_evidence + float(logsumexp(differences)) - float(np.log(count)),
-        float(np.sqrt(posterior.log_evidence_error**2 + max(1 / share - 1, 0) / count)),
+        *corrected_evidence(posterior, differences, share),
         share < ENOUGH,
     )

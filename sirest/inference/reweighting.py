@@ -21,10 +21,8 @@ from sirest.inference.target import effective_share, normalised
 from sirest.inference.warmup import resample
 
 LARGEST_K = 0.7
-AIM, ENOUGH = (
-    1000,
-    0.4,
-)  # the most effective draws to aim for, and the share of the aim that will do
+AIM = 1000  # the most effective draws to aim for
+ENOUGH = 0.4  # share of the aim that will do
 SECOND_TRY = 3  # times as many draws as the first
 LOST = -1e6  # the log weight of a draw whose filter lost every particle
 
@@ -37,6 +35,17 @@ class Reweighting:
     effective_draws: float
     pareto_k: float
     posterior: Posterior | None
+
+
+def corrected_evidence(
+    approximate: Posterior, log_weights: Floats, share: float
+) -> tuple[float, float]:
+    """The log evidence plus the log mean weight, and its error if this `share` is effective."""
+    count = len(log_weights)
+    return (
+        approximate.log_evidence + float(logsumexp(log_weights)) - float(np.log(count)),
+        math.sqrt(approximate.log_evidence_error**2 + max(1 / share - 1, 0) / count),
+    )
 
 
 def _aim(settings: SamplerSettings) -> int:
@@ -87,14 +96,13 @@ def reweight(
         for chain, weights in zip(chosen, smoothed.reshape(chains, -1), strict=True)
     ])  # fmt: skip
     table = diagnose(draws, list(approximate.diagnostics.index))
+    evidence, error = corrected_evidence(approximate, raw, share)
     posterior = replace(
         approximate,
         draws=draws,
         diagnostics=table.assign(r_hat=approximate.diagnostics["r_hat"]),
-        log_evidence=approximate.log_evidence + float(logsumexp(raw)) - math.log(len(raw)),
-        log_evidence_error=math.sqrt(
-            approximate.log_evidence_error**2 + max(1 / share - 1, 0) / len(raw)
-        ),
+        log_evidence=evidence,
+        log_evidence_error=error,
         corrected=True,
     )
     return replace(result, posterior=posterior)
