@@ -19,6 +19,8 @@ HUGE = np.log(5)  # a jump that counts however noisy the series is, and even at 
 COLLAPSE = np.log(3)  # a fall from which a series that ends soon has trailed off
 CATCH_UP = np.log(1.4)  # above its neighbours, the report after a missed one holds that too
 LONGEST_RUN, LONGEST_TAIL = 6, 8  # periods
+REPORTING_DELAY = 4  # periods before a collapse whose counts may be incomplete too
+STEEPER = 0.28  # than the fall before them, in logs
 
 
 def _jumps(counts: Floats, times: Ints) -> tuple[Floats, Floats]:
@@ -60,9 +62,34 @@ def _worst_run(counts: Floats, times: Ints, noisiness: float) -> range:
     return range(1) if 0 in found and jumps[0] < -HUGE else range(0)
 
 
+def _complete(counts: Floats) -> int:
+    """How many counts stand before a tail that is still being filled in.
+
+    Where events are dated back to when they happened, the last counts fall ever faster. The very
+    last may instead hold a week's new reports, whatever their dates.
+    """
+    changes, last = np.diff(np.log(counts + 0.5), prepend=np.nan), len(counts) - 1
+    # Poisson counts' square roots have the variance ¼ (Anscombe 1948).
+    is_beyond_chance = np.diff(np.sqrt(counts + 3 / 8), prepend=np.nan) < -2.5 * np.sqrt(0.5)
+    is_rebound = min(-changes[-2], changes[-1]) > np.log(2)
+    if is_beyond_chance[-2] and (changes[-2] < -COLLAPSE or is_rebound):
+        first = last - 1
+    elif is_beyond_chance[-1] and changes[-1] < -COLLAPSE:
+        first = last
+    else:
+        return len(counts)
+    earliest = first - REPORTING_DELAY
+    usual = min(float(np.median(changes[earliest - 3 : earliest + 1])), 0.0)
+    while first > earliest and changes[first - 1] < usual - STEEPER:
+        first -= 1
+    return first
+
+
 def suspect(counts: Floats) -> Bools:
     """Which counts to leave out, of those of consecutive periods. NaN is a gap."""
     kept = np.flatnonzero(~np.isnan(counts))
+    if len(kept) > 10:
+        kept = kept[: _complete(counts[kept])]
     if len(kept) > 5:
         jumps, sds = _jumps(counts[kept], kept)
         noisiness = max(float(np.median(np.abs(jumps / sds))) / 0.6745, 1.0)

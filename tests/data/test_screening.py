@@ -44,6 +44,13 @@ def test_runs_of_bad_weeks_and_the_last_weeks_are_found(first, factors, expected
     assert flagged(counts.round()) == expected
 
 
+@pytest.mark.parametrize("last", [0, 1.1], ids=["none yet", "a week's reports"])
+def test_weeks_that_are_still_being_filled_in_are_left_out(last):
+    counts = waves()[:72]
+    counts[-5:] *= [0.5, 0.3, 0.12, 0.02, last]
+    assert flagged(counts.round()) == [67, 68, 69, 70, 71]
+
+
 def test_a_real_surge_is_kept_also_when_the_sample_ends_in_it():
     counts = waves()
     counts[40:50] *= [1.3, 2.5, 5, 9, 10, 8, 5, 3, 2, 1.3]
