@@ -7,6 +7,7 @@ from datetime import date
 from types import SimpleNamespace
 
 import numpy as np
+import sympy
 
 from sirest.arrays import Values
 from sirest.modelling.initial_state import InitialState, Normals
@@ -32,13 +33,22 @@ from sirest.models.pandemic import PANDEMIC, PEOPLE, PERCENT
 from sirest.models.series import ADMISSIONS, ANTIBODIES, VACCINATED
 from sirest.models.whole_pandemic_reports import REPORTS
 
+TAKEOVER_RATE = 1.5  # of the variant's log odds, a week
+
+
+def advanced(share: sympy.Expr, p: Parameters) -> sympy.Expr:
+    """The variant's share, if it came `variant_lead` weeks before its date."""
+    odds = exp(TAKEOVER_RATE * p.variant_lead)
+    return share * odds / (share * odds + 1 - share)
+
 
 def immunity(x: Variables, p: Parameters) -> Equations:
     """U are the susceptible who were never infected or vaccinated. Vaccines reach all alike, and
     the variant makes the share `escape` of the immune susceptible again.
     """
     jab = (x.vaccinated - x.vaccinated(-1)) / (1.0001 - x.vaccinated(-1))
-    lost = 1 - (1 - p.waning) * (1 - p.escape) ** (x.variant - x.variant(-1))
+    spread = advanced(x.variant, p) - advanced(x.variant(-1), p)
+    lost = 1 - (1 - p.waning) * (1 - p.escape) ** spread
     protected = (x.S - x.T) * p.efficacy * jab
     # The vaccinated who were never infected are susceptible as often as all others outside U.
     never_infected = x.U + (x.S - x.U) * (1 - x.ever_infected - x.U) / (1.001 - x.U)
@@ -55,24 +65,30 @@ def immunity(x: Variables, p: Parameters) -> Equations:
 
 
 def severity(x: Variables, p: Parameters) -> Equations:
-    """An earlier infection or a vaccine cuts the risk of death by `protection`. The old are
-    vaccinated first, which lowers the risk of those who are left (`targeting`).
+    """An earlier infection or a vaccine cuts the risk of death by `protection`. The shock f moves
+    deaths alone, so it also holds lasting changes in how they are reported.
     """
     first_time, weariness = x.U / x.S, exp(-p.fatigue * positive_part(x.since))
-    risk = first_time * exp(-p.targeting * x.vaccinated) + (1 - first_time) * (1 - p.protection)
-    strain = 1 - x.variant * (1 - p.variant_severity)
+    risk = first_time + (1 - first_time) * (1 - p.protection)
+    strain = 1 - advanced(x.variant, p) * (1 - p.variant_severity)
     return {
-        "fatality rate": Eq(x.fatality_rate, p.fatality * risk * strain * exp(x.f)),
-        "cost of infection": Eq(x.cost, p.fear * weariness * x.fatality_rate * p.life),
-        "next doomed": Eq(x.log_G(+1), log(x.T * x.fatality_rate / p.fatality)),
+        "severe": Eq(x.severe, risk * strain),
+        "fatality rate": Eq(x.fatality_rate, p.fatality * x.severe * exp(x.f)),
+        "cost of infection": Eq(x.cost, p.fear * weariness * p.fatality * x.severe * p.life),
+        "deaths": Eq(x.deaths, p.dying * x.H * exp(x.f) * p.population),
+        "next doomed": Eq(x.log_G(+1), log(x.T * x.severe)),
         "admissions": Eq(x.admissions, p.fatality * exp(x.g + x.log_G) * p.population),
         "next dying": Eq(x.log_H(+1), log((1 - p.dying) * x.H + p.fatality * exp(x.log_G))),
     }
 
 
 def drifts(x: Variables, p: Parameters) -> Equations:
-    """The lasting drift w holds Alpha, Delta and changes of habit."""
+    """The lasting drift w holds Alpha, Delta and changes of habit. A wave takes the most exposed
+    first, which lowers transmission until others take their place (Tkachenko et al. 2021).
+    """
+    virus = pandemic.shocks(x, p)["virus"]
     return {
+        "virus": Eq(virus.left, virus.right - p.depletion * x.T),
         "risk of a contact": Eq(x.k, p.transmission * exp(x.v + x.w) * x.I),
         "drift": Eq(x.w(+1), x.w + x.eps_drift(+1)),
         "severity": Eq(x.f(+1), p.rho_severity * x.f + x.eps_severity(+1)),
@@ -98,6 +114,7 @@ VARIABLES = {
     "fatality_rate": Variable("Fatality rate", NON_NEGATIVE, unit="% of infections", scale=100),
     "immune_by_infection": Variable("Immune by infection", **PERCENT),
     "immune_by_vaccine": Variable("Immune by vaccine", stock=True, **PERCENT),
+    "severe": Variable("Severity of an infection", NON_NEGATIVE, unit="times that of 2020"),
     "U": Variable("Never infected or vaccinated", **PERCENT),
     "log_U": Variable("Never infected or vaccinated, log", stock=True),
     "log_G": Variable("Infections weighted by severity, log", stock=True),
@@ -107,10 +124,11 @@ VARIABLES = {
 PARAMETERS = {
     "efficacy": Parameter(0.77, "Share that a vaccine makes immune", SHARE),
     "protection": Parameter(0.8, "Cut in risk of death, once exposed", SHARE),
-    "targeting": Parameter(1.0, "Vaccines' targeting of the old", NON_NEGATIVE),
     "escape": Parameter(0.55, "Immunity that the variant escapes", Range(0, 1, "[)")),
     "variant_severity": Parameter(0.37, "The variant's relative severity", NON_NEGATIVE),
-    "sigma_drift": Parameter(0.03, "Drift shock, s.d.", NON_NEGATIVE),
+    "variant_lead": Parameter(0.0, "Weeks that the variant came early"),
+    "depletion": Parameter(2.0, "Depletion of the most exposed", NON_NEGATIVE),
+    "sigma_drift": Parameter(0.06, "Drift shock, s.d.", NON_NEGATIVE),
     "rho_severity": Parameter(0.86, "Severity shock, persistence", pandemic.PERSISTENCE),
     "sigma_admission": Parameter(0.02, "Admission shock, s.d.", NON_NEGATIVE),
     "error_admissions": Parameter(0.05, "Admissions, error s.d.", NON_NEGATIVE),
@@ -120,11 +138,12 @@ PARAMETERS = {
 PRIORS = {
     "efficacy": Prior.from_quantiles("beta", 0.6, 0.9),
     "protection": Prior.from_quantiles("beta", 0.65, 0.92),
-    "targeting": Prior.from_quantiles("lognormal", 0.3, 3),
     "escape": Prior.from_quantiles("beta", 0.3, 0.8),
     "variant_severity": Prior.from_quantiles("lognormal", 0.2, 0.7),
+    "variant_lead": Prior.from_quantiles("normal", -2, 2),
+    "depletion": Prior.from_quantiles("lognormal", 0.5, 8),
     "waning": Prior.from_quantiles("lognormal", 0.005, 0.03),
-    "sigma_drift": Prior.from_quantiles("lognormal", 0.01, 0.08),
+    "sigma_drift": Prior.from_quantiles("lognormal", 0.03, 0.12),
     "sigma_severity": Prior.from_quantiles("lognormal", 0.01, 0.2),
     "rho_severity": Prior.from_quantiles("beta", 0.7, 0.97),
     "sigma_admission": Prior.from_quantiles("lognormal", 0.005, 0.1),
@@ -151,10 +170,14 @@ WHOLE_PANDEMIC = PANDEMIC.extend(
         "antibodies": ANTIBODIES("ever_infected", "log", scale=100, priors=WITH_A_SURVEY),
     },
     given={
-        "vaccinated": VACCINATED("vaccinated", informs=("efficacy", "targeting")),
+        "vaccinated": VACCINATED("vaccinated", informs=("efficacy",)),
         # Omicron, on the US date. It was known for what it was by early December.
         "variant_date": Takeover(
-            "variant", date(2021, 12, 25), 1.5, date(2021, 12, 4), ("escape", "variant_severity")
+            "variant",
+            date(2021, 12, 25),
+            TAKEOVER_RATE,
+            announced=date(2021, 12, 4),
+            informs=("escape", "variant_severity", "variant_lead"),
         ),
     },
     start=InitialState(first_week, initial_path, {"log_U": Range(high=0), "ever_infected": SHARE}),

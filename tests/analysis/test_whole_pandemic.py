@@ -1,5 +1,6 @@
 """The whole-pandemic model against its equations written a second way, and its answers."""
 
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -13,7 +14,7 @@ from sirest.analysis.sample import Sample
 from sirest.config.study import Study
 from sirest.problem import build
 from sirest.reading.files import Files
-from sirest.statespace.engine import Batch
+from sirest.statespace.engine import Batch, replay
 from sirest.studies.validation import _simulated
 
 pytestmark = pytest.mark.xdist_group("whole-pandemic")
@@ -37,14 +38,16 @@ def raw_paths(sample, names):
 
 
 def test_drawn_histories_obey_the_equations_and_count_each_person_once(whole, sample):
-    names = ["S", "I", "T", "U", "H", "f", "g", "log_G", "ever_infected", "admissions"]
+    names = ["S", "I", "T", "U", "H", "f", "g", "log_G", "ever_infected", "admissions", "deaths"]
     x = raw_paths(sample, [*names, "immune_by_vaccine", "immune_by_infection"])
     p = SimpleNamespace(**{name: sample.batch.value(name)[:, None] for name in whole.values})
-    done, variant = (whole.observations.inputs[name] for name in ("vaccinated", "variant"))
+    done = whole.observations.inputs["vaccinated"]
+    weeks = (whole.observations.dates - pd.Timestamp("2021-12-25")).days.to_numpy() / 7
+    variant = 1 / (1 + np.exp(-1.5 * (weeks + p.variant_lead)))
     jab = np.diff(done, prepend=0) / (1 - np.append(0, done[:-1]))
     lost = 1 - (1 - p.waning) * (1 - p.escape) ** np.diff(variant, prepend=0)
-    severe = x.U / x.S * np.exp(-p.targeting * done) + (1 - x.U / x.S) * (1 - p.protection)
-    severe *= (1 - variant * (1 - p.variant_severity)) * np.exp(x.f)
+    severe = x.U / x.S + (1 - x.U / x.S) * (1 - p.protection)
+    severe *= 1 - variant * (1 - p.variant_severity)
     caught, G = x.T / x.S, np.exp(x.log_G)
     following = {
         "S": (x.S - x.T) * (1 - p.efficacy * jab) + lost * (1 - x.S - x.I),
@@ -55,12 +58,20 @@ def test_drawn_histories_obey_the_equations_and_count_each_person_once(whole, sa
     for name, expected in following.items():
         assert getattr(x, name)[:, 1:] == pytest.approx(expected[:, :-1], rel=1e-4), name
     assert x.admissions == pytest.approx(np.exp(x.g) * p.fatality * G * p.population)
+    assert x.deaths == pytest.approx(np.exp(x.f) * p.dying * x.H * p.population)
 
     ever = x.ever_infected
     assert (np.diff(ever) >= 0).all() and (ever < 1).all() and (x.U <= x.S + 1e-4).all()
     assert (ever[:, -1] < 0.9 * x.T.sum(axis=1)).all()  # reinfections do not count
     assert ever[:, 12] == pytest.approx(x.T[:, :12].sum(axis=1), rel=0.02)  # there are none yet
     assert x.immune_by_infection.min() > -1e-4 and not x.immune_by_vaccine[:, :40].any()
+
+
+def test_without_shocks_a_wave_lowers_transmission_for_a_while(sample):
+    calm = replace(sample.drawn, innovations=0 * sample.drawn.innovations)
+    v, T = np.moveaxis(replay(sample.batch, calm, ["v", "T"]), 2, 0)
+    rho, depletion = (sample.batch.value(name)[:, None] for name in ("rho_V", "depletion"))
+    assert v[:, 1:] == pytest.approx(rho * v[:, :-1] - depletion * T[:, :-1])
 
 
 def test_compiled_replays_give_the_plain_shapley_decomposition(sample):
