@@ -64,6 +64,7 @@ def sampled(
         partial(problem.evaluate, precise=True, cores=available_cores()),
         thin=FIRST_THIN if earlier is None else UPDATE_THIN,
         mode=None if with_mode else np.full(len(problem.priors), np.nan),
+        forecast_errors=problem.engine.forecast_errors,
     )
     if updating:
         progress(

@@ -23,7 +23,7 @@ class Preset:
     defaults: Defaults
     timing: Mapping[str, Timing] = field(default_factory=dict)
     remark: str = ""
-    sampler: Mapping[str, float] = field(default_factory=dict)
+    sampler: Mapping[str, float | str] = field(default_factory=dict)
 
 
 FIRST_YEAR = Defaults(
@@ -64,6 +64,7 @@ PRESETS = {
             "components": 3,
             "min_ess": 1000,
             "exact_below": 0.8,
+            "start": "mode",
         },
     ),
 }

@@ -18,12 +18,13 @@ from threadpoolctl import threadpool_limits
 from sirest.arrays import Floats
 from sirest.inference.diagnostics import MOVED, diagnose, moved_share
 from sirest.inference.ensemble import Ensemble, log_evidence
+from sirest.inference.laplace import ForecastErrors, approximation
 from sirest.inference.mode import find_mode
 from sirest.inference.priors import JointPrior
 from sirest.inference.rejections import Rejections
 from sirest.inference.settings import SamplerSettings
 from sirest.inference.target import Likelihood, Target
-from sirest.inference.warmup import Search, agreeing, sharpened, warm_up
+from sirest.inference.warmup import Search, Start, agreeing, sharpened, warm_up
 from sirest.kernels.threads import available_cores
 
 FIRST_THIN = 3
@@ -76,6 +77,16 @@ class Rounds:
     pool: Executor
     stop: Event
     thin: int
+    forecast_errors: ForecastErrors | None
+
+    def _start(self, index: int, target: Target, rng: np.random.Generator) -> Start:
+        """Of a first attempt. Any later one starts from the prior, where it can miss no mode."""
+        if self.earlier is not None:
+            chain = self.earlier[index % len(self.earlier)]
+            return self.prior.unbound(chain[self.prior.contains(chain)])
+        if self.settings.start == "mode" and self.forecast_errors:
+            return approximation(target, self.forecast_errors, rng)
+        return None
 
     def _searches(
         self, attempt: int, targets: list[Target], streams: list[np.random.Generator]
@@ -85,10 +96,7 @@ class Rounds:
         components = settings.components * min(attempt + 1, 4)
 
         def search(index: int) -> Search:
-            start = None
-            if self.earlier is not None and not attempt:
-                chain = self.earlier[index % len(self.earlier)]
-                start = self.prior.unbound(chain[self.prior.contains(chain)])
+            start = None if attempt else self._start(index, targets[index], streams[index])
             found = warm_up(targets[index], particles, components, streams[index], start)
             self.progress(f"Ensemble {index + 1} of {count} is warmed up")
             return found
@@ -139,18 +147,20 @@ def sample(
     precise: Likelihood | None = None,
     thin: int = FIRST_THIN,
     mode: Floats | None = None,
+    forecast_errors: ForecastErrors | None = None,
 ) -> Posterior:
     """`earlier` holds the chains of a related posterior to start from, in place of the prior.
 
     `precise` is the likelihood again, if the first is too coarse for the mode's finite differences.
-    A given `mode` is not searched for.
+    A given `mode` is not searched for. A start from the mode needs the `forecast_errors`.
     """
     stop, ensembles, round_ = Event(), list[Ensemble](), 0
     # Threads suffice because the kernels release the GIL, and none outlives a killed run.
     with threadpool_limits(1), ThreadPoolExecutor(cores or available_cores()) as pool:
         rounds = Rounds(
-            prior, log_likelihood, settings, earlier, checkpoints, progress, pool, stop, thin
-        )
+            prior, log_likelihood, settings, earlier, checkpoints, progress, pool, stop, thin,
+            forecast_errors,
+        )  # fmt: skip
         try:
             while True:
                 ensembles = rounds.run(round_, ensembles)

@@ -1,5 +1,7 @@
 """How hard the sampler works, and when it may stop."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from sirest.reading.options import Strict
@@ -18,3 +20,4 @@ class SamplerSettings(Strict):
     max_evidence_error: float = Field(default=0.05, gt=0)
     max_calls: int = Field(default=20_000_000, ge=1)
     exact_below: float = Field(default=0.5, ge=0, le=1)
+    start: Literal["prior", "mode"] = "prior"

@@ -34,6 +34,7 @@ KEPT = 4000  # draws that a search hands on
 UNDERRATED, MISSED = 50.0, 0.04  # a proposal misses a region if it is that far below so much of it
 CLOSE_ENOUGH = 0.01  # effective share at which an earlier posterior is a useful start
 Density: TypeAlias = Callable[[Floats], Floats]
+Start: TypeAlias = Floats | Mixture | None  # earlier draws, an approximation, or the prior
 
 
 @dataclass(frozen=True)
@@ -157,10 +158,17 @@ def fitted(
 
 
 def _first_sample(
-    target: Target, draws: int, components: int, rng: np.random.Generator, earlier: Floats | None
+    target: Target, draws: int, components: int, rng: np.random.Generator, earlier: Start
 ) -> tuple[ImportanceSample, Density | None]:
-    """From an earlier posterior if it is close enough, with its density; or else from the prior."""
-    if earlier is not None:
+    """From an approximation, or an earlier posterior that is close enough, with its density; or
+    else from the prior.
+    """
+    if isinstance(earlier, Mixture):
+        density = earlier.log_density
+        first = ImportanceSample.of(target, density, density, earlier.sample(rng, draws))
+        if len(first.z) > draws / 2:
+            return first, density
+    elif earlier is not None:
         start = fitted(earlier, np.full(len(earlier), 1 / len(earlier)), components, rng)
         first = ImportanceSample.of(
             target, start.log_density, start.log_density, start.sample(rng, 2 * draws)
@@ -183,9 +191,9 @@ def warm_up(
     particles: int,
     components: int,
     rng: np.random.Generator,
-    earlier: Floats | None = None,
+    earlier: Start = None,
 ) -> Search:
-    """From the prior or, if they are close enough, from `earlier` draws."""
+    """From the prior, unless there is an `earlier` start that is close enough."""
     small = max(particles // 3, min(particles, SMALLEST_SAMPLE))
     try:
         first, log_start = _first_sample(target, small, components, rng, earlier)
@@ -214,9 +222,8 @@ def warm_up(
             final += 1
     assert mixture is not None
     kept = rng.permutation(resample(rng, weights, KEPT))
-    return Search(
-        mixture, pool.z[kept], pool.log_posterior[kept], pool.log_evidence(), log_start is not None
-    )
+    reused = log_start is not None and not isinstance(earlier, Mixture)
+    return Search(mixture, pool.z[kept], pool.log_posterior[kept], pool.log_evidence(), reused)
 
 
 def agreeing(searches: list[Search]) -> list[Search]:

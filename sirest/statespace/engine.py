@@ -112,6 +112,13 @@ class Engine(ABC):
         """The same without approximation, perhaps with noise that leaves its exp unbiased."""
         return self.evaluate(draws)
 
+    def forecast_errors(self, draws: Floats) -> tuple[Floats, Floats]:
+        """One step ahead, with their variances: each is draws x observations."""
+        batch = self.batch(dict(zip(self.estimated, draws.T, strict=True)), len(draws))
+        errors, variances = batch.forecast_errors()
+        seen = ~np.isnan(self.schedule.data)
+        return errors[:, seen], variances[:, seen]
+
     @abstractmethod
     def batch(self, changes: Values, size: int) -> Batch:
         """`changes` hold a number, or one for each of `size` draws."""
