@@ -123,6 +123,22 @@ def forecast(
     return Forecast(table, levels, paths, tuple(imposed), tuple(warnings), level_paths)
 
 
+def discounted(draws: Floats, squares: Floats, discount: float, rng: np.random.Generator) -> Floats:
+    """Forecasts (draws x periods) whose variance is unknown and drifts (West and Harrison 1997,
+    section 10.8). From the past's squared standardised errors e², and from S = 1,
+
+        S ← discount S + (1 − discount) e²
+
+    Each draw's distance from the median is multiplied by √(n S / χ²ₙ), with n = 1 / (1 − discount).
+    That makes a normal forecast a Student-t.
+    """
+    scale, freedom, centre = 1.0, 1 / (1 - discount), pd.DataFrame(draws).median().to_numpy()
+    for square in squares[~np.isnan(squares)]:
+        scale = discount * scale + (1 - discount) * square
+    factors = np.sqrt(freedom * scale / rng.chisquare(freedom, (len(draws), 1)))
+    return centre + factors * (draws - centre)
+
+
 def future_observations(sample: Sample, periods: int) -> Floats:
     """What the filter would see, errors included, if every series were reported on its schedule.
 
@@ -136,4 +152,10 @@ def future_observations(sample: Sample, periods: int) -> Floats:
         History(past.initial, np.concatenate([past.innovations, future.innovations], axis=1))
         for future in _futures(sample, periods)
     )
-    return np.concatenate([simulated_data(sample.batch, whole, schedule, rng) for whole in wholes])
+    draws = np.concatenate([simulated_data(sample.batch, whole, schedule, rng) for whole in wholes])
+    if (discount := sample.model.reports.variance_discount) < 1:
+        errors, variances = sample.batch.forecast_errors()
+        squares = np.median(errors**2 / variances, axis=0)
+        for column in np.flatnonzero([series.is_count for series in longer.series]):
+            draws[..., column] = discounted(draws[..., column], squares[:, column], discount, rng)
+    return draws

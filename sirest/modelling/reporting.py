@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from sirest.errors import InputError
+
 
 @dataclass(frozen=True)
 class Total:
@@ -78,6 +80,8 @@ class Reporting:
     `scenarios` are reported by the first effect's variable. Responses run for `horizon` periods.
     `limits` say what the model cannot tell, and `hindsight` what flatters its backtests. Where
     shocks are `in_percent`, tables show them so, and need no units if no variable has its own.
+    With a `variance_discount` below one, forecasts of reported counts are as uncertain as recent
+    errors suggest, each period back weighing that much less.
     """
 
     headline: tuple[str, ...] = ()
@@ -95,3 +99,10 @@ class Reporting:
     hindsight: str = ""
     initial_note: str = ""
     range_advice: str = ""
+    variance_discount: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not 0.5 <= self.variance_discount <= 1:
+            raise InputError(
+                f"variance_discount must lie from 0.5 to 1, not {self.variance_discount}."
+            )

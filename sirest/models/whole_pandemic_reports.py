@@ -53,6 +53,7 @@ REPORTS = replace(
     },
     limits=LIMITS,
     hindsight=HINDSIGHT,
+    variance_discount=0.9,
     initial_note=(
         "The initial state is the epidemic left to run, with precaution, vaccines and the variant "
         "but no containment. Most of the replays behind this figure never happened."
