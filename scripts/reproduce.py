@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from reproduce_backtests import five_places
 from reproduce_models import model_files
 from reproduce_places import countries, states_given_a_survey, states_without_surveys
 
@@ -36,6 +37,7 @@ WITH_PDF = {
 }
 NEEDS = {"backtest": "vintages", "backtest-linear": "vintages", "states": "states"}
 NEEDS |= dict.fromkeys(["countries", "states-2023", "states-surveyed"], "places")
+NEEDS["backtest-2023"] = "hub places"
 ORIGINS = ["2021-04-03", "2021-05-01", "2021-06-05", "2021-07-03", "2021-08-07", "2021-09-04"]
 
 
@@ -250,6 +252,8 @@ def parts_of(arguments):
         "calibration": partial(calibration, "calibration", 200),
         "calibration-pandemic": partial(calibration, "calibration-pandemic", 100),
         "calibration-small": small_epidemics,
+        "calibration-2023": partial(calibration, "calibration-2023", 50),
+        "backtest-2023": partial(five_places, hub=arguments.hub, places=arguments.places),
         "backtest": partial(race, raw={"preset": "pandemic"}, name="backtest", **hub),
         "backtest-linear": partial(race, raw=linear, name="backtest-linear", **hub),
         "states": partial(states, file=arguments.states),
@@ -273,14 +277,15 @@ def main():
     )
     parser.add_argument("--states", type=Path, help="the New York Times' us-states.csv")
     parser.add_argument("--places", type=Path, help="the folder that reproduce_places.py describes")
+    parser.add_argument("--hub", type=Path, help="the folder that reproduce_backtests.py describes")
     arguments = parser.parse_args()
     parts = parts_of(arguments)
     for part in arguments.parts:
-        needed = NEEDS.get(part)
         if part not in parts:
             parser.error(f"unknown part {part}; choose from {', '.join(parts)}")
-        if needed and not getattr(arguments, needed):
-            parser.error(f"{part} needs --{needed}")
+        for needed in NEEDS.get(part, "").split():
+            if not getattr(arguments, needed):
+                parser.error(f"{part} needs --{needed}")
     warnings.simplefilter("ignore", sirest.DataWarning)
     for part in arguments.parts or QUICK:
         say(f"results/{part}")

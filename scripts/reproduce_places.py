@@ -18,8 +18,8 @@ from sirest.studies.tasks import Task, run_tasks
 from sirest.studies.validation import smoothed_band
 
 # Enough for a median and a 90% band. These studies do not use the evidence.
-SAMPLER = {"particles": 1500, "min_ess": 400, "max_r_hat": 1.02, "max_evidence_error": 0.5}
-SAMPLER |= {"exact_below": 0.5, "max_calls": 600_000}
+SAMPLER = {"particles": 600, "walkers": 32, "min_ess": 200, "max_r_hat": 1.05}
+SAMPLER |= {"max_evidence_error": 0.5, "exact_below": 0.5, "max_calls": 200_000}
 # By their middle dates: RKI-SOEP-2; REACT-2, in England; the ICMR's third round; and blood donors
 # (Kinoshita et al. 2023).
 COUNTRY_SURVEYS = [
