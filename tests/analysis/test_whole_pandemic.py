@@ -7,10 +7,13 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import sirest
 from sirest.analysis.counterfactual import counterfactual
+from sirest.analysis.forecast import discounted
 from sirest.analysis.sample import Sample
+from sirest.analysis.scores import predictions
 from sirest.config.study import Study
 from sirest.problem import build
 from sirest.reading.files import Files
@@ -140,3 +143,27 @@ def test_a_run_with_a_survey_meets_it_and_gives_every_answer(whole, cli, monkeyp
     drawn = [line.get_ydata() for line in fit.figure("immunity").axes[0].lines]
     assert any(np.isclose(np.asarray(y, dtype=float), 9).any() for y in drawn)
     assert "wk inc hosp" in set(sirest.load("run").hub_forecast(2)["target"])
+
+
+@pytest.mark.parametrize("square", [1, 4])
+def test_discounting_gives_a_student_t_as_wide_as_recent_errors(square):
+    rng, levels = np.random.default_rng(0), [0.025, 0.25, 0.75, 0.975]
+    squares = np.r_[np.full(50, 100), np.nan, np.full(100, square)]  # the old ones are forgotten
+    draws = discounted(rng.normal(7, 0.2, (200_000, 1)), squares, 0.9, rng)
+    expected = stats.t.ppf(levels, 10, 7, 0.2 * square**0.5)
+    assert np.quantile(draws, levels) == pytest.approx(expected, abs=0.02)
+
+
+def test_forecasts_of_reports_widen_when_reporting_has_grown_noisy(whole, sample):
+    def width(noise):
+        deaths = whole.observations.of("deaths")
+        values = deaths.values + np.r_[np.zeros(len(deaths.values) - 10), [noise, -noise] * 5]
+        series = [
+            replace(s, values=values) if s is deaths else s for s in whole.observations.series
+        ]
+        noisy = replace(whole, observations=replace(whole.observations, series=tuple(series)))
+        draws = {name: np.tile(x, 5) for name, x in sample.parameters.items()}
+        table = predictions(Sample(noisy.engine, draws, 55), 1, np.array([0.1, 0.9]), False)
+        return np.ptp(np.log(table.query("variable == 'deaths'")["value"]))
+
+    assert width(0.5) > 2 * width(0)  # at the same parameters
