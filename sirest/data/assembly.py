@@ -183,6 +183,7 @@ def assemble(
     paths = [each for each in read if isinstance(each.entry.spec, Given)]
     observed = [_comparable(e, people, period, settings, defaults) for e in read if e not in paths]
     calendar, inside = sample_of(model, observed, people, settings, defaults)
+    observed = [e for e in observed if not e.entry.optional or inside[e][0].count()]
     population.require_parts(observed, calendar.periods)
 
     inputs, notes = _inputs(model, entries, paths, calendar, people, files.today is not None)

@@ -101,3 +101,11 @@ def test_the_variant_takes_over_around_its_date():
     observations = sirest.Problem.preset("whole-pandemic", variant_date="2022-01-08").observations
     share = pd.Series(observations.inputs["variant"], observations.dates)
     assert share["2022-01-08":"2022-01-15"].to_numpy() == pytest.approx([0.5, 0.8176], abs=1e-4)
+
+
+def test_a_column_that_begins_after_the_sample_is_left_out_unless_it_was_asked_for(cli):
+    late = (DAILY // 20).where(DAILY.index > "2021-01-01")
+    pd.DataFrame({"new_cases": DAILY, "new_admissions": late}).to_csv("cases.csv")
+    assert "admissions: unobserved" in cli(*OWN, "--end", "2020-10-03").err
+    asked = cli(*OWN, "--end", "2020-10-03", "--series", "admissions=cases.csv")
+    assert "no value inside the sample" in asked.error
