@@ -100,6 +100,16 @@ def slopes_of(x: Number) -> dict[int, Any]:
     return x.slopes if isinstance(x, Dual) else {}
 
 
+def _raised(x: Number, exponent: float) -> Number:
+    """With the right slope at zero, and a whole power of a negative number too."""
+    if isinstance(x, Dual):
+        return x._chained(_raised(x.value, exponent), exponent * _raised(x.value, exponent - 1))
+    if exponent % 1:
+        return exp(exponent * log(x))
+    size = exp(exponent * log(if_positive(x, x, -1.0 * x)))
+    return if_positive(x, size, -1.0 * size) if exponent % 2 else size
+
+
 def _power(base: Formula, exponent: sympy.Expr) -> Formula:
     if exponent.is_Number and exponent < 0:
         positive = _power(base, -exponent)
@@ -109,6 +119,9 @@ def _power(base: Formula, exponent: sympy.Expr) -> Formula:
     if exponent.is_Number and float(exponent) in range(1, 9):
         times = int(exponent)
         return lambda values: reduce(operator.mul, [base(values)] * times)
+    if exponent.is_Number:
+        number = float(exponent)
+        return lambda values: _raised(base(values), number)
     other = formula(exponent)
     return lambda values: exp(other(values) * log(base(values)))
 

@@ -8,6 +8,7 @@ never appears. LLVM compiles the result in a fraction of a second, so nothing is
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias, cast
 
@@ -94,25 +95,32 @@ class Traced:
         return Traced(self.routine, builder.bitcast(result, _VECTOR))
 
     def exp(self) -> Operand:
-        """2^n e^r with |r| ≤ ln(2) / 2. It levels off at the ends of the range of doubles."""
-        x = (self - 709.0).if_positive(709.0, (-708.0 - self).if_positive(-708.0, self))
+        """2^n e^r with |r| ≤ ln(2) / 2. In two factors, 2^n can overflow and underflow."""
+        x = (self - 710.0).if_positive(710.0, (-746.0 - self).if_positive(-746.0, self))
         rounded = cast(Traced, x * (1 / math.log(2))) + _ROUNDER
         n = rounded - _ROUNDER
         r = x - n * _LN2_HIGH - n * _LN2_LOW
-        power = rounded._bitwise("add", 1023)._bitwise("shl", 52)
-        return _polynomial(r, [1 / math.factorial(k) for k in range(13)]) * power
+        lower, upper = (
+            rounded._bitwise("add", 2 * 1023 + odd)._bitwise("lshr", 1)._bitwise("shl", 52)
+            for odd in (0, 1)
+        )
+        return _polynomial(r, [1 / math.factorial(k) for k in range(13)]) * lower * upper
 
     def log(self) -> Traced:
-        """n ln 2 + 2 artanh((m - 1) / (m + 1)) with m near one. NaN unless positive."""
+        """n ln 2 + 2 artanh((m - 1) / (m + 1)) with m near one. Subnormals are scaled up first."""
         root_half, one, big = (
             int(np.float64(x).view(np.int64)) for x in (math.sqrt(0.5), 1.0, 2.0**52)
         )
-        shifted = self._bitwise("add", one - root_half)
-        n = shifted._bitwise("lshr", 52)._bitwise("or_", big) - (2.0**52 + 1023)
+        is_normal = self - sys.float_info.min
+        scaled = is_normal.if_positive(self, self * 2.0**54)
+        shifted = scaled._bitwise("add", one - root_half)
+        bias = is_normal.if_positive(2.0**52 + 1023, 2.0**52 + 1023 + 54)
+        n = shifted._bitwise("lshr", 52)._bitwise("or_", big) - bias
         m = shifted._bitwise("and_", 2**52 - 1)._bitwise("add", root_half)
         s = self.routine.arithmetic("fdiv", m - 1.0, m + 1.0)
         series = s * _polynomial(s * s, [2 / (2 * k + 1) for k in range(10)])
-        return self.if_positive(n * math.log(2) + series, math.nan)
+        positive = (self - sys.float_info.max).if_positive(math.inf, n * math.log(2) + series)
+        return self.if_positive(positive, (0.0 - self).if_positive(math.nan, self - math.inf))
 
 
 Operand: TypeAlias = Traced | float  # a float is known when the routine is written

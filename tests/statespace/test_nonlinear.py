@@ -1,10 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+import sympy
 from scipy.special import logsumexp
 
 import sirest
 from sirest import PANDEMIC, Eq, Parameter, Shock, Variable
+from sirest.kernels.formulas import Dual, formula
 from sirest.kernels.threads import using_cores
 from sirest.kernels.tracing import LANES, Compiled
 from sirest.solve.outcomes import Rejection
@@ -129,12 +131,46 @@ def test_vector_exp_and_log_are_as_exact_as_numpys():
     routine = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(int(compiled.addresses[0]))
     rng = np.random.default_rng(0)
     x = rng.choice([-1, 1], 8000) * 10 ** rng.uniform(-12, np.log10(700), 8000)
-    x[:3] = 0, 1, np.nan
+    edges = [
+        0,
+        1,
+        np.inf,
+        5e-324,
+        1e-310,
+        2.2250738585072014e-308,
+        1.7e308,
+        709.7,
+        710,
+        720,
+        745,
+        746,
+    ]
+    x[:25] = np.nan, *edges, *np.negative(edges)
     exp, log = np.empty((2, len(x)))
     for first in range(0, len(x), LANES):
         routine(None, *(each[first:].ctypes.data for each in (x, exp, log)), None)
-    assert exp == pytest.approx(np.exp(x), rel=1e-15, nan_ok=True, abs=0)
-    assert log == pytest.approx(np.log(np.where(x > 0, x, np.nan)), rel=1e-15, nan_ok=True)
+    with np.errstate(all="ignore"):
+        assert exp == pytest.approx(np.exp(x), rel=1e-15, nan_ok=True, abs=5e-324)
+        assert log == pytest.approx(np.log(x), rel=1e-15, nan_ok=True)
+
+
+@pytest.mark.parametrize("power", [1.5, 2.5, 9, 10])
+def test_powers_and_their_slopes_are_numpys_at_zero_and_below(power):
+    x = np.array([0.0, 0.7, 2.0] + ([] if power % 1 else [-1.3]))
+    with np.errstate(divide="ignore"):
+        found = formula(sympy.Symbol("x") ** power)({"x": Dual(x, {0: 1.0})})
+    assert found.value == pytest.approx(x**power)
+    assert found.slopes[0] == pytest.approx(power * x ** (power - 1))
+
+
+def test_a_power_of_a_policy_that_is_zero_has_a_likelihood(pandemic):
+    def convex(x, p):
+        return {"wedge": Eq(x.wedge, x.m + 0.1 * x.policy**1.5)}
+
+    problem = sirest.Problem.preset("pandemic", model=sirest.PANDEMIC.extend("convex", convex))
+    point = {name: prior.quantile(0.5) for name, prior in pandemic.priors.items()}
+    assert problem.log_likelihood(point) == pytest.approx(pandemic.log_likelihood(point))
+    assert np.isfinite(problem.decomposition(point)["value"]).all()
 
 
 def hospital(x, p):
