@@ -17,6 +17,7 @@ from sirest.statespace.engine import Engine
 ENOUGH = 0.5  # effective share below which the posterior is only approximate
 # One lucky particle can make a draw outweigh hundreds. The few that stand this far above the median
 # are measured again, with more particles, so that the filter's noise does not decide the verdict.
+# The evidence keeps the first measurements: replacing only the lucky ones would bias it down.
 STANDS_OUT, REMEASURED, EFFORT = 0.5, 16, 16
 AT_ONCE = 1000  # draws whose histories are in memory
 
@@ -60,6 +61,7 @@ def exact_check(sample: Sample, posterior: Posterior) -> ExactCheck | None:
     if not np.isfinite(differences).any():
         raise SolveError("the particle filter finds no history that fits the data, at any draw.")
     differences = np.maximum(differences, LOST)
+    evidence = corrected_evidence(posterior, differences, effective_share(differences))
     top = np.argsort(-differences)[:REMEASURED]
     if (top := top[differences[top] > np.median(differences) + STANDS_OUT]).size:
         again = sample.engine.batch({n: x[top] for n, x in sample.parameters.items()}, top.size)
@@ -69,6 +71,6 @@ def exact_check(sample: Sample, posterior: Posterior) -> ExactCheck | None:
         count,
         {name: float(value) for name, value in bands(differences).items()},
         share,
-        *corrected_evidence(posterior, differences, share),
+        *evidence,
         share < ENOUGH,
     )
