@@ -17,7 +17,7 @@ from sirest.analysis import channels, decomposition, responses
 from sirest.analysis.horizons import either
 from sirest.analysis.sample import Sample
 from sirest.arrays import Bools, Floats
-from sirest.config.parameters import prepared, with_errors, with_relative_error
+from sirest.config.parameters import prepared, with_errors, with_relative_error, within_ranges
 from sirest.config.presets import OWN, PRESETS
 from sirest.config.settings import overlay, read_settings, recorded
 from sirest.config.study import Study
@@ -261,7 +261,8 @@ class Problem:
             warnings.warn(message, DataWarning, stacklevel=2)
         name, priors, values = ERROR + variable, dict(self.priors), dict(self.values)
         if isinstance(error, Prior):
-            priors[name] = error
+            specs = with_errors(self.model, observations.variables)
+            priors |= within_ranges(self.model, specs, {name: error})[0]
         values[name] = 0.0 if isinstance(error, Prior) else error
         return replace(self, observations=observations, priors=priors, values=values).checked()
 

@@ -22,6 +22,8 @@ from sirest.reading.files import Files
 from sirest.solve.linear import reference
 from sirest.solve.steady import steady_state
 
+NEGLIGIBLE = 1e-4  # prior mass outside a parameter's range
+
 
 def with_errors(model: Model, variables: Iterable[str]) -> dict[str, Parameter]:
     """The model's free parameters, and a measurement error for each observed variable."""
@@ -31,6 +33,32 @@ def with_errors(model: Model, variables: Iterable[str]) -> dict[str, Parameter]:
         label = f"{model.variables[name].label}, error s.d."
         specs.setdefault(ERROR + name, Parameter(0.0, label, NON_NEGATIVE))
     return specs
+
+
+def within_ranges(
+    model: Model, specs: Mapping[str, Parameter], priors: Mapping[str, Prior]
+) -> tuple[dict[str, Prior], list[str]]:
+    """Priors truncated to the values that their parameters can take, and a note of each that was.
+
+    A shock's standard deviation is never negative, whatever its declared range.
+    """
+    sizes, kept, notes = [f"sigma_{shock}" for shock in model.shocks], dict(priors), []
+    for name, prior in priors.items():
+        allowed = specs[name].range
+        low, high = max(allowed.low, 0) if name in sizes else allowed.low, allowed.high
+        try:
+            truncated = prior.truncated(low, high)
+        except InputError as error:
+            raise InputError(f"{name} must lie from {low:g} to {high:g}, but {error}") from None
+        middle = np.array([truncated.quantile(0.5)])
+        outside = -np.expm1(prior.log_density(middle) - truncated.log_density(middle))[0]
+        if outside > NEGLIGIBLE:
+            kept[name] = truncated
+            notes.append(
+                f"{name}: {100 * outside:.2g}% of its prior lies outside its range, so the prior "
+                f"is {truncated}"
+            )
+    return kept, notes
 
 
 def possible_specs(study: Study) -> dict[str, Parameter]:
@@ -165,4 +193,5 @@ def prepared(study: Study, files: Files | None = None) -> Prepared:
     if held := [f"{n} = {values[n]:g}" for n in dropped if uninformed[n] and n in values]:
         note = "no series informs these, so they are fixed, and no band covers them: "
         observations = replace(observations, notes=(*observations.notes, note + ", ".join(held)))
-    return Prepared(observations, _priors(study, stated, usual), values)
+    priors, notes = within_ranges(model, specs, _priors(study, stated, usual))
+    return Prepared(replace(observations, notes=(*observations.notes, *notes)), priors, values)

@@ -3,12 +3,14 @@
 import re
 import tomllib
 from collections.abc import Mapping
+from math import inf
 from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import (
+    AllowInfNan,
     BaseModel,
     Field,
     NonNegativeFloat,
@@ -33,11 +35,16 @@ MAX_BYTES = 10**6
 
 
 class PriorSettings(Strict):
-    """`parameters` are the `a` and `b` of a `Prior`, which may stand in place of this table."""
+    """`parameters` are the `a` and `b` of a `Prior`, which may stand in place of this table.
+
+    `bounds` alone state a uniform. Beside anything else they truncate it.
+    """
 
     distribution: Literal[*SUPPORT]  # type: ignore[valid-type]
     quantiles: list[float] | None = Field(default=None, min_length=2, max_length=2)
-    bounds: list[float] | None = Field(default=None, min_length=2, max_length=2)
+    bounds: list[Annotated[float, AllowInfNan()]] | None = Field(
+        default=None, min_length=2, max_length=2
+    )
     parameters: list[float] | None = Field(default=None, min_length=2, max_length=2)
     mean: float | None = None
     sd: float | None = Field(default=None, allow_inf_nan=True)
@@ -51,23 +58,33 @@ class PriorSettings(Strict):
             return {
                 "distribution": value.distribution,
                 "parameters": [float(value.a), float(value.b)],
+                "bounds": [value.low, value.high] if value.low > -inf or value.high < inf else None,
             }
         return value
 
     @field_serializer("sd", when_used="json")
     def _finite(self, sd: float | None) -> float | str | None:
-        return "inf" if sd == float("inf") else sd
+        return "inf" if sd == inf else sd
+
+    @field_serializer("bounds", when_used="json")
+    def _finite_bounds(self, bounds: list[float] | None) -> list[float | str] | None:
+        return None if bounds is None else [x if -inf < x < inf else str(x) for x in bounds]
 
     def prior(self) -> Prior:
+        if self.bounds and not self.bounds[0] < self.bounds[1]:
+            raise InputError("its bounds must rise.")
+        return self._untruncated().truncated(*self.bounds or ())
+
+    def _untruncated(self) -> Prior:
         family = self.distribution
-        stated = set(self.model_dump(exclude_none=True)) - {"distribution"}
+        stated = set(self.model_dump(exclude_none=True)) - {"distribution", "bounds"}
         if self.quantiles and stated == {"quantiles"}:
             return Prior.from_quantiles(family, *self.quantiles)
         if self.mean is not None and self.sd is not None and stated == {"mean", "sd"}:
             return Prior.from_moments(family, self.mean, self.sd)
         if self.parameters and stated == {"parameters"}:
             return Prior(family, *self.parameters)
-        if self.bounds and stated == {"bounds"} and family == "uniform":
+        if self.bounds and not stated and family == "uniform":
             return Prior(family, *self.bounds)
         if stated == {"s", "nu"} and family == "inverse-gamma-1":
             return Prior(family, self.s or 0.0, self.nu or 0.0)
@@ -92,7 +109,7 @@ class SeriesSource(SeriesSettings):
         """Settled here, so that a mistake is reported as one of a number or of a prior alone."""
         if isinstance(value, dict | Prior):
             return PriorSettings.model_validate(value)
-        if value is not None and not (isinstance(value, Real) and 0 <= float(value) < float("inf")):
+        if value is not None and not (isinstance(value, Real) and 0 <= float(value) < inf):
             raise ValueError("expected a standard deviation of zero or more, or a prior")
         return value if value is None else float(value)
 

@@ -12,14 +12,17 @@ from sirest.modelling.prior import Prior
 
 class JointPrior:
     """Independent priors, and the map to the unbounded space in which the sampler moves:
-    the logit of a bounded parameter and the log of a positive one. Arrays are draws x parameters.
+    the logit of a parameter with two bounds, and the log of the distance from a single one. Arrays
+    are draws x parameters.
     """
 
     def __init__(self, priors: Mapping[str, Prior]) -> None:
         self.priors = dict(priors)
         self.low, self.high = np.array([prior.support for prior in priors.values()]).T
-        self._bounded = np.isfinite(self.high)
-        self._positive = np.isfinite(self.low) & ~self._bounded
+        self._bounded = np.isfinite(self.low) & np.isfinite(self.high)
+        self._one_sided = np.isfinite(self.low) ^ np.isfinite(self.high)
+        self._edge = np.where(np.isfinite(self.low), self.low, self.high)[self._one_sided]
+        self._side = np.where(np.isfinite(self.low), 1.0, -1.0)[self._one_sided]
         self._floor = self.low[self._bounded]
         self._width = (self.high - self.low)[self._bounded]
 
@@ -46,7 +49,7 @@ class JointPrior:
     def unbound(self, x: Floats) -> Floats:
         z = x.copy()
         with np.errstate(all="ignore"):
-            z[..., self._positive] = np.log(x[..., self._positive])
+            z[..., self._one_sided] = np.log(self._side * (x[..., self._one_sided] - self._edge))
             z[..., self._bounded] = special.logit(
                 (x[..., self._bounded] - self._floor) / self._width
             )
@@ -54,10 +57,10 @@ class JointPrior:
 
     def bound(self, z: Floats) -> tuple[Floats, Floats]:
         """The parameters, and the log Jacobian of the map to them."""
-        x, logs = z.copy(), z[..., self._positive]
+        x, logs = z.copy(), z[..., self._one_sided]
         with np.errstate(all="ignore"):
             share = special.expit(z[..., self._bounded])
-            x[..., self._positive] = np.exp(logs)
+            x[..., self._one_sided] = self._edge + self._side * np.exp(logs)
             x[..., self._bounded] = self._floor + self._width * share
             log_slopes = np.log(self._width * share * (1 - share))
         return x, logs.sum(axis=-1) + log_slopes.sum(axis=-1)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -61,6 +62,8 @@ class Prior:
         - "normal": mean and standard deviation.
         - "lognormal": mean and standard deviation of the log.
         - "uniform": the bounds.
+    low, high : float
+        Bounds to which it is truncated. Its density between them is rescaled to a mass of one.
 
     Raises
     ------
@@ -76,6 +79,8 @@ class Prior:
     distribution: str
     a: float
     b: float
+    low: float = -math.inf
+    high: float = math.inf
 
     def __post_init__(self) -> None:
         require_known("distribution", [self.distribution], SUPPORT)
@@ -83,6 +88,53 @@ class Prior:
         free = self.distribution in ("uniform", "normal", "lognormal")
         if not (math.isfinite(self.a + self.b) and self.b > floor and (free or self.a > 0)):
             raise InputError(f"no {self.distribution} distribution has these values.")
+        if self._is_truncated and not self._mass > 1e-12:
+            raise InputError(
+                f"the prior {self._whole} has no mass between {self.low:g} and {self.high:g}."
+            )
+
+    def truncated(self, low: float = -math.inf, high: float = math.inf) -> Prior:
+        """This prior, given that the parameter lies between two bounds.
+
+        Parameters
+        ----------
+        low, high : float
+            The bounds. Either may be left out.
+
+        Returns
+        -------
+        Prior
+            With a mass of one between them, so that the evidence allows for the truncation.
+
+        Raises
+        ------
+        InputError
+            If it has no mass there.
+        """
+        own = self.support
+        low, high = (low if low > own[0] else self.low), (high if high < own[1] else self.high)
+        return replace(self, low=float(low), high=float(high))
+
+    @property
+    def _is_truncated(self) -> bool:
+        return (self.low, self.high) != (-math.inf, math.inf)
+
+    @property
+    def _whole(self) -> Prior:
+        return Prior(self.distribution, self.a, self.b)
+
+    @cached_property
+    def _levels(self) -> tuple[float, float]:
+        """The mass below each bound, before truncation."""
+        (low, high), whole = self.support, self._whole
+        return (
+            float(whole.cdf(min(low, whole.support[1]))) if low > whole.support[0] else 0.0,
+            float(whole.cdf(high)) if low < high < whole.support[1] else float(low < high),
+        )
+
+    @property
+    def _mass(self) -> float:
+        return self._levels[1] - self._levels[0]
 
     @classmethod
     def from_quantiles(cls, distribution: str, q05: float, q95: float) -> Prior:
@@ -202,7 +254,10 @@ class Prior:
         tuple of float
             The lower and the upper bound, either of which may be infinite.
         """
-        return (self.a, self.b) if self.distribution == "uniform" else SUPPORT[self.distribution]
+        low, high = (
+            (self.a, self.b) if self.distribution == "uniform" else SUPPORT[self.distribution]
+        )
+        return max(low, self.low), min(high, self.high)
 
     @property
     def _square(self) -> Prior:
@@ -221,6 +276,8 @@ class Prior:
         float or numpy.ndarray
             The value with that much of the prior below it, in the shape of `level`.
         """
+        if self._is_truncated:
+            return self._whole.quantile(self._levels[0] + self._mass * level)
         a, b = self.a, self.b
         match self.distribution:
             case "inverse-gamma-1":
@@ -252,6 +309,8 @@ class Prior:
         numpy.ndarray
             Of shape (draws,).
         """
+        if self._is_truncated:
+            return self.quantile(rng.random(draws))
         if self.distribution == "inverse-gamma-1":
             return np.sqrt(self._square.sample(rng, draws))
         if self.distribution == "inverse-gamma":
@@ -271,6 +330,8 @@ class Prior:
         float or numpy.ndarray
             The probability of a value below each, in the shape of `x`.
         """
+        if self._is_truncated:
+            return (self._whole.cdf(x) - self._levels[0]) / self._mass
         a, b = self.a, self.b
         match self.distribution:
             case "inverse-gamma-1":
@@ -300,6 +361,8 @@ class Prior:
         numpy.ndarray
             The normalised log density, in the shape of `x`.
         """
+        if self._is_truncated:
+            return self._whole.log_density(x) - math.log(self._mass)
         # Written out because scipy.stats costs more than the likelihood.
         a, b = self.a, self.b
         match self.distribution:
@@ -318,6 +381,8 @@ class Prior:
         return np.full(x.shape, -math.log(b - a))
 
     def __str__(self) -> str:
-        """The family with its 5% and 95% points, or a uniform's bounds."""
+        """The family with its 5% and 95% points, or a uniform's bounds; then any truncation."""
+        if self._is_truncated:
+            return f"{self._whole}, truncated to ({self.support[0]:g}, {self.support[1]:g})"
         low, high = self.support if self.distribution == "uniform" else self.quantile(LEVELS)
         return f"{self.distribution.replace('-', ' ')} [{low:.4g}, {high:.4g}]"

@@ -102,6 +102,18 @@ SHARE = Range(0, 1)
 FRACTION = Range(0, 1, "()")
 
 
+def _as_range(stated: object, label: str) -> Range:
+    """A plain pair of bounds includes both, and None is no bound."""
+    if isinstance(stated, Range):
+        return stated
+    if isinstance(stated, tuple | list) and len(stated) == 2:
+        low, high = (-math.inf if stated[0] is None else stated[0]), stated[1]
+        high = math.inf if high is None else high
+        if isinstance(low, Real) and isinstance(high, Real) and low < high:
+            return Range(float(low), float(high))
+    raise InputError(f'the range of "{label}" must be two rising bounds, such as (0, 1).')
+
+
 @dataclass(frozen=True)
 class Variable:
     """A variable or an instrument of a model.
@@ -114,7 +126,8 @@ class Variable:
     label
         What tables and figures call it.
     range
-        The values that it can take. A run warns where its paths leave them.
+        The values that it can take: a `Range`, or a pair of bounds. A run warns where its paths
+        leave them.
     stock
         Whether it is fixed at the start of a period, so that its law is `Eq(x.k(+1), ...)`.
     points
@@ -137,6 +150,7 @@ class Variable:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "unit", self.unit or self._relative_unit)
+        object.__setattr__(self, "range", _as_range(self.range, self.label))
 
     @property
     def has_own_unit(self) -> bool:
@@ -161,7 +175,7 @@ class Parameter:
     label
         What tables and figures call it.
     range
-        The values that it can take. Any other has no likelihood.
+        The values that it can take: a `Range`, or a pair of bounds. Its prior is truncated to them.
     whole
         Whether it must be a whole number.
     """
@@ -170,6 +184,9 @@ class Parameter:
     label: str
     range: Range = Range()
     whole: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "range", _as_range(self.range, self.label))
 
 
 def check_values(
