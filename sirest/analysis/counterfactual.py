@@ -117,7 +117,7 @@ def counterfactual(
     model.values(changes)
     shifts = _moved(sample, shift or {})
     silenced = {f"sigma_{shock}": 0.0 for shock in off if not model.shocks[shock].own}
-    sample.engine.require_replayable({**changes, **silenced})
+    sample.engine.require_replayable({**changes, **silenced}, sample.batch)
     batch = sample.under({**changes, **silenced}, _inputs(sample, removed, shifts))
     states = batch.states(steered(batch, sample.drawn, *_imposed(sample, off, shifts)))
 

@@ -111,7 +111,7 @@ class Sample:
     @cached_property
     def units(self) -> dict[str, str]:
         """How each variable is shown."""
-        return {name: unit_of(self.model, name, self.batch.steady) for name in self.model.variables}
+        return {name: unit_of(self.batch, name) for name in self.model.variables}
 
     @property
     def shocks_in_percent(self) -> bool:

@@ -6,19 +6,30 @@ import numpy as np
 
 from sirest.arrays import Floats, Numbers, Values
 from sirest.data.observations import Series
-from sirest.modelling.model import Model
 from sirest.solve.linear import reference
 from sirest.statespace.engine import Batch
 
 
-def unit_of(model: Model, variable: str, steady: Values | None) -> str:
-    spec = model.variables[variable]
-    if steady is None:
+def _has_reference(batch: Batch, variable: str) -> bool:
+    """Whether percent has a meaning. It has none if the steady state is zero at the default
+    parameters, or has both signs among the draws. All draws are shown alike.
+    """
+    spec = batch.engine.model.variables[variable]
+    assert batch.steady is not None and batch.engine.steady is not None
+    name = spec.relative_to or variable
+    drawn = np.broadcast_to(batch.steady[name], batch.size)[batch.solved]
+    return spec.points or bool(
+        batch.engine.steady[name] and ((drawn > 0).all() or (drawn < 0).all())
+    )
+
+
+def unit_of(batch: Batch, variable: str) -> str:
+    spec = batch.engine.model.variables[variable]
+    if batch.steady is None:
         return spec.unit if spec.has_own_unit else "level"
     if spec.has_own_unit:
         return f"{spec.unit} from steady state"
-    has_reference = spec.points or np.any(steady[spec.relative_to or variable])
-    return spec.unit if has_reference else "100 × the difference"
+    return spec.unit if _has_reference(batch, variable) else "100 × the difference"
 
 
 def _origin_and_scale(batch: Batch, variable: str) -> tuple[Numbers, Numbers]:
@@ -26,8 +37,10 @@ def _origin_and_scale(batch: Batch, variable: str) -> tuple[Numbers, Numbers]:
     spec = model.variables[variable]
     if batch.steady is None:
         return spec.origin, spec.scale
-    scale = spec.scale if spec.has_own_unit else 100 / reference(model, variable, batch.steady)
-    return batch.steady[variable], scale
+    if spec.has_own_unit:
+        return batch.steady[variable], spec.scale
+    size = reference(model, variable, batch.steady) if _has_reference(batch, variable) else 1.0
+    return batch.steady[variable], 100 / size
 
 
 def display_scale(batch: Batch, variables: Sequence[str]) -> Floats:

@@ -62,6 +62,14 @@ def called(what: str, function: Callable[..., Any], *arguments: Any) -> Mapping[
     return result
 
 
+def _of_real_numbers(side: sympy.Expr) -> sympy.Expr:
+    """SymPy takes symbols to be complex, and so has no usable derivative of their `abs`."""
+    if not side.has(sympy.Abs, sympy.re, sympy.im):
+        return side
+    side = side.replace(sympy.re, lambda x: x).replace(sympy.im, lambda _: sympy.S.Zero)
+    return side.replace(sympy.Abs, lambda x: sympy.Max(x, -x, evaluate=False))
+
+
 def as_equation(model: str, name: str, equation: Any) -> Eq:
     place = f'model {model}, equation "{name}"'
     if isinstance(equation, bool | np.bool_):
@@ -76,7 +84,7 @@ def as_equation(model: str, name: str, equation: Any) -> Eq:
         sides = [None]
     if not all(isinstance(side, sympy.Expr) for side in sides):
         raise InputError(f"{place}: each side must be a number, or a formula in x and p.")
-    return Eq(*sides)
+    return Eq(*map(_of_real_numbers, sides))
 
 
 def require_declared(model: str, kind: type, declared: Mapping[str, Any]) -> None:

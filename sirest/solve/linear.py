@@ -15,11 +15,12 @@ from dataclasses import dataclass
 from threading import Lock
 
 import numpy as np
+import sympy
 
 from sirest.arrays import Bools, Floats, Ints, Values
 from sirest.errors import InputError
 from sirest.modelling.model import Model
-from sirest.modelling.symbols import LAG, LEAD, NOW, PARAMETER
+from sirest.modelling.symbols import LAG, LEAD, NOW, PARAMETER, datings, readable
 from sirest.solve import doubling
 from sirest.solve.derivatives import Function, dynamic_system, prefixed
 from sirest.solve.outcomes import Rejection
@@ -61,6 +62,20 @@ def reference(model: Model, name: str, steady: Values) -> Floats:
     return np.where(level == 0, 1.0, level)
 
 
+def _require_smooth(model: Model, point: Values) -> None:
+    """Refuse a kink at the steady state, where no slope holds on both sides."""
+    for name, residual in model.residuals.items():
+        for kink in residual.atoms(sympy.Max, sympy.Min):
+            values = np.sort(Function(kink.args)(point))
+            first, second = values[:2] if isinstance(kink, sympy.Min) else values[-2:]
+            if datings(kink) and np.isclose(first, second, rtol=1e-10, atol=1e-12):
+                raise InputError(
+                    f'model {model.name}, equation "{name}": {readable(kink)} has its kink at the '
+                    "steady state, so it cannot be linearised there. Use a smooth formula or "
+                    "other default values, or give the model an InitialState."
+                )
+
+
 class LinearModel:
     """A model at one calibration, with all the work done that draws have in common."""
 
@@ -72,6 +87,7 @@ class LinearModel:
         self.instruments, short = self._form.instruments, self._form.model
         self._system = system = dynamic_system(short)
         self._point = prefixed("", self._symbols(values, self.steady))
+        _require_smooth(short, self._point)
         self._shortcuts: dict[tuple[object, ...], Shortcut | None] = {}
 
         levels = self._levels(self.steady)

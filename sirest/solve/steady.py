@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 import sympy
 
-from sirest.arrays import Bools, Floats, Ints, Values
+from sirest.arrays import Bools, Floats, Ints, Numbers, Values
 from sirest.errors import InputError, SolveError
 from sirest.modelling.model import Model
 from sirest.modelling.symbols import NOW, PARAMETER, dated, datings
@@ -211,6 +211,20 @@ def steady_state(model: Model, values: Values) -> dict[str, float]:
     return dict(zip(unknowns(model), x[0].tolist(), strict=True))
 
 
+def is_steady(model: Model, values: Values, steady: Values, draws: int) -> bool:
+    """Whether each draw's `steady` is a steady state at its `values`. A few draws stand for all."""
+    some = np.unique(np.linspace(0, draws - 1, 16).astype(int))
+    x = np.column_stack([np.broadcast_to(steady[name], draws)[some] for name in unknowns(model)])
+    system, point = system_of(model), _point(model, of_draws(values, some), x)
+    size = np.vecdot(np.abs(system.jacobian(point, some.shape)), np.abs(x)[:, None])
+    return bool(np.all(np.abs(system.residuals(point, some.shape)) <= 1e-9 * size + 1e-12))
+
+
+def elsewhere(value: Numbers) -> Numbers:
+    """Another value of a parameter, to try it at. One between 0 and 1 stays there."""
+    return 0.83 * value + 0.071
+
+
 def neutral_parameters(model: Model, values: Values, steady: Values) -> list[str]:
     """The parameters that can move, alone or together, and leave this steady state in place."""
     system, x = system_of(model), np.array([steady[name] for name in unknowns(model)])
@@ -218,7 +232,7 @@ def neutral_parameters(model: Model, values: Values, steady: Values) -> list[str
     size = np.abs(system.jacobian(point)) @ np.abs(x)
     neutral = []
     for name in model.defaults:
-        moved = point | {PARAMETER + name: np.asarray(0.83 * values[name] + 0.071)}
+        moved = point | {PARAMETER + name: np.asarray(elsewhere(values[name]))}
         if np.all(np.abs(system.residuals(moved)) <= 1e-12 * size + 1e-14):
             neutral.append(name)
             point = moved

@@ -88,6 +88,7 @@ class Engine(ABC):
 
     exact: bool
     shocks: list[str]
+    steady: Values | None = None  # at `values`, if the model has a steady state
 
     def __init__(
         self, model: Model, observations: Observations, values: Values, estimated: Sequence[str]
@@ -128,8 +129,8 @@ class Engine(ABC):
         """Refuse a problem that has none, judging by these draws from its prior."""
 
     @abstractmethod
-    def require_replayable(self, changes: Mapping[str, float]) -> None:
-        """Refuse changes under which the same history would mean something else."""
+    def require_replayable(self, changes: Mapping[str, float], draws: Batch) -> None:
+        """Refuse changes under which the same history of these draws would mean something else."""
 
 
 class Batch(ABC):

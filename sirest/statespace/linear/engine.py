@@ -15,6 +15,7 @@ from sirest.modelling.model import Model
 from sirest.modelling.vocabulary import ERROR
 from sirest.solve.linear import LinearModel, Solution, reference
 from sirest.solve.outcomes import Evaluation, Rejection
+from sirest.solve.steady import elsewhere, is_steady
 from sirest.statespace.engine import INITIAL, MEASUREMENT, Batch, Engine, History, require_paths
 from sirest.statespace.linear.singular import require_separate_series
 from sirest.statespace.linear.smoother import Smoother
@@ -34,6 +35,7 @@ class LinearEngine(Engine):
         self.linear = LinearModel(model, {name: values[name] for name in model.defaults})
         require_paths(model, observations, self.linear.instruments)
         self.shocks, steady = list(model.shocks), self.linear.steady
+        self.steady = steady
         for series in observations.series:
             name = series.variable
             if series.is_count:
@@ -118,9 +120,17 @@ class LinearEngine(Engine):
         points = dict(zip(self.estimated, candidates.T, strict=True))
         require_separate_series(self, self.space, self.linear.why_unsolved, points)
 
-    def require_replayable(self, changes: Mapping[str, float]) -> None:
-        neutral = self.linear.neutral
-        if moving := [name for name in changes if name not in neutral]:
+    def require_replayable(self, changes: Mapping[str, float], draws: Batch) -> None:
+        """Judged at the draws: a parameter may leave only the defaults' steady state in place."""
+        values = {name: draws.values[name] for name in self.model.defaults}
+
+        def keeps(changed: Values) -> bool:
+            assert draws.steady is not None
+            return is_steady(self.model, {**values, **changed}, draws.steady, draws.size)
+
+        if not keeps(changes):
+            moving = [name for name in changes if not keeps({name: changes[name]})] or list(changes)
+            neutral = [n for n in self.linear.neutral if keeps({n: elsewhere(values[n])})]
             raise InputError(
                 f"{moving[0]} moves the steady state, so the same history cannot be replayed; "
                 f"estimate again with it under [calibration]. Allowed: {', '.join(neutral)}."

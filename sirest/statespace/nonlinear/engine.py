@@ -254,7 +254,7 @@ class NonlinearEngine(Engine):
                     f"history could meet it exactly. Give {ERROR}{series.variable} a small value."
                 )
 
-    def require_replayable(self, changes: Mapping[str, float]) -> None:
+    def require_replayable(self, changes: Mapping[str, float], draws: Batch) -> None:
         for name in changes:
             if (name == POPULATION and self.observations.population) or name.startswith(ERROR):
                 raise InputError(f"{name} belongs to the data, so no history depends on it.")
