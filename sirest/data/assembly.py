@@ -138,10 +138,13 @@ def _inputs(
 
 
 def _steady_shares(
-    model: Model, entries: Sequence[Entry], stated: Mapping[str, float]
+    model: Model, entries: Sequence[Entry], stated: Mapping[str, float], in_real_time: bool
 ) -> dict[str, float]:
-    """Those that no sample decides: the stated ones, and the model's own for bundled series."""
-    own = [entry.spec for entry in entries if entry.source.is_own]
+    """Those that no sample decides: the stated ones, and the model's own for bundled series.
+
+    The model's own is the mean of the whole bundled sample, which a backtest must not know.
+    """
+    own = [entry.spec for entry in entries if entry.source.is_own or in_real_time]
     return {
         spec.steady: stated.get(spec.steady) or model.defaults.get(spec.steady, 0.0)
         for spec in model.observes.values()
@@ -200,7 +203,7 @@ def assemble(
                 )
             inputs[spec.variable], of_days["variant"] = shares, said
     usual = not (settings.start or settings.end or any(each.source.is_own for each in present))
-    steady = _steady_shares(model, present, stated)
+    steady = _steady_shares(model, present, stated, files.today is not None)
     context = SampleContext(model, calendar, people, months, steady, defaults.share_scale, usual)
     placed, series = [Placed.of(each, inside[each][0], context) for each in observed], []
     for each in placed:

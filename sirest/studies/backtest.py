@@ -81,6 +81,16 @@ class _Data:
             and (entry.source.file is not None or entry.declared)
         }
 
+    def without_delay(self, real_time: Sequence[str]) -> list[str]:
+        """A note of each series that nothing says when it was published."""
+        known = [self.columns[column].name for column in real_time]
+        return [
+            f"{entry.name}: each value is taken to be known on the last day of its period. If it "
+            "was published later, give it a delay in days."
+            for entry in self.study.entries
+            if not entry.declared and not entry.spec.delay and entry.name not in known
+        ]
+
     def _as_they_are(self) -> dict[str, object]:
         """Options that keep the sources, the place and the start whatever a vintage replaces.
 
@@ -287,7 +297,7 @@ def backtest(
             compared(scored, baseline),
             fates,
             real_time,
-            notes,
+            notes + data.without_delay(real_time),
             study.model.reports.hindsight,
             whole.period,
         )

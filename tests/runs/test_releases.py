@@ -47,7 +47,10 @@ def test_a_sweep_of_a_users_model_is_not_computed_again(tmp_path, no_figures):
 
 
 def test_a_backtest_is_not_computed_again(cli, no_figures):
+    """Its release took the whole sample's steady state, which a backtest must now be told."""
     shutil.copytree(FIXTURES / "backtest-format-2", ".", dirs_exist_ok=True)
+    with Path("backtest.toml").open("a") as settings:
+        settings.write("[calibration]\nT_bar = 0.001496\n")
     old = pd.read_csv("out/scores.csv")
     outcome = cli("backtest", "backtest.toml", "--every", 99, "--out", "out")
     assert "1 of 1 tasks were finished already" in outcome.err
