@@ -24,6 +24,7 @@ from sirest.report.progress import shown
 from sirest.runs.checkpoints import FolderCheckpoints, require_unchanged
 from sirest.runs.folder import RECORD, locked, require_vacant
 from sirest.runs.record import describe, differences, digest, read_record
+from sirest.runs.structure import fingerprint
 
 
 def _earlier_draws(problem: Problem, start: Fit) -> Floats | None:
@@ -130,6 +131,7 @@ def estimate(
             return sampled(problem, earlier, bool(start), None, progress)
     folder = Path(out)
     description = describe(problem) | {"sirest": version("sirest")}
+    description["structure"] = fingerprint(problem.model)
     description["start"] = None if earlier is None else {"sha256": digest(earlier.tobytes())}
     with locked(folder), using_cores(cores), shown(progress) as progress:
         checkpoints = FolderCheckpoints(folder)

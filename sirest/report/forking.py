@@ -5,6 +5,7 @@ have every import and analysis already.
 from __future__ import annotations
 
 import multiprocessing
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -29,8 +30,10 @@ def allow() -> None:
     _allowed = sys.platform == "linux"
 
 
-def _help(jobs: Sequence[Callable[[], Files]], taken: Sequence[Lock], pipe: Connection) -> None:
-    die_with_parent()
+def _help(
+    jobs: Sequence[Callable[[], Files]], taken: Sequence[Lock], pipe: Connection, parent: int
+) -> None:
+    die_with_parent(parent)
     done = {}
     with suppress(Exception):  # the parent does what is missing, and meets the error itself
         for index, job in enumerate(jobs):
@@ -51,7 +54,8 @@ def begun(jobs: Sequence[Callable[[], Files]]) -> Iterator[Callable[[], Files]]:
             for _ in range(min(available_cores() - 1, MOST)):
                 ours, theirs = context.Pipe(duplex=False)
                 with theirs:
-                    helper = context.Process(target=_help, args=(jobs, taken, theirs), daemon=True)
+                    arguments = (jobs, taken, theirs, os.getpid())
+                    helper = context.Process(target=_help, args=arguments, daemon=True)
                     helper.start()
                 helpers.append(helper)
                 pipes.append(ours)

@@ -17,8 +17,8 @@ from sirest.runs.record import as_json, damaged, differences
 
 
 def require_unchanged(folder: Path, old: Mapping[str, Any], new: Mapping[str, Any]) -> None:
-    if "equations" not in old:  # format 1 knew a model by its name alone
-        new = {key: value for key, value in new.items() if key != "equations"}
+    # Format 1 knew a model by its name alone, and format 2 by its equations' values.
+    new = {key: x for key, x in new.items() if key in old or key not in ("equations", "structure")}
     if changes := list(differences(old, json.loads(json.dumps(new)))):
         more = f"; and {len(changes) - 6} more" if len(changes) > 6 else ""
         raise InputError(

@@ -31,6 +31,7 @@ from sirest.problem import Problem
 from sirest.runs import netcdf
 from sirest.runs.folder import CHECKPOINT, RECORD, settle
 from sirest.runs.signature import first_difference, signature
+from sirest.runs.structure import changed_equation, structure
 
 # Each version only adds entries. Where an older one lacks them, their defaults mean what it meant.
 FORMAT_VERSION = 3
@@ -60,6 +61,11 @@ def _described(series: Series) -> dict[str, Any]:
     always = ("frequency", "timing", "level", "unit")
     unusual = [f.name for f in fields(Series) if f.kw_only and getattr(series, f.name) != f.default]
     return {key: getattr(series, key) for key in (*always, *unusual)} | _hashed(series.values)
+
+
+def _stated(prior: Prior) -> dict[str, Any]:
+    """Without the bounds that it does not have."""
+    return {key: x for key, x in asdict(prior).items() if x not in (-np.inf, np.inf)}
 
 
 def task_description(problem: Problem) -> dict[str, Any]:
@@ -93,7 +99,7 @@ def describe(problem: Problem) -> dict[str, Any]:
         f"last_{observations.period.column}": str(observations.dates[-1].date()),
         "population": observations.population,
         "series": {each.variable: _described(each) for each in observations.series},
-        "priors": {name: asdict(prior) for name, prior in problem.priors.items()},
+        "priors": {name: _stated(prior) for name, prior in problem.priors.items()},
         "values": dict(problem.values),
         "sampler": problem.sampler.model_dump(exclude=unused),
     } | {key: value for key, value in added.items() if value}
@@ -106,6 +112,8 @@ def differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
             yield from differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
     elif old != new and key.endswith(".sha256"):
         yield f"the data of {key.split('.')[-2]} changed"
+    elif old != new and key == "structure":
+        yield "the model's equations have changed"
     elif old != new and key.startswith("equations."):
         yield f"{key.removeprefix('equations.')} has changed"
     elif old != new and (old is None or new is None):
@@ -133,6 +141,7 @@ def record_of(problem: Problem, posterior: Posterior, check: ExactCheck | None) 
         "settings": problem.settings,
         "problem": described,
         "signature": signature(problem.model),
+        "structure": structure(problem.model),
         "input_hashes": {name: each["sha256"] for name, each in described["series"].items()},
         "versions": {"python": python_version()} | {name: version(name) for name in PACKAGES},
     }
@@ -207,6 +216,7 @@ def _model_of(folder: Path, record: Mapping[str, Any], given: Model | None) -> M
     if model.period == "week":
         model = chosen(record["settings"].get("preset"), model, False)[1]
     change = first_difference(record["signature"], model) if "signature" in record else None
+    change = change or changed_equation(record.get("structure", {}), model)
     if (period := record["problem"].get("period", "week")) != model.period:
         change = f"its period, a {period}, has changed"
     if change:
@@ -246,6 +256,16 @@ def _observations(folder: Path, record: Mapping[str, Any], model: Model) -> Obse
     )
 
 
+def _warn_of_negative_sizes(folder: Path, problem: Problem, draws: Floats) -> None:
+    for name in (f"sigma_{shock}" for shock in problem.model.shocks):
+        if name in problem.priors and (draws[..., problem.parameters.index(name)] < 0).any():
+            message = (
+                f"{folder}: its release let the standard deviation {name} be negative, so the "
+                "summary of it is wrong. Estimate it again."
+            )
+            warnings.warn(message, ModelWarning, stacklevel=5)
+
+
 def _rebuild(folder: Path, record: Mapping[str, Any], given: Model | None) -> Run:
     import xarray
 
@@ -270,6 +290,7 @@ def _rebuild(folder: Path, record: Mapping[str, Any], given: Model | None) -> Ru
     stream = _verified(folder, POSTERIOR, record)
     with xarray.open_dataset(stream, engine="h5netcdf", group="posterior") as dataset:
         draws = np.stack([dataset[name].to_numpy() for name in problem.parameters], axis=-1)
+    _warn_of_negative_sizes(folder, problem, draws)
     mode = np.array([record["mode"][name] for name in problem.parameters], dtype=float)
     diagnostics = pd.DataFrame(record["diagnostics"], dtype=float).T.loc[problem.parameters]
     results: tuple[Any, ...] = (

@@ -1,6 +1,6 @@
-"""What a run keeps of its model's equations: enough to know another model, but no code.
+"""A model's equations, variables and start, each as one number at a made-up point.
 
-Each equation is kept as its residual at a made-up point, so the way it is written does not matter.
+Runs of format 2 have nothing else, and tasks are found by it. `structure` is the full test.
 """
 
 import math

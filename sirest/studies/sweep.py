@@ -126,8 +126,6 @@ def sweep(
 ) -> pd.DataFrame:
     """Estimate every cell of a grid of settings.
 
-    Local workers are new processes, so a script must call this under `if __name__ == "__main__":`.
-
     Parameters
     ----------
     path

@@ -4,11 +4,11 @@ A task carries its data with it and returns plain values, so workers need no sha
 """
 
 import json
-import multiprocessing
+import os
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import as_completed
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from functools import lru_cache
 from pathlib import Path
@@ -26,6 +26,7 @@ from sirest.modelling.model import Model
 from sirest.problem import Problem
 from sirest.runs.folder import locked, require_vacant, write_whole
 from sirest.runs.record import as_json, digest, task_description
+from sirest.runs.structure import fingerprint
 from sirest.studies import cluster
 
 Result: TypeAlias = dict[str, Any]  # with the key "error" if the task failed
@@ -47,6 +48,12 @@ class Task:
         """The same for the same work, wherever it stands in a study."""
         work = [KEYS, self.function.__name__, *map(task_description, self.problems), *self.texts]
         return digest(json.dumps(work, sort_keys=True).encode())[:24]
+
+    @property
+    def models(self) -> list[str]:
+        """Kept with its result. A key knows equations only by their value at one point."""
+        own = [each.model for each in self.problems]
+        return [fingerprint(each) for each in own if each is not BUILT_IN.get(each.name)]
 
 
 def _packed(model: Model) -> str | bytes:
@@ -87,15 +94,19 @@ def _perform_parcel(
 
 
 def _locally(tasks: Mapping[str, Task], cores: int) -> Iterator[tuple[str, Result | BaseException]]:
-    left, context = dict(tasks), multiprocessing.get_context("spawn")
+    """loky's workers never import the main script, which therefore needs no `__main__` guard."""
+    from loky import ProcessPoolExecutor
+
+    left = dict(tasks)
     if min(cores, len(left)) == 1:
         with threadpool_limits(1):
             yield from ((key, _perform(task)) for key, task in left.items())
         return
     crashes = 0
     while left and crashes <= RESTARTS:
-        others = set(multiprocessing.active_children())
-        pool = ProcessPoolExecutor(min(cores, len(left)), context, die_with_parent)
+        pool = ProcessPoolExecutor(
+            min(cores, len(left)), initializer=die_with_parent, initargs=(os.getpid(),)
+        )
         try:
             futures = {
                 pool.submit(_perform_parcel, *_parcel(task)): key for key, task in left.items()
@@ -109,9 +120,7 @@ def _locally(tasks: Mapping[str, Task], cores: int) -> Iterator[tuple[str, Resul
         except BrokenProcessPool:
             pass
         finally:
-            for worker in set(multiprocessing.active_children()) - others:
-                worker.kill()
-            pool.shutdown(cancel_futures=True)
+            pool.shutdown(kill_workers=True)
         crashes += 1
     yield from ((key, RuntimeError("its worker process kept dying")) for key in left)
 
@@ -136,6 +145,22 @@ def study_folder(folder: Path, table: str) -> Iterator[Path]:
         yield folder / STORE
 
 
+def _keep(store: Path, task: Task, result: Result) -> None:
+    stamp = {"models": task.models} if task.models else {}
+    write_whole(store / f"{task.key}.json", as_json(result | stamp))
+
+
+def _finished(store: Path, task: Task) -> Result | None:
+    """An earlier release's result is taken to be of today's model, and held to it from now on."""
+    try:
+        result = json.loads((store / f"{task.key}.json").read_bytes())
+    except (OSError, ValueError):
+        return None
+    if task.models and "models" not in result:
+        _keep(store, task, result)
+    return result if result.pop("models", task.models) == task.models else None
+
+
 def run_tasks(
     tasks: list[Task],
     store: Path | None = None,
@@ -144,11 +169,10 @@ def run_tasks(
     progress: Callable[[str], None] = lambda _: None,
 ) -> list[Result]:
     """Each task's result, in order. `store` is a folder for results, read and added to."""
-    keys, results = [task.key for task in tasks], {}
-    if store:
-        for key in keys:
-            with suppress(OSError, ValueError):
-                results[key] = json.loads((store / f"{key}.json").read_bytes())
+    keys, results = [task.key for task in tasks], dict[str, Result]()
+    for key, task in zip(keys, tasks, strict=True):
+        if store and (result := _finished(store, task)):
+            results[key] = result
     left = {key: task for key, task in zip(keys, tasks, strict=True) if key not in results}
     total = len(set(keys))
     progress(f"{total - len(left)} of {total} tasks were finished already")
@@ -165,6 +189,6 @@ def run_tasks(
         else:
             results[key] = outcome
             if store:
-                write_whole(store / f"{key}.json", as_json(outcome))
+                _keep(store, left[key], outcome)
         progress(f"{len(results)} of {total} tasks done")
     return [results[key] for key in keys]
