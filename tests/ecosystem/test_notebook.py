@@ -16,6 +16,8 @@ def test_the_notebook_runs_from_the_data_to_the_channels(tmp_path):
     shown = json.dumps([each["data"].get("text/html") for each in outputs if "data" in each])
     for words in ("new infections", "Frequency", "The sampler converged", "</progress>", "Done"):
         assert words in shown
+    table = [cell for cell in notebook.cells if cell.cell_type == "code"][-1].outputs[0]["data"]
+    assert all(channel in table["text/plain"] for channel in sirest.PANDEMIC.reports.channels)
     assert sum("image/png" in each.get("data", {}) for each in outputs) == 2
 
 
