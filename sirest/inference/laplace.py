@@ -13,7 +13,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from sirest.arrays import Floats
+from sirest.arrays import Bools, Floats
 from sirest.inference.mixture import Mixture
 from sirest.inference.target import Target
 
@@ -26,15 +26,17 @@ LENGTHS = 2.0 ** np.arange(1, -7, -1)
 SETTLED = 0.02  # gain in the log posterior
 
 
-def _information(errors: Floats, variances: Floats) -> Floats:
-    """From those at a step up each axis, and then at a step down each."""
+def _information(errors: Floats, variances: Floats, usable: Bools) -> Floats:
+    """From those at a step up each axis, and then at a step down each. Axes that are not `usable`
+    get none.
+    """
 
     def slopes(values: Floats) -> Floats:
         up, down = np.split(values, 2)
-        return np.nan_to_num((up - down) / (2 * STEP), nan=0.0, posinf=0.0, neginf=0.0)
+        return np.where(usable[:, None] & np.isfinite(up - down), (up - down) / (2 * STEP), 0.0)
 
     with np.errstate(all="ignore"):
-        of_errors = slopes(errors / np.sqrt(np.nanmedian(variances, axis=0)))
+        of_errors = slopes(errors / np.sqrt(np.median(variances[np.tile(usable, 2)], axis=0)))
         of_variances = slopes(np.log(variances))
     return of_errors @ of_errors.T + of_variances @ of_variances.T / 2
 
@@ -49,14 +51,16 @@ def _scored(
         points = z + STEP * np.vstack([root.T, -root.T])
         up, down = np.split(target(points), 2)
         usable = np.isfinite(up) & np.isfinite(down)
+        if not usable.any():
+            break
         gradient = (np.where(usable, up, 0) - np.where(usable, down, 0)) / (2 * STEP)
-        information = _information(*forecast_errors(target.prior.bound(points)[0]))
-        information = information * np.outer(usable, usable) + root.T @ (
-            root / spread[:, None] ** 2
-        )
-        covariance = np.linalg.inv(information)
-        trials = z + LENGTHS[:, None] * (root @ covariance @ gradient)
-        root = np.asarray(np.linalg.cholesky(root @ covariance @ root.T), dtype=float)
+        information = _information(*forecast_errors(target.prior.bound(points)[0]), usable)
+        try:
+            covariance = np.linalg.inv(information + root.T @ (root / spread[:, None] ** 2))
+            trials = z + LENGTHS[:, None] * (root @ covariance @ gradient)
+            root = np.asarray(np.linalg.cholesky(root @ covariance @ root.T), dtype=float)
+        except np.linalg.LinAlgError:  # far from a mode, where rounding ruins the matrix
+            break
         reached = target(trials)
         if not (gain := reached.max() - best) > 0:
             break

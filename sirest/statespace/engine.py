@@ -115,8 +115,9 @@ class Engine(ABC):
 
     def forecast_errors(self, draws: Floats) -> tuple[Floats, Floats]:
         """One step ahead, with their variances: each is draws x observations."""
-        batch = self.batch(dict(zip(self.estimated, draws.T, strict=True)), len(draws))
-        errors, variances = batch.forecast_errors()
+        with np.errstate(all="ignore"):  # some draws may have no solution
+            batch = self.batch(dict(zip(self.estimated, draws.T, strict=True)), len(draws))
+            errors, variances = batch.forecast_errors()
         seen = ~np.isnan(self.schedule.data)
         return errors[:, seen], variances[:, seen]
 
