@@ -22,6 +22,7 @@ from sirest.statespace.engine import INITIAL, MEASUREMENT
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 PALETTE = ["#D55E00", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#F0E442", "#000000"]
+PALETTE += ["#882255", "#332288", "#999933"]  # from Paul Tol's, for models with many sources
 CHANNELS = ["#D55E00", "#CC79A7", "#0072B2", "#009E73", "#E69F00", "#56B4E9"]
 INK, GREY, ACCENT = "#222222", "#A6A6A6", "#3B4A6B"
 LINES = ["-", "--", "-.", ":"]

@@ -78,10 +78,12 @@ def test_without_shocks_a_wave_lowers_transmission_for_a_while(sample):
 
 
 def test_compiled_replays_give_the_plain_shapley_decomposition(sample):
-    variables, history = ["deaths", "C", "ever_infected"], sample.drawn.until(40)
+    """Before any vaccine or variant, whose own parts are then nothing."""
+    variables, history = ["deaths", "C", "ever_infected"], sample.drawn.until(30)
     sources, parts = sample.batch.contributions(history, variables)
     plain_sources, plain = Batch.contributions(sample.batch, history, variables)
-    assert sources == plain_sources and len(sources) == 8
+    assert sources == [*plain_sources[:7], "vaccinated", "variant", "initial"]
+    parts = np.delete(parts, [7, 8], axis=-1)
     assert (np.abs(parts - plain) <= 1e-9 * np.abs(plain).max(axis=(1, 3), keepdims=True)).all()
 
 

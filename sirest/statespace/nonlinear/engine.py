@@ -384,20 +384,41 @@ class NonlinearBatch(Batch):
         return states[..., 0].transpose(2, 0, 1)
 
     def contributions(self, history: History, variables: Sequence[str]) -> tuple[list[str], Floats]:
+        """Each given path is a source too."""
         engine = self.engine
         if history.first or history.innovations[:, 0].any():
             return super().contributions(history, variables)
-        sets = shapley_weights(len(engine.shocks))
-        parts = weighted_replays(
-            engine.whole,
-            self._columns,
-            engine.whole.inputs(engine.observations, np.array(history.periods)),
-            history,
-            tuple(variables),
-            np.array([on for on, _ in sets], dtype=float),
-            np.array([np.append(weights, not on.any()) for on, weights in sets]),
+        observations, used = (
+            engine.observations,
+            [name for name, _ in engine.whole.recursion.inputs],
         )
-        return [*engine.shocks, INITIAL], parts
+        paths = [
+            name
+            for name, path in observations.inputs.items()
+            if name in used and name != observations.clock and path.any()
+        ]
+        sources, shocks = [*engine.shocks, *paths], len(engine.shocks)
+        sets = shapley_weights(len(sources))
+        switches = [
+            [*on[:shocks], *(name not in paths or on[shocks + paths.index(name)] for name in used)]
+            for on, _ in sets
+        ]
+        inputs = engine.whole.inputs(observations, np.array(history.periods))
+        # A path that is off is zero. If the model is undefined there, it keeps its first value.
+        for share in (0.0, 1.0):
+            parts = weighted_replays(
+                engine.whole,
+                self._columns,
+                inputs,
+                {name: np.full(len(path), share * path[0]) for name, path in inputs.items()},
+                history,
+                tuple(variables),
+                np.array(switches, dtype=float),
+                np.array([np.append(weights, not on.any()) for on, weights in sets]),
+            )
+            if not paths or np.isfinite(parts).all(axis=(1, 2, 3)).any():
+                break
+        return [*sources, INITIAL], parts
 
     def paths(
         self, states: Floats, variables: Sequence[str], first: int = 0, held: Values | None = None

@@ -1,6 +1,6 @@
-"""Many replays of the same histories, each with some shocks off, in compiled code.
+"""Many replays of the same histories, each with some shocks and given paths off, in compiled code.
 
-A Shapley decomposition of n shocks needs 2ⁿ of them. Each lane is a draw.
+A Shapley decomposition of n sources needs 2ⁿ of them. Each lane is a draw.
 """
 
 from functools import lru_cache, partial
@@ -25,9 +25,18 @@ def _write_period(
     innovations: Slots,
     results: Slots,
 ) -> None:
-    """Give this period's variables, then move the state on with next period's innovations."""
+    """Give this period's variables, then move the state on with next period's innovations.
+
+    `inputs` holds each input, and then each again as it is when switched off. After the shocks',
+    `innovations` has a switch for each.
+    """
     input_names, parameter_names, variables = names
-    given: dict[str, Operand] = {name: inputs[i] for i, name in enumerate(input_names)}
+    given: dict[str, Operand] = {
+        name: innovations[len(system.shocks) + i].if_positive(
+            inputs[i], inputs[len(input_names) + i]
+        )
+        for i, name in enumerate(input_names)
+    }
     given |= {name: parameters[i] for i, name in enumerate(parameter_names)}
     period = system.period(given, [state[i] for i in range(system.size)])
     for i, name in enumerate(variables):
@@ -55,11 +64,14 @@ def _replay(
     results: Floats,
 ) -> None:
     """Fill `results`, replays x periods x variables x lanes. Lanes are last in `parameters`,
-    `initial` and `innovations` (periods x shocks) too. `switches` is replays x shocks.
+    `initial` and `innovations` (periods x shocks) too. `switches` is replays x (shocks + inputs).
     """
     periods, shocks, _ = innovations.shape
-    state, kept = aligned(1, len(initial)), aligned(1, shocks)
+    state, kept = aligned(1, len(initial)), aligned(1, switches.shape[1])
     for replay in range(len(switches)):
+        for column in range(shocks, switches.shape[1]):
+            for lane in range(LANES):
+                kept[0, column, lane] = switches[replay, column]
         for stock in range(len(initial)):
             for lane in range(LANES):
                 state[0, stock, lane] = initial[stock, lane]
@@ -79,6 +91,7 @@ def weighted_replays(
     system: NonlinearSystem,
     parameters: Values,
     inputs: Values,
+    switched_off: Values,
     history: History,
     variables: tuple[str, ...],
     switches: Floats,
@@ -86,12 +99,12 @@ def weighted_replays(
 ) -> Floats:
     """Sums of the replays' paths: draws x periods x variables x sums.
 
-    `parameters` are by draw and `inputs` by period, both by the names of their symbols. No
-    innovation arrives in the history's first period. `switches` is replays x shocks, and `weights`
-    replays x sums.
+    `parameters` are by draw and `inputs` by period, both by the names of their symbols. An input
+    that is off has its values in `switched_off`. No innovation arrives in the history's first
+    period. `switches` is replays x (shocks + inputs), and `weights` replays x sums.
     """
     compiled = _routine(system, (tuple(inputs), tuple(parameters), variables))
-    table = np.column_stack(list(inputs.values())).astype(float)
+    table = np.column_stack([*inputs.values(), *(switched_off[n] for n in inputs)]).astype(float)
     values = np.column_stack(list(parameters.values())).astype(float)
     draws, periods, _ = history.innovations.shape
     sums = np.empty((draws, periods, len(variables), weights.shape[1]))
