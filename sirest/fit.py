@@ -16,8 +16,9 @@ from sirest.analysis import channels, checks, decomposition, hub, responses, tot
 from sirest.analysis.counterfactual import Counterfactual, counterfactual, trade_off
 from sirest.analysis.decomposition import Groups
 from sirest.analysis.exact import ExactCheck, exact_check
-from sirest.analysis.forecast import Conditions, Forecast, forecast
+from sirest.analysis.forecast import Forecast, forecast
 from sirest.analysis.horizons import either
+from sirest.analysis.imposed import Conditions
 from sirest.analysis.sample import Sample, bands
 from sirest.analysis.scores import score
 from sirest.errors import InputError, NotMeaningful
@@ -303,14 +304,15 @@ class Fit:
         periods
             How far ahead: by default 28 days, 26 weeks, 12 months, 8 quarters or 5 years.
         given
-            Paths to impose, by the names of variables that a shock steers. NaN leaves a period
-            free.
+            Paths to impose, by the names of variables that a shock steers, or of given paths such
+            as "policy". NaN leaves a period free.
         weeks
             Another name for `periods`, in a weekly model.
 
         Returns
         -------
-        A forecast with its `.table`, the series' own `.levels`, the `.paths` and any `.warnings`.
+        A forecast with its `.table`, the series' own `.levels`, the `.paths`, `.notes` that repeat
+        what was given, and any `.warnings`.
         """
         return forecast(self.sample, either(periods, weeks, self.sample.period), given)
 

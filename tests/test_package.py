@@ -46,6 +46,7 @@ def test_a_folder_imports_only_from_those_above_it():
                 "errors",
                 "flags",
                 "periods",
+                "words",
                 *LAYERS[: rank + 1],
             }, path
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from sirest.analysis.decomposition import observed_paths
 from sirest.analysis.responses import variances
@@ -18,9 +19,11 @@ from sirest.modelling.vocabulary import Range
 from sirest.statespace.engine import simulated_data
 
 BARELY_MOVED = 0.15  # largest gap between the prior's and the posterior's distribution functions
+BARELY_NARROWED = 0.8  # share of the prior's spread that is left
 SURPRISE = 2.0  # standard deviations
 FEWEST_TESTED = 10  # values of a series
 NOTABLE_SHARE = 0.05
+DECISIVE = 0.4  # rank correlation of a result with a parameter
 
 
 def prior_shift(priors: Mapping[str, Prior], draws: Values) -> pd.DataFrame:
@@ -31,6 +34,30 @@ def prior_shift(priors: Mapping[str, Prior], draws: Values) -> pd.DataFrame:
         rows.append((name, np.abs(shares - np.linspace(0, 1, len(shares))).max()))
     table = pd.DataFrame(rows, columns=["parameter", "shift"])
     return table.assign(barely_moved=table["shift"] < BARELY_MOVED)
+
+
+def barely_informed(priors: Mapping[str, Prior], draws: Values) -> set[str]:
+    """The parameters that the data barely move or barely narrow.
+
+    In normal scores, Φ⁻¹(prior cdf), a prior has a standard deviation of one.
+    """
+    unmoved = set(prior_shift(priors, draws).query("barely_moved")["parameter"])
+    scores = {
+        n: ndtri(np.clip(p.cdf(np.asarray(draws[n])), 1e-9, 1 - 1e-9)) for n, p in priors.items()
+    }
+    return unmoved | {
+        n for n, each in scores.items() if each.std() > BARELY_NARROWED and abs(each.mean()) < 1
+    }
+
+
+def turns_on(sample: Sample, results: Floats) -> tuple[str, ...]:
+    """The parameters that a result moves with from draw to draw. NaN is no result."""
+    table = pd.DataFrame(dict(sample.parameters), range(sample.size))[~np.isnan(results)].rank()
+    ranks = pd.Series(results).dropna().rank()
+    if len(ranks) < 100 or ranks.nunique() == 1:
+        return ()
+    correlations = table.loc[:, table.nunique() > 1].corrwith(ranks).abs()
+    return tuple(correlations.index[correlations > DECISIVE])
 
 
 def modes(model: Model, values: Values) -> pd.DataFrame:

@@ -1,20 +1,22 @@
 """History replayed under other parameters, without some shocks, or with a path moved in time."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 
 from sirest.analysis import totals
-from sirest.analysis.checks import out_of_range, with_advice
+from sirest.analysis.checks import out_of_range, turns_on, with_advice
 from sirest.analysis.sample import Sample, bands, tidy
-from sirest.analysis.steering import steered, steering_shocks
+from sirest.analysis.steering import given_paths, steered, steering_shocks
+from sirest.analysis.support import COLUMN
 from sirest.analysis.units import shown, shown_zero
 from sirest.arrays import Floats
 from sirest.errors import InputError, SolveError, require_known
 from sirest.modelling.reporting import Total
+from sirest.words import joined
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +25,7 @@ class Counterfactual:
 
     `effects` has the fall in each of the model's `totals`; `before` and `after` have the totals
     themselves. `unsolved` of the `draws` have no solution under the new rule, and are left out.
-    `removed` are the given paths that were set to zero.
+    `removed` are the given paths that were set to zero. Each effect `turns_on` some parameters.
     """
 
     changes: Mapping[str, float]
@@ -37,14 +39,7 @@ class Counterfactual:
     before: pd.DataFrame
     after: pd.DataFrame
     removed: tuple[str, ...] = ()
-
-
-def given_paths(sample: Sample) -> dict[str, str]:
-    """The instruments that have a path, by their own names and by those of their series."""
-    observations = sample.observations
-    paths = {name: name for name in observations.inputs if name != observations.clock}
-    series = sample.model.series.items()
-    return {name: each.variable for name, each in series if each.variable in paths} | paths
+    turns_on: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
 
 def _later(path: Floats, periods: int) -> Floats:
@@ -101,6 +96,29 @@ def _imposed(
     return paths, shocks
 
 
+def active(sample: Sample) -> set[str]:
+    """The shocks and given paths that have a part in this run."""
+    inputs = sample.observations.inputs
+    return {
+        *sample.engine.shocks,
+        *(n for n, path in given_paths(sample).items() if inputs[path].any()),
+    }
+
+
+def _left_on(sample: Sample, off: Sequence[str]) -> list[str]:
+    """Warnings of a force that is switched off only in part."""
+    messages, there = [], active(sample)
+    for parts in dict.fromkeys(each.parts for each in sample.model.reports.scenarios.values()):
+        gone = [name for name in parts if name in off]
+        left = [name for name in parts if name in there and name not in off]
+        if gone and left:
+            messages.append(
+                f"{joined(left)} stays as it was, though it acts in the same way as "
+                f"{joined(gone)}. To switch off both, add --off {','.join(left)}."
+            )
+    return messages
+
+
 def counterfactual(
     sample: Sample,
     changes: Mapping[str, float],
@@ -110,6 +128,7 @@ def counterfactual(
     model = sample.model
     given = given_paths(sample)
     require_known("shock or path" if given else "shock", off, [*model.shocks, *given])
+    cautions = _left_on(sample, off)
     removed = [given[name] for name in off if name not in model.shocks]
     off = [name for name in off if name in model.shocks]
     if idle := [shock for shock in off if shock not in sample.engine.shocks]:
@@ -134,22 +153,29 @@ def counterfactual(
     baseline = bands(sample.paths(variables)[solved])["median"]
     axes = {**sample.by_date, "variable": variables}
     before, after = (
-        {name: totals.value(sample, total, *history)[solved] for name, total in judged.items()}
+        {name: totals.value(sample, total, *history) for name, total in judged.items()}
         for history in ((sample.batch, sample.states), (batch, states))
     )
-    effects = totals.table({name: before[name] - after[name] for name in judged}, "effect")
+    falls = {name: np.where(solved, before[name] - after[name], np.nan) for name in judged}
+
+    def table(values: Mapping[str, Floats]) -> pd.DataFrame:
+        return totals.table({name: each[solved] for name, each in values.items()}, "effect")
+
+    effects = sample.with_units(table(falls), [total.unit for total in judged.values()])
+    cautions += with_advice(sample, out_of_range(sample, variables, paths, sample.calendar))
     return Counterfactual(
         {**changes, **{f"sigma_{shock}": 0.0 for shock in off}},
         sample.with_units(tidy(axes, {"baseline": baseline, **bands(paths[solved])})),
-        sample.with_units(effects, [total.unit for total in judged.values()]),
+        sample.support.marked(effects, judged.values()),
         sample.size,
         int((~solved).sum()),
-        tuple(with_advice(sample, out_of_range(sample, variables, paths, sample.calendar))),
+        (*cautions, *sample.support.withheld(variables)),
         shifts,
         judged,
-        totals.table(before, "effect"),
-        totals.table(after, "effect"),
+        table(before),
+        table(after),
         tuple(removed),
+        {name: turns_on(sample, each) for name, each in falls.items()},
     )
 
 
@@ -165,6 +191,8 @@ def trade_off(sample: Sample, name: str, values: Sequence[float]) -> pd.DataFram
     columns = [name, "effect", "q05", "median", "q95", "unsolved"]
     if sample.has_units:
         columns.append("unit")
+    if frames and COLUMN in frames[0]:
+        columns.append(COLUMN)
     return (
         pd.concat(frames, ignore_index=True)[columns] if frames else pd.DataFrame(columns=columns)
     )

@@ -1,32 +1,29 @@
 """Forecasts with uncertainty about parameters, today's state and future shocks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from sirest.analysis.checks import out_of_range, with_advice
 from sirest.analysis.horizons import HORIZONS, checked
+from sirest.analysis.imposed import Conditions, continued, described, imposed_paths
 from sirest.analysis.sample import Sample, bands, tidy
 from sirest.analysis.steering import steered, steering_shocks
-from sirest.analysis.units import in_source_units, seen_as_shown, shown
+from sirest.analysis.units import in_source_units, shown
 from sirest.arrays import Floats
-from sirest.data.calendar import Calendar
-from sirest.errors import InputError, require_known
-from sirest.periods import WEEK, last_days
 from sirest.statespace.engine import History, simulated_data
 from sirest.statespace.schedule import Schedule
 
 FUTURES = 4  # for each draw of parameters and state
-Conditions: TypeAlias = Mapping[str, Sequence[float] | pd.Series] | pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
     """`table` shows variables as every result does; `levels` has the observed series in their own
     units. `paths` (draws x periods x variables) and `level_paths` hold the draws behind them.
+    `notes` repeat each path that was `given`, with its unit.
     """
 
     table: pd.DataFrame
@@ -35,48 +32,7 @@ class Forecast:
     given: tuple[str, ...]
     warnings: tuple[str, ...]
     level_paths: Mapping[str, Floats]
-
-
-def _imposed(sample: Sample, given: Conditions, calendar: Calendar) -> dict[str, Floats]:
-    """Each path on the forecast's periods, NaN where it is left free. It is given as its variable
-    is shown or, for a counted series, in people.
-    """
-    steerable, dates = list(steering_shocks(sample.model)), calendar.dates
-    counted = {
-        f"new_{name}": series
-        for name, each in sample.model.observes.items()
-        if f"new_{name}" in sample.observations.counts
-        and each.variable in steerable
-        and (series := sample.observations.of(each.variable))
-    }
-    require_known("path", list(given), [*steerable, *counted])
-    paths = {}
-    for name, path in given.items():
-        if isinstance(path, pd.Series) and isinstance(path.index, pd.PeriodIndex):
-            if path.index.freq != calendar.periods.freq:
-                raise InputError(f"the path for {name} must be of the {calendar}.")
-            path = path.set_axis(last_days(path.index))
-        if isinstance(path, pd.Series) and isinstance(path.index, pd.DatetimeIndex):
-            days = path.index
-            if calendar.period > WEEK:  # any of its days may stand for a longer period
-                days = last_days(days.to_period(calendar.periods.freq))
-            stray = days[path.notna()].difference(dates).union(days[days.duplicated()])
-            if len(stray):
-                raise InputError(
-                    f"the path for {name} has {stray[0].date()} twice or outside the forecast, "
-                    f"which is of the {calendar}."
-                )
-            path = path.set_axis(days).reindex(dates)
-        values = np.asarray(path, dtype=float)
-        if values.ndim != 1 or len(values) > len(dates) or np.isinf(values).any():
-            raise InputError(f"the path for {name} must be at most {len(dates)} finite numbers.")
-        values = np.pad(values, (0, len(dates) - len(values)), constant_values=np.nan)
-        if series := counted.get(name):
-            name, values = series.variable, seen_as_shown(sample.batch, series, series.seen(values))
-        if name in paths:
-            raise InputError(f"give a path for {name} or for its count, not both.")
-        paths[name] = values
-    return paths
+    notes: tuple[str, ...] = ()
 
 
 def _futures(sample: Sample, periods: int) -> list[History]:
@@ -94,12 +50,15 @@ def forecast(
     sample: Sample, periods: int | None = None, given: Conditions | None = None
 ) -> Forecast:
     """An imposed path is met, as a surprise in each period, by the shock that steers that
-    variable; the other shocks stay random.
+    variable; the other shocks stay random. An instrument simply follows its path.
     """
-    period, batch = sample.period, sample.batch
+    period, instruments = sample.period, sample.model.instruments
     periods = checked(HORIZONS[period].forecast if periods is None else periods, period)
     calendar = sample.calendar.following(periods)
-    imposed = {} if given is None else _imposed(sample, given, calendar)
+    stated = {} if given is None else imposed_paths(sample, given, calendar)
+    imposed = {name: path for name, path in stated.items() if name not in instruments}
+    inputs = {name: continued(sample, name, stated[name]) for name in stated if name in instruments}
+    batch = sample.under({}, inputs) if inputs else sample.batch
     variables, shocks = sample.among([*sample.headline, *imposed]), steering_shocks(sample.model)
     futures = [steered(batch, each, imposed, shocks) for each in _futures(sample, periods)]
     paths = np.stack([shown(batch, batch.states(each), variables, each.first) for each in futures])
@@ -119,8 +78,14 @@ def forecast(
     levels["unit"] = levels["variable"].map(
         {s.variable: sample.observations.rate_unit(s) for s in sample.observations.series}
     )
-    warnings = with_advice(sample, out_of_range(sample, variables, paths, calendar))
-    return Forecast(table, levels, paths, tuple(imposed), tuple(warnings), level_paths)
+    notes, warnings = [], []
+    for name, path in stated.items():
+        note, warning = described(sample, name, path)
+        notes += note
+        warnings += warning
+    warnings += with_advice(sample, out_of_range(sample, variables, paths, calendar))
+    warnings += sample.support.withheld(variables)
+    return Forecast(table, levels, paths, tuple(stated), tuple(warnings), level_paths, tuple(notes))
 
 
 def discounted(draws: Floats, squares: Floats, discount: float, rng: np.random.Generator) -> Floats:

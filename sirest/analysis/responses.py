@@ -102,4 +102,4 @@ def variance_decomposition(
     with np.errstate(invalid="ignore"):
         shares = parts / parts.sum(axis=-1, keepdims=True)
     axes = {"variable": variables, "horizon": horizons, "source": names}
-    return tidy(axes, mean_and_band(shares)).dropna(ignore_index=True)
+    return sample.support.marked(tidy(axes, mean_and_band(shares)).dropna(ignore_index=True))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sirest.analysis.support import Support
 from sirest.analysis.units import shown, unit_of
 from sirest.arrays import Floats, Values
 from sirest.data.calendar import Calendar
@@ -64,6 +65,10 @@ class Sample:
     def lever(self) -> Lever | None:
         lever = self.model.reports.lever
         return lever if lever and lever.parameter in self.model.defaults else None
+
+    @cached_property
+    def support(self) -> Support:
+        return Support.of(self.model, self.observations)
 
     def among(self, names: Sequence[str]) -> list[str]:
         """Those that the model has, once each: a variant may have dropped some."""
@@ -126,10 +131,10 @@ class Sample:
     def with_units(
         self, table: pd.DataFrame, units: str | Sequence[str] | None = None
     ) -> pd.DataFrame:
-        """By default those of the table's variables."""
-        if not self.has_units:
-            return table
-        return table.assign(unit=table["variable"].map(self.units) if units is None else units)
+        """By default those of the table's variables, of which the unsupported are marked too."""
+        if self.has_units:
+            table = table.assign(unit=table["variable"].map(self.units) if units is None else units)
+        return self.support.marked(table) if units is None else table
 
 
 def bands(draws: Floats) -> dict[str, Floats]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sirest.analysis.sample import Sample
 from sirest.analysis.units import shown
 from sirest.arrays import Floats
 from sirest.errors import InputError
@@ -19,6 +20,14 @@ TOLERANCE = 1e-10
 def steering_shocks(model: Model) -> dict[str, str]:
     """The variables whose path can be imposed, each with the shock that steers it."""
     return {shock.steers: name for name, shock in model.shocks.items() if shock.steers}
+
+
+def given_paths(sample: Sample) -> dict[str, str]:
+    """The instruments that have a path, by their own names and by those of their series."""
+    observations = sample.observations
+    paths = {name: name for name in observations.inputs if name != observations.clock}
+    series = sample.model.series.items()
+    return {name: each.variable for name, each in series if each.variable in paths} | paths
 
 
 def _met(batch: Batch, period: History, aims: Mapping[str, Floats], columns: list[int]) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from sirest.analysis.sample import BANDS, Sample, bands
@@ -66,9 +67,17 @@ def table(values: Mapping[str, Floats], key: str) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[key, *BANDS])
 
 
+def reported(sample: Sample, total: Total) -> float | None:
+    """The same total of the data themselves, if they are counts that can be added up."""
+    counts = sample.observations.counted(total.variable)
+    is_plain = total.how == "sum" and not (total.over or total.while_high)
+    return float(np.nansum(counts)) if is_plain and counts is not None else None
+
+
 def quantities(sample: Sample) -> pd.DataFrame:
     totals = available(sample, sample.model.reports.quantities)
     values = {
         name: value(sample, each, sample.batch, sample.states) for name, each in totals.items()
     }
-    return table(values, "quantity").assign(unit=[total.unit for total in totals.values()])
+    found = table(values, "quantity").assign(unit=[total.unit for total in totals.values()])
+    return sample.support.marked(found, totals.values())

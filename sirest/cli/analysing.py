@@ -42,13 +42,16 @@ def load_among(folder: Path, models: "Sequence[Model | None]") -> "Fit":
 @contextmanager
 def _opened(folder: Path, model: str | None) -> Iterator["Fit"]:
     """Locked throughout, so that results cannot land beside another posterior than their own."""
+    from sirest.report.verdict import doubts
     from sirest.runs.folder import locked
     from sirest.runs.record import read_record
 
     read_record(folder)
     own = load_model(model)
     with locked(folder):
-        yield _load(folder, own)
+        fit = _load(folder, own)
+        console.warn(doubts(fit.findings))
+        yield fit
 
 
 def report(
@@ -100,7 +103,7 @@ def forecast(
         list[str] | None,
         typer.Option(
             metavar="NAME=V1,V2,... | FILE",
-            help="Impose a path on T, mu or new_cases (pandemic model: T or wedge).",
+            help="Impose a path on T, mu or new_cases (pandemic models: T, wedge or policy).",
         ),
     ] = None,
     hub: Annotated[
@@ -122,6 +125,8 @@ def forecast(
         if hub:
             files["forecast_hub.csv"] = csv(fit.hub_forecast(result.paths.shape[1]), 9)
         commit(folder, files)
+    for note in result.notes:
+        console.say(note)
     period = problem.observations.period
     day = result.levels[period.date_column].max()
     last = result.levels[result.levels[period.date_column] == day]
@@ -156,7 +161,7 @@ def counterfactual(
 ) -> None:
     """Replay history under another policy, or without some shocks."""
     from sirest.report.outputs import counterfactual_outputs
-    from sirest.report.sentences import span_of
+    from sirest.report.sentences import effect_caveats, span_of
     from sirest.report.text import number
     from sirest.runs.folder import commit
 
@@ -173,14 +178,18 @@ def counterfactual(
         trade_off = fit.trade_off() if fit.sample.lever else None
         files = counterfactual_outputs(result, trade_off, fit.findings)
         commit(folder, files)
-    rows = []
-    for row in result.effects.itertuples():
+    rows, notes, kept = [], [], fit.sample.support.kept_totals(result.totals)
+    for row in result.effects[result.effects["effect"].isin(kept)].itertuples():
         total = result.totals[row.effect]
         unit = total.unit or ("%" if total.how == "mean" else "")
         label = total.label + (f" ({unit})" if unit else "")
         words = ", ".join(filter(None, [label, span_of(total, result.totals, fit.sample.period)]))
         rows.append((words, *map(number, (row.q05, row.median, row.q95))))
+        if clauses := effect_caveats(fit.findings, result, row.effect):
+            notes.append(f"{words}: {'; '.join(clauses)}.")
     console.show(["Effect", "5%", "Median", "95%"], rows)
+    for note in notes:
+        console.say(note)
     if result.unsolved:
         console.say(
             f"{result.unsolved:,} of {result.draws:,} draws have no unique stable solution "

@@ -224,6 +224,7 @@ def assemble(
             *warnings,
             *(line for name, each in of_days.items() for line in each.said(name)),
             *remarks.of_absent_paths(entries, paths, calendar),
+            *model.reports.outrun_by(calendar.dates[-1].date()),
             *remarks.of_the_whole(model, observed, defaults),
         ),
         {e.spec.variable: e.name for e in entries if e.declared and isinstance(e.spec, Observed)},

@@ -139,12 +139,16 @@ class Observations:
     def of(self, variable: str) -> Series | None:
         return next((series for series in self.series if series.variable == variable), None)
 
+    def counted(self, variable: str) -> Floats | None:
+        """The people behind a variable's series as they were read, screened ones included."""
+        return self.counts.get(f"new_{self.declared.get(variable)}") if self.of(variable) else None
+
     def is_coarser(self, series: Series) -> bool:
         return series.period > self.period
 
     def input(self, name: str, positions: Ints) -> Floats:
-        """An instrument at these positions in the calendar, which may lie outside it."""
-        nearest = np.clip(positions, 0, len(self.calendar) - 1)
+        """An instrument at these positions in the calendar, which may lie outside its path."""
+        nearest = np.clip(positions, 0, len(self.inputs[name]) - 1)
         values = self.inputs[name][nearest]
         if name == self.clock:
             return values + (positions - nearest)

@@ -206,7 +206,9 @@ class Model:
             observes=other.observes,
             given=paths | {**self.given},
             priors=priors | {**self.priors},
-            reports=other.reports if self.reports == Reporting() else self.reports,
+            reports=other.reports.for_variant(other.name)
+            if self.reports == Reporting()
+            else self.reports,
         )
 
     def extend(
@@ -240,7 +242,8 @@ class Model:
             In a model with an `InitialState`, the distribution of more stocks; or an
             `InitialState` that adds to it.
         reports
-            What its runs report instead.
+            What its runs report instead. By default that is the same, but a variant with new
+            equations or series does not claim this model's limits.
 
         Returns
         -------
@@ -254,6 +257,8 @@ class Model:
         if start and initial_state:
             more = start if isinstance(start, InitialState) else InitialState(start)
             initial_state = initial_state.extended(more, f"the start of model {name}")
+        is_changed = blocks or observes or given
+        inherited = self.reports.for_variant(self.name) if is_changed else self.reports
         variant = replace(
             self,
             name=name,
@@ -267,7 +272,7 @@ class Model:
             observes={**self.observes, **(observes or {})},
             given={**self.given, **(given or {})},
             initial_state=initial_state,
-            reports=reports or self.reports,
+            reports=reports or inherited,
         )
         if isinstance(guess, Mapping):
             known = [*variant.variables, *variant.calibrated]

@@ -1,10 +1,18 @@
 """The words in which a model says what a run of it should report."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Literal, NamedTuple, Self
 
 from sirest.errors import InputError
+
+
+class Assumption(NamedTuple):
+    """A parameter that is a share, and what a sentence calls it."""
+
+    parameter: str
+    words: str
 
 
 @dataclass(frozen=True)
@@ -13,7 +21,8 @@ class Total:
     the variable `over`.
 
     With `while_high`, only the periods count in which that variable's series is above its steady
-    state. `sentence` says the result, which stands in for its braces.
+    state. `sentence` says the result, which stands in for its braces. Unless a run has a survey,
+    the result is no better than what it `assumes`, and the sentence says so.
     """
 
     label: str
@@ -23,6 +32,7 @@ class Total:
     over: str | None = None
     while_high: str | None = None
     sentence: str = ""
+    assumes: Assumption | None = None
 
 
 @dataclass(frozen=True)
@@ -53,12 +63,17 @@ class Channel:
 
 @dataclass(frozen=True)
 class Scenario:
-    """A counterfactual that every report holds. `label` completes "Deaths ..."."""
+    """A counterfactual that every report holds. `label` completes "Deaths ...".
+
+    It needs all the shocks and paths that it switches `off`. The `parts` make up one force:
+    it switches off those that a run has, and needs one.
+    """
 
     label: str
     changes: Mapping[str, float] = field(default_factory=dict)
     off: tuple[str, ...] = ()
     shift: Mapping[str, int] = field(default_factory=dict)
+    parts: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -80,6 +95,7 @@ class Reporting:
     `scenarios` are reported by the first effect's variable. Responses run for `horizon` periods.
     `limits` say what the model cannot tell, and `hindsight` what flatters its backtests. Where
     shocks are `in_percent`, tables show them so, and need no units if no variable has its own.
+    A sample that runs past the day `holds_until` gets a warning, which ends with `beyond`.
     With a `variance_discount` below one, forecasts of reported counts are as uncertain as recent
     errors suggest, each period back weighing that much less.
     """
@@ -100,9 +116,24 @@ class Reporting:
     initial_note: str = ""
     range_advice: str = ""
     variance_discount: float = 1.0
+    holds_until: date | None = None
+    beyond: str = ""
 
     def __post_init__(self) -> None:
         if not 0.5 <= self.variance_discount <= 1:
             raise InputError(
                 f"variance_discount must lie from 0.5 to 1, not {self.variance_discount}."
             )
+
+    def outrun_by(self, last: date) -> list[str]:
+        """The warning for a sample that ends on this day, if it needs one."""
+        if self.holds_until is None or last <= self.holds_until:
+            return []
+        return [f"the sample runs to {last}, past {self.holds_until}. {self.beyond}".rstrip()]
+
+    def for_variant(self, of: str) -> Self:
+        """Without what it says of the equations and series of the model that is named `of`."""
+        limit = f"This model changes the model {of}. Some of that one's limits may hold here too."
+        return replace(
+            self, limits=(limit,) if self.limits else (), holds_until=None, initial_note=""
+        )

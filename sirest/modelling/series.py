@@ -58,6 +58,8 @@ class Observed:
         without accents or punctuation. By default it goes by its own name.
     informs
         Parameters that are not estimated unless some series that informs them is there.
+    supports
+        Variables of which nothing is reported unless some series that supports them is there.
     priors
         Priors that replace the model's own when this series is there.
     target
@@ -84,6 +86,7 @@ class Observed:
     lag: int = 0
     headings: str = ""
     informs: tuple[str, ...] = ()
+    supports: tuple[str, ...] = field(default=(), compare=False)
     priors: Mapping[str, Prior] = field(default_factory=dict)
     target: str = ""
     steady: str | None = None
@@ -137,7 +140,7 @@ class Given:
         runs past the day `needed_from` gets a warning for it.
     beside
         A series whose file may serve for this path too.
-    delay, headings, informs
+    delay, headings, informs, supports
         As for `Observed`.
     """
 
@@ -154,6 +157,7 @@ class Given:
     delay: int = 0
     headings: str = ""
     informs: tuple[str, ...] = ()
+    supports: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         place = f"the path of {self.variable}"

@@ -228,11 +228,20 @@ PRIORS = {
 }
 
 WEDGE = ("sigma_mu", "rho_mu", "surge_economy")
+ECONOMY = ("N", "n", "ns", "wedge", "m", "precaution", "contacts")
+INFECTIONS = ("infections", "T", "I", "log_I", "S", "found", "d")  # how many, beyond their shape
 OBSERVES = {
     "cases": CASES("cases", "count", threshold=(10, 1e-6)),
-    "deaths": DEATHS("deaths", "count", informs=("dying",)),
-    "consumption": CONSUMPTION("C", "gap from trend", informs=("sigma_A", "rho_A", *WEDGE)),
-    "hours": HOURS("N", "gap from trend", informs=WEDGE),
+    "deaths": DEATHS(
+        "deaths", "count", informs=("dying",), supports=("deaths", "H", "log_H", *INFECTIONS)
+    ),
+    "consumption": CONSUMPTION(
+        "C",
+        "gap from trend",
+        informs=("sigma_A", "rho_A", *WEDGE),
+        supports=("C", "A", "a", *ECONOMY),
+    ),
+    "hours": HOURS("N", "gap from trend", informs=WEDGE, supports=ECONOMY),
 }
 GIVEN: dict[str, Given | Clock] = {
     "policy": Given("policy", default=0.0, headings="stringen|polic", informs=("policy_effect",)),

@@ -1,6 +1,16 @@
 """What a run of the pandemic model reports, and what it cannot tell."""
 
-from sirest.modelling.reporting import Channel, Lever, Picture, Reporting, Scenario, Total
+from datetime import date
+
+from sirest.modelling.reporting import (
+    Assumption,
+    Channel,
+    Lever,
+    Picture,
+    Reporting,
+    Scenario,
+    Total,
+)
 
 HINDSIGHT = (
     "The model and its priors were chosen after seeing the US data, which flatters its evidence "
@@ -27,6 +37,7 @@ LIMITS = (
     HINDSIGHT,
     "Its evidence cannot be compared with that of the linear presets, which observe other things.",
 )
+FATALITY = Assumption("fatality", "fatality rate")
 
 REPORTS = Reporting(
     headline=("cases", "deaths", "C", "N"),
@@ -40,10 +51,11 @@ REPORTS = Reporting(
     channelled=("C", "N"),
     quantities={
         "ever_infected": Total(
-            "Ever infected",
+            "Infections, repeated ones included",
             "T",
-            unit="%",
-            sentence="Over the sample, infections came to {} of the population.",
+            unit="per 100 people",
+            sentence="Over the sample there were {} infections for every 100 people.",
+            assumes=FATALITY,
         ),
         "share_found": Total(
             "Infections found",
@@ -55,12 +67,16 @@ REPORTS = Reporting(
     },
     effects={
         "deaths_averted": Total("Deaths averted", "deaths", unit="people"),
-        "infections_averted": Total("Infections averted", "infections", unit="people"),
+        "infections_averted": Total(
+            "Infections averted", "infections", unit="people", assumes=FATALITY
+        ),
         "cases_averted": Total("Cases averted", "cases", unit="people"),
         "consumption_lost": Total("Consumption lost", "C", "mean", unit="% of trend"),
     },
     scenarios={
-        "without_containment": Scenario("without the containment wedge", off=("mu",)),
+        "without_containment": Scenario(
+            "without the containment wedge", {"xi": 0}, parts=("mu", "policy")
+        ),
         "without_fear": Scenario("without fear of infection", {"fear": 0}),
     },
     pictures={
@@ -83,6 +99,11 @@ REPORTS = Reporting(
     in_percent=True,
     limits=LIMITS,
     hindsight=HINDSIGHT,
+    holds_until=date(2021, 6, 1),
+    beyond=(
+        "This model has no vaccines or variants, so it will count too many infections, and all its "
+        "findings will be off. Pass --preset whole-pandemic, or an earlier --end."
+    ),
     initial_note=(
         "The initial state is the epidemic left to run, with precaution but no containment. It is "
         "large, and most of the replays behind this figure are epidemics that never happened."

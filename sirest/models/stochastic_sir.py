@@ -219,10 +219,12 @@ PRIORS = {
     "xi": Prior("uniform", -10.0, 10.0),
 }
 
+EPIDEMIC = ("T", "S", "I", "R", "tau", "V")
+WORK = ("N", "ns", "ni", "nr", "mu", "Gamma", "alpha", "theta")
 OBSERVES = {
-    "cases": CASES("T", "share", steady="T_bar"),
-    "consumption": CONSUMPTION("C", "gap from mean"),
-    "hours": HOURS("N", "gap from mean"),
+    "cases": CASES("T", "share", steady="T_bar", supports=EPIDEMIC),
+    "consumption": CONSUMPTION("C", "gap from mean", supports=("C", "cs", "ci", "cr", "A", *WORK)),
+    "hours": HOURS("N", "gap from mean", supports=WORK),
 }
 
 REPORTS = Reporting(

@@ -3,6 +3,7 @@
 Its equations are those of `pandemic`, but for the ones that are replaced here by name.
 """
 
+from dataclasses import replace
 from datetime import date
 from types import SimpleNamespace
 
@@ -151,6 +152,14 @@ PRIORS = {
 }
 # A survey tells how many were infected, so `fatality` can also take up unreported deaths.
 WITH_A_SURVEY = {"fatality": Prior.from_quantiles("lognormal", 0.001, 0.02)}
+INFECTIONS = (
+    *pandemic.INFECTIONS,
+    "ever_infected",
+    "immune_by_infection",
+    "immune_by_vaccine",
+    "U",
+)
+DEATHS = PANDEMIC.observes["deaths"]
 
 WHOLE_PANDEMIC = PANDEMIC.extend(
     "whole-pandemic",
@@ -166,8 +175,13 @@ WHOLE_PANDEMIC = PANDEMIC.extend(
     },
     priors=PRIORS,
     observes={
-        "admissions": ADMISSIONS("admissions", "count", informs=("sigma_admission",)),
-        "antibodies": ANTIBODIES("ever_infected", "log", scale=100, priors=WITH_A_SURVEY),
+        "deaths": replace(DEATHS, supports=(*DEATHS.supports, *INFECTIONS, "fatality_rate")),
+        "admissions": ADMISSIONS(
+            "admissions", "count", informs=("sigma_admission",), supports=("admissions",)
+        ),
+        "antibodies": ANTIBODIES(
+            "ever_infected", "log", scale=100, priors=WITH_A_SURVEY, supports=INFECTIONS
+        ),
     },
     given={
         "vaccinated": VACCINATED("vaccinated", informs=("efficacy",)),

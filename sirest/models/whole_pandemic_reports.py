@@ -11,8 +11,7 @@ HINDSIGHT = (
 )
 LIMITS = (
     "Only an antibody survey fixes how many were infected. Without one, that rests on the prior "
-    "for the fatality rate, which is for the US and can be far out elsewhere. Even given an early "
-    "survey, US states get more infections in 2021 than their later surveys found.",
+    "for the fatality rate, which is for the US and can be far out elsewhere.",
     first_year.WEDGE,
     "Counterfactuals keep the variant, the drift in transmission and the wedge as they were, "
     "though a world without vaccines would have kept more containment.",
@@ -20,6 +19,7 @@ LIMITS = (
     "There are no ages, and one variant. Boosters are not modelled: waning is net of them.",
     HINDSIGHT,
 )
+WITHOUT_WEDGE = first_year.REPORTS.scenarios["without_containment"]
 
 REPORTS = replace(
     first_year.REPORTS,
@@ -31,6 +31,7 @@ REPORTS = replace(
             "last",
             unit="%",
             sentence="By the end of the sample, {} of the population had been infected.",
+            assumes=first_year.FATALITY,
         ),
         "share_found": replace(
             first_year.REPORTS.quantities["share_found"],
@@ -39,8 +40,10 @@ REPORTS = replace(
     },
     scenarios={
         "without_vaccines": Scenario("without vaccines", off=("vaccinated",)),
-        "without_containment": first_year.REPORTS.scenarios["without_containment"],
-        "without_either": Scenario("without vaccines or the wedge", off=("vaccinated", "mu")),
+        "without_containment": WITHOUT_WEDGE,
+        "without_either": replace(
+            WITHOUT_WEDGE, label="without vaccines or the wedge", off=("vaccinated",)
+        ),
         "vaccines_earlier": Scenario("with vaccines four weeks earlier", shift={"vaccinated": -4}),
         "vaccines_later": Scenario("with vaccines four weeks later", shift={"vaccinated": 4}),
     },
@@ -53,9 +56,10 @@ REPORTS = replace(
     },
     limits=LIMITS,
     hindsight=HINDSIGHT,
+    holds_until=None,
     variance_discount=0.9,
     initial_note=(
-        "The initial state is the epidemic left to run, with precaution, vaccines and the variant "
-        "but no containment. Most of the replays behind this figure never happened."
+        "The initial state is the epidemic left to run, with precaution but no containment, "
+        "vaccines or variant. Most of the replays behind this figure never happened."
     ),
 )

@@ -12,8 +12,8 @@ from sirest.analysis.scores import OURS
 from sirest.periods import Period
 from sirest.report import rendering, style
 from sirest.report.page import embedded, filled
-from sirest.report.sentences import joined
 from sirest.report.text import csv, number, one_line
+from sirest.words import joined
 
 MOST_MODELS = 8  # in a figure
 

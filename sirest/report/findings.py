@@ -1,6 +1,6 @@
 """The results of one estimation, as the tables, figures and page take them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from sirest.analysis import channels, checks, decomposition, responses, totals
-from sirest.analysis.counterfactual import Counterfactual, counterfactual
+from sirest.analysis.counterfactual import Counterfactual, active, counterfactual
 from sirest.analysis.decomposition import Contributions
 from sirest.analysis.exact import ExactCheck
 from sirest.analysis.sample import Sample
@@ -69,7 +69,20 @@ class Findings:
         return self.period.on_axis(table[self.period.date_column])
 
     def label(self, variable: str) -> str:
-        return self.model.variables[variable].label
+        return (self.model.variables.get(variable) or self.model.instruments[variable]).label
+
+    def shown(self, variables: Iterable[str]) -> list[str]:
+        """Those that a figure may show, once each."""
+        return self.sample.support.kept(dict.fromkeys(variables))
+
+    @property
+    def withheld(self) -> list[str]:
+        """Why some of what this model's runs report is missing here."""
+        reports = self.model.reports
+        totals = (*reports.quantities.values(), *reports.effects.values())
+        lever = [reports.lever.variable] if reports.lever else []
+        wanted = [*reports.headline, *lever, *(each.over or each.variable for each in totals)]
+        return self.sample.support.withheld([*wanted, *reports.also])
 
     @cached_property
     def draws(self) -> dict[str, Floats]:
@@ -130,12 +143,13 @@ class Findings:
     @cached_property
     def scenarios(self) -> dict[str, Counterfactual]:
         """Those of the model's own that this run can answer."""
-        given = [name for name, path in self.observations.inputs.items() if path.any()]
-        return {
-            name: counterfactual(self.sample, each.changes, each.off, each.shift)
-            for name, each in self.model.reports.scenarios.items()
-            if {*each.off, *each.shift} <= {*self.sample.engine.shocks, *given}
-        }
+        there, found = active(self.sample), {}
+        for name, each in self.model.reports.scenarios.items():
+            parts = [part for part in each.parts if part in there]
+            if {*each.off, *each.shift} <= there and (parts or not each.parts):
+                off = [*each.off, *parts]
+                found[name] = counterfactual(self.sample, each.changes, off, each.shift)
+        return found
 
     @cached_property
     def smoothed(self) -> pd.DataFrame:
@@ -167,6 +181,10 @@ class Findings:
     @cached_property
     def prior_shift(self) -> pd.DataFrame:
         return checks.prior_shift(self.priors, self.draws)
+
+    @cached_property
+    def barely_informed(self) -> set[str]:
+        return checks.barely_informed(self.priors, self.draws)
 
     @cached_property
     def predictive(self) -> pd.DataFrame:

@@ -64,7 +64,7 @@ def data(findings: Findings) -> Figure:
             color=style.ACCENT,
             markersize=2.5,
         )
-        counts = observations.counts.get(f"new_{observations.declared.get(series.variable)}")
+        counts = observations.counted(series.variable)
         if counts is not None and (out := np.isnan(series.values) & ~np.isnan(counts)).any():
             times, label = (
                 findings.period.on_axis(observations.dates[out]),
@@ -83,7 +83,7 @@ def data(findings: Findings) -> Figure:
 
 
 def _stacked(findings: Findings, table: pd.DataFrame, title: str, height: float) -> Figure:
-    model, variables = findings.model, table["variable"].unique()
+    model, variables = findings.model, findings.shown(table["variable"])
     dates = findings.period.on_axis(findings.observations.dates)
     half = pd.Timedelta(days=findings.period.days / 2)
     edges = (dates - half).append(dates[-1:] + half)
@@ -122,17 +122,20 @@ def grouped(findings: Findings) -> Figure | None:
 
 
 def channels(findings: Findings) -> Figure | None:
-    if findings.channels is None:
+    if findings.channels is None or not findings.shown(findings.channels["variable"]):
         return None
     title = f"What moved the economy, {findings.period.name} by {findings.period.name}"
     return _stacked(findings, findings.channels, title, 2.2)
 
 
-def picture(findings: Findings, name: str) -> Figure:
+def picture(findings: Findings, name: str) -> Figure | None:
     declared, table = findings.model.reports.pictures[name], findings.smoothed
+    if not findings.shown(declared.panels[0][:1]):  # the one that its title is about
+        return None
+    panels = [shown for each in declared.panels if (shown := findings.shown(each))]
     title = f"{declared.title}: {findings.title}"
-    figure, axes = style.panels(len(declared.panels), 1, 1.7, title, sharex=True)
-    for panel, variables in zip(axes, declared.panels, strict=True):
+    figure, axes = style.panels(len(panels), 1, 1.7, title, sharex=True)
+    for panel, variables in zip(axes, panels, strict=True):
         several = len(variables) > 1
         for variable, colour in zip(variables, [style.ACCENT, *style.PALETTE], strict=False):
             rows = table[table["variable"] == variable]
@@ -161,7 +164,9 @@ def picture(findings: Findings, name: str) -> Figure:
 def smoothed(findings: Findings) -> Figure:
     sample, table = findings.sample, findings.smoothed
     others = findings.model.reports.also or list(findings.model.variables)
-    variables = sample.among([*sample.headline, *others])[: max(len(sample.headline), 8)]
+    variables = findings.shown(sample.among([*sample.headline, *others]))[
+        : max(len(sample.headline), 8)
+    ]
     title = f"{findings.period.frequency.capitalize()} paths given the data"
     figure, axes = style.panels(len(variables), 2, 1.6, title)
     for panel, variable in zip(axes, variables, strict=True):

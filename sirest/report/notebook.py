@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sirest import display
-from sirest.report import sentences, tables
+from sirest.report import tables
+from sirest.report.verdict import verdict
 
 if TYPE_CHECKING:
     from sirest.data.observations import Observations
@@ -56,6 +57,6 @@ def of_fit(findings: Findings) -> str:
     table = tables.formatted(findings.summary).drop(columns=["Mean", "S.d."])
     return display.box(
         f"{findings.title}, model {findings.model.name}",
-        [*sentences.verdict(findings), f"Log evidence {findings.posterior.log_evidence:.2f}."],
+        [*verdict(findings), f"Log evidence {findings.posterior.log_evidence:.2f}."],
         display.table(list(table.columns), table.itertuples(index=False), 2),
     )

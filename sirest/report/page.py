@@ -12,6 +12,7 @@ from sirest.report import sentences
 from sirest.report.findings import Findings, source_label
 from sirest.report.tables import NOTE, formatted
 from sirest.report.text import number, one_line
+from sirest.report.verdict import is_sound, verdict
 
 
 def _readable(
@@ -19,6 +20,7 @@ def _readable(
 ) -> pd.DataFrame:
     """Words for codes, rounded numbers and plain headings."""
     model = findings.model
+    table = table[~table["variable"].isin(findings.sample.support.lacking)]
     words = {
         "variable": lambda name: model.variables[name].label,
         "source": lambda name: source_label(model, name),
@@ -80,8 +82,8 @@ def page(findings: Findings, files: Mapping[str, bytes]) -> str:
         title=one_line(findings.title),
         record=record,
         found=sentences.found(findings),
-        verdict=sentences.verdict(findings),
-        sound=sentences.is_sound(findings),
+        verdict=verdict(findings),
+        sound=is_sound(findings),
         reports=findings.model.reports,
         left_out=findings.left_out,
         calendar=findings.observations.calendar,

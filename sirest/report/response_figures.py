@@ -26,7 +26,7 @@ def responses(findings: Findings, shock: str) -> Figure | None:
     model, table = findings.model, findings.irf[findings.irf["shock"] == shock]
     if table.empty:
         return None
-    variables = list(dict.fromkeys([*findings.observations.variables, *model.variables]))[:SHOWN]
+    variables = findings.shown([*findings.observations.variables, *model.variables])[:SHOWN]
     title = f"{source_label(model, shock)} of one standard deviation: median and 90% band"
     figure, axes = style.panels(len(variables), 3, 1.3, title, sharex=len(variables) % 3 == 0)
     for panel, variable in zip(axes, variables, strict=True):
@@ -39,9 +39,9 @@ def responses(findings: Findings, shock: str) -> Figure | None:
 
 def policy(findings: Findings) -> Figure | None:
     model, table, lever = findings.model, findings.policy, findings.sample.lever
-    if table.empty or not lever:
+    if table.empty or not lever or not findings.shown([lever.variable]):
         return None
-    variables = table["variable"].unique()
+    variables = findings.shown(table["variable"])
     title = f"{source_label(model, lever.shock)} as {lever.tool} reacts more: median and 90% band"
     figure, axes = style.panels(len(variables), 2, 1.9, title)
     colours = [style.colour_of(model, lever.shock), style.ACCENT, style.INK]
@@ -61,7 +61,7 @@ def variance(findings: Findings) -> Figure | None:
     model, table = findings.model, findings.variance
     if isinstance(table, str) or table.empty:
         return None
-    variables = table["variable"].unique()
+    variables = findings.shown(table["variable"])
     figure, axes = style.panels(
         len(variables), 3, 2.2, "Forecast-error variance by shock: posterior mean", sharey=True
     )

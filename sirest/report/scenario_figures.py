@@ -26,6 +26,7 @@ def fan_chart(forecast: Forecast, findings: Findings, levels: bool) -> Figure:
         if levels
         else dict(zip(variables, forecast.paths.transpose(2, 0, 1), strict=True))
     )
+    shown = {name: shown[name] for name in findings.shown(shown)}
     given = " and ".join(findings.label(name).lower() for name in forecast.given)
     heading = f"Forecast{' given ' + given if given else ''}: {findings.title}"
     figure, axes = style.panels(len(shown), 1, 1.7, heading, sharex=True)
@@ -51,7 +52,9 @@ def _beside_history(
     for panel, name in zip(axes, variables, strict=True):
         rows = result.table[result.table["variable"] == name]
         dates, before = findings.times(rows), rows["baseline"]
-        panel.plot(dates, before, "--", color=style.INK, linewidth=1, label="As it was", zorder=3)
+        panel.plot(
+            dates, before, "--", color=style.INK, linewidth=1, label="Fitted history", zorder=3
+        )
         style.band(panel, dates, rows, style.ACCENT, "Counterfactual, with its 90% band")
         if columns == 1:
             plot_observed(panel, findings, name)
@@ -62,14 +65,15 @@ def _beside_history(
 
 def counterfactual(result: Counterfactual, findings: Findings) -> Figure:
     title = f"History with {changes_in_words(result, findings.model)}"
-    return _beside_history(result, findings, result.table["variable"].unique(), title, 2)
+    return _beside_history(result, findings, findings.shown(result.table["variable"]), title, 2)
 
 
 def scenario(findings: Findings, name: str) -> Figure | None:
     """The variables behind the model's first effect and its last: what is gained, at what cost."""
-    if not (result := findings.scenarios.get(name)):
+    result = findings.scenarios.get(name)
+    if not result or not (kept := findings.sample.support.kept_totals(result.totals)):
         return None
-    first, *_, last = [total.variable for total in result.totals.values()] * 2
+    first, *_, last = [total.variable for total in kept.values()] * 2
     label = findings.model.reports.scenarios[name].label
     title = f"{findings.label(first)} {label}: {findings.title}"
     return _beside_history(result, findings, list(dict.fromkeys([first, last])), title, 1)
@@ -79,7 +83,8 @@ def trade_off(
     table: pd.DataFrame, totals: Mapping[str, Total], findings: Findings
 ) -> Figure | None:
     """Each gain and its cost against the lever, and against each other."""
-    lever, found = findings.sample.lever, set(table["effect"])
+    lever = findings.sample.lever
+    found = set(table["effect"]) & set(findings.sample.support.kept_totals(totals))
     if not lever or not (trades := [pair for pair in lever.trades if set(pair) <= found]):
         return None
     effects = {

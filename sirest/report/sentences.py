@@ -1,32 +1,29 @@
 """What a run found, in plain sentences computed from it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from sirest.analysis.checks import SURPRISE
+from sirest.analysis import totals
+from sirest.analysis.checks import SURPRISE, turns_on
 from sirest.analysis.counterfactual import Counterfactual
-from sirest.inference.diagnostics import MOVED, moved_share
-from sirest.inference.reweighting import LARGEST_K
 from sirest.modelling.model import Model
 from sirest.modelling.reporting import Total
-from sirest.periods import PERIODS, WEEK, Period
+from sirest.periods import MONTH, PERIODS, WEEK, Period
 from sirest.report.findings import Findings, source_label
-from sirest.report.text import number
+from sirest.report.text import number, rough
+from sirest.report.verdict import verdict
+from sirest.words import joined
 
 CONFIDENT = 0.95
 
 
-def joined(items: list[str]) -> str:
-    return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)
-
-
-def span_of(total: Total, totals: Mapping[str, Total], period: Period) -> str:
+def span_of(total: Total, fellows: Mapping[str, Total], period: Period) -> str:
     """The periods that a total covers, if its fellows do not all cover the same."""
     if total.while_high:
         return f"{period.plural} above the steady state"
-    return "whole sample" if any(each.while_high for each in totals.values()) else ""
+    return "whole sample" if any(each.while_high for each in fellows.values()) else ""
 
 
 def changes_in_words(result: Counterfactual, model: Model) -> str:
@@ -46,34 +43,10 @@ def changes_in_words(result: Counterfactual, model: Model) -> str:
     return joined(parts) or "nothing changed"
 
 
-def rough(value: float, unit: str = "") -> str:
-    """Three significant digits, which is all that a posterior's figure deserves in a sentence."""
-    return number(float(f"{value:.3g}")).replace("-", "−") + ("%" if unit.startswith("%") else "")
-
-
-def _ranged(middle: float, low: float, high: float, unit: str) -> str:
-    return f"{rough(middle, unit)} ({rough(low, unit)} to {rough(high, unit)})"
-
-
-def convergence(findings: Findings) -> str:
-    posterior, table = findings.posterior, findings.posterior.diagnostics
-    ess = table[["ess_bulk", "ess_tail"]].min(axis=1)
-    figures = (
-        f"across {len(posterior.draws)} independent ensembles the largest R-hat is "
-        f"{table['r_hat'].max():.3f}, and the smallest effective sample is {ess.min():,.0f} draws"
-    )
-    if posterior.converged:
-        return f"The sampler converged: {figures}."
-    if (
-        moved := moved_share(posterior.draws, findings.record["problem"]["sampler"]["walkers"])
-    ) < MOVED:
-        figures = f"in one ensemble {1 - moved:.0%} of the walkers never moved; {figures}"
-    return (
-        f"The sampler has NOT converged, so do not rely on these results: {figures} "
-        f"({ess.fillna(0).idxmin()}); the log evidence has an error of "
-        f"{posterior.log_evidence_error:.2f}. Raise max_calls or particles under [sampler], "
-        "tighten the priors, or fix the parameters that the data cannot inform."
-    )
+def _ranged(middle: float, low: float, high: float, unit: str, signed: bool = False) -> str:
+    """If the sign is the point, say when the interval holds both."""
+    doubt = ", so of either sign" if signed and low < 0 < high else ""
+    return f"{rough(middle, unit)} ({rough(low, unit)} to {rough(high, unit)}{doubt})"
 
 
 def _drivers(findings: Findings) -> list[str]:
@@ -105,45 +78,100 @@ def _channels(findings: Findings) -> list[str]:
         )
         parts = [
             f"{source_label(findings.model, row.source).lower()} "
-            + _ranged(row.mean, row.q05, row.q95, unit)
+            + _ranged(row.mean, row.q05, row.q95, unit, signed=True)
             for row in rows[rows[findings.period.date_column] == gaps.idxmin()]
             .sort_values("mean")
             .itertuples()
         ]
         sentences.append(
-            f"{findings.label(variable)} fell furthest {findings.period.during(gaps.idxmin())}, "
+            f"As fitted, {findings.label(variable).lower()} fell furthest "
+            f"{findings.period.during(gaps.idxmin())}, "
             f"to {rough(gaps.min(), unit)}{unit.removeprefix('%')}. Its parts then: "
             f"{joined(parts)}."
         )
+        series = findings.observations.of(variable)
+        if series and series.period > max(findings.period, MONTH):
+            sentences[-1] += (
+                f" The data are only {series.frequency}, so the date and depth are the model's."
+            )
     return sentences
 
 
+def _assumed(findings: Findings, total: Total) -> str:
+    sample = findings.sample
+    if not total.assumes or any(map(sample.is_survey, findings.observations.variables)):
+        return ""
+    name, words = total.assumes
+    if name not in findings.specs:  # a variant may have dropped it
+        return ""
+    if name in findings.priors:
+        middle, low, high = 100 * findings.priors[name].quantile(np.array([0.5, 0.05, 0.95]))
+        fitted = 100 * np.median(findings.draws[name])
+        rate = f"{middle:.2g}% ({low:.2g}% to {high:.2g}%), which the fit puts at {fitted:.2g}%"
+    else:
+        rate = f"{100 * sample.engine.values[name]:.2g}%"
+    return f"with no survey to go by, this rests on an assumed {words} of {rate}"
+
+
+def caveats(findings: Findings, total: Total, parameters: Sequence[str]) -> list[str]:
+    """Clauses that say what a total rests on, given the `parameters` that it turns on."""
+    assumed = _assumed(findings, total)
+    told = total.assumes.parameter if assumed and total.assumes else None
+    names = [name for name in parameters if name in findings.barely_informed and name != told]
+    weak = (
+        f"it turns on {joined(names)}, which the data barely move from the prior" if names else ""
+    )
+    return [clause for clause in (assumed, weak) if clause]
+
+
+def effect_caveats(findings: Findings, result: Counterfactual, effect: str) -> list[str]:
+    row = result.effects.set_index("effect").loc[effect]
+    either = ["the interval of the change holds both signs"] if row["q05"] < 0 < row["q95"] else []
+    return [*either, *caveats(findings, result.totals[effect], result.turns_on[effect])]
+
+
+def _sentence(claim: str, clauses: Sequence[str]) -> str:
+    return "; ".join([claim.removesuffix("."), *clauses]) + "."
+
+
 def _quantities(findings: Findings) -> list[str]:
-    sentences = []
+    sample, sentences = findings.sample, []
+    kept = sample.support.kept_totals(findings.model.reports.quantities)
     for row in findings.quantities.itertuples():
-        total = findings.model.reports.quantities[row.quantity]
-        figures = _ranged(row.median, row.q05, row.q95, total.unit)
-        sentences.append((total.sentence or total.label + ": {}.").replace("{}", figures))
+        if total := kept.get(row.quantity):
+            figures = _ranged(row.median, row.q05, row.q95, total.unit)
+            claim = (total.sentence or total.label + ": {}.").replace("{}", figures)
+            parameters = turns_on(sample, totals.value(sample, total, sample.batch, sample.states))
+            sentences.append(_sentence(claim, caveats(findings, total, parameters)))
     return [" ".join(sentences)] if sentences else []
 
 
 def _scenarios(findings: Findings) -> list[str]:
+    """Each by the first of its effects that the run supports."""
     sentences = []
     for name, result in findings.scenarios.items():
-        total = next(iter(result.totals.values()))
-        label = findings.model.reports.scenarios[name].label
-        before, after = result.before.iloc[0], result.after.iloc[0]
-        sentences.append(
-            f"{findings.label(total.variable)} {label} would have come to "
-            f"{_ranged(after['median'], after['q05'], after['q95'], total.unit)}, against "
-            f"{rough(before['median'], total.unit)} as it was."
-        )
+        for effect, total in list(findings.sample.support.kept_totals(result.totals).items())[:1]:
+            before, after = (
+                t.set_index("effect").loc[effect] for t in (result.before, result.after)
+            )
+            against = f"a fitted {rough(before['median'], total.unit)}"
+            if (reported := totals.reported(findings.sample, total)) is not None:
+                against += f" and a reported {rough(reported, total.unit)}"
+            claim = (
+                f"{findings.label(total.variable)} {findings.model.reports.scenarios[name].label} "
+                "would have come to "
+                f"{_ranged(after['median'], after['q05'], after['q95'], total.unit)}, "
+                f"against {against}"
+            )
+            sentences.append(_sentence(claim, effect_caveats(findings, result, effect)))
     return sentences
 
 
 def _policy(findings: Findings) -> list[str]:
     lever = findings.sample.lever
     if not lever or lever.parameter not in findings.priors:
+        return []
+    if not findings.sample.support.kept([lever.variable]):
         return []
     draws = findings.draws[lever.parameter]
     negative, (low, high) = np.mean(draws < 0), np.quantile(draws, [0.05, 0.95])
@@ -157,7 +185,9 @@ def _policy(findings: Findings) -> list[str]:
     sentence = (
         f"{lever.symbol} is {sign}: {lever.tool} {move} when {lever.reacts_to} rise ({figures})."
     )
-    if len(findings.observations.series) == 1:
+    if lever.parameter in findings.barely_informed:
+        sentence += " That is its prior's doing: the data barely move it."
+    elif len(findings.observations.series) == 1:
         sentence += " One series alone identifies it only through its own dynamics."
     return [sentence]
 
@@ -165,46 +195,8 @@ def _policy(findings: Findings) -> list[str]:
 def found(findings: Findings) -> list[str]:
     """Where a model has channels, they say more than the shares of its shocks."""
     movement = _drivers(findings) if findings.channels is None else _channels(findings)
-    return [*movement, *_quantities(findings), *_scenarios(findings), *_policy(findings)]
-
-
-def exactness(findings: Findings) -> list[str]:
-    if not (check := findings.exact):
-        return []
-    low, middle, high = (f"{value:z.2f}".replace("-", "−") for value in check.difference.values())
-    figures = (
-        f"on {check.draws:,} draws the exact log likelihood differs from the linearised one by "
-        f"{middle} ({low} to {high}), and reweighting would leave {check.effective_share:.0%} of "
-        f"them effective. The corrected log evidence is {check.log_evidence:.2f} "
-        f"(standard error {check.log_evidence_error:.3f})"
-    )
-    if check.reweighted:
-        return [
-            f"The posterior is corrected: {check.reweighted:,} draws were reweighted by a particle "
-            f"filter's exact likelihood, which left {check.effective_draws:,.0f} effective, with a "
-            f"Pareto k of {check.pareto_k:z.2f} (below {LARGEST_K} is reliable).".replace("-", "−")
-        ]
-    if findings.posterior.corrected:
-        return [
-            "The posterior is exact: it was sampled on a particle filter's likelihood, because "
-            f"only {check.effective_share:.0%} of the linearised one's draws would have stayed "
-            "effective."
-        ]
-    if check.approximate:
-        return [f"The posterior is ONLY APPROXIMATE: {figures}."]
-    return [f"The exact check passed: {figures}."]
-
-
-def verdict(findings: Findings) -> list[str]:
-    """Whether the posterior can be relied on."""
-    cut = findings.posterior.rejections.warnings(findings.posterior.likelihood_calls)
-    return [convergence(findings), *exactness(findings), *cut]
-
-
-def is_sound(findings: Findings) -> bool:
-    posterior, approximate = findings.posterior, findings.exact and findings.exact.approximate
-    cut = posterior.rejections.warnings(posterior.likelihood_calls)
-    return posterior.converged and not approximate and not cut
+    said = [*movement, *_quantities(findings), *_scenarios(findings), *_policy(findings)]
+    return [*said, *findings.withheld]
 
 
 def headline(findings: Findings) -> list[str]:

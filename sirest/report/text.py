@@ -87,3 +87,8 @@ def csv(table: pd.DataFrame, digits: int = 12) -> bytes:
         index=False, lineterminator="\n", float_format=f"%.{digits}g"
     )
     return text.encode(errors="replace")
+
+
+def rough(value: float, unit: str = "") -> str:
+    """Three significant digits, which is all that a posterior's figure deserves in a sentence."""
+    return number(float(f"{value:.3g}")).replace("-", "−") + ("%" if unit.startswith("%") else "")

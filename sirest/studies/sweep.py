@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from sirest.analysis.support import COLUMN
 from sirest.config.parameters import possible_specs
 from sirest.config.study import Study
 from sirest.errors import DataWarning, SirestError, require_known
@@ -17,6 +18,7 @@ from sirest.problem import Problem, build
 from sirest.reading.files import Files
 from sirest.report.progress import shown
 from sirest.report.text import csv
+from sirest.report.verdict import conflicts
 from sirest.runs.folder import commit
 from sirest.studies.grid import COLUMNS, SweepGrid, read_grid
 from sirest.studies.tasks import Result, Task, run_tasks, status, study_folder
@@ -36,7 +38,8 @@ def summarise(problem: Problem) -> Result:
     result = {"rows": fit.summary().assign(**extra).to_dict("records")}
     if problem.model.reports.quantities:
         result["quantities"] = fit.quantities().assign(status=status(fit)).to_dict("records")
-    return result | {"warnings": fit.posterior.rejections.warnings(fit.posterior.likelihood_calls)}
+    cut = fit.posterior.rejections.warnings(fit.posterior.likelihood_calls)
+    return result | {"warnings": [*cut, *conflicts(fit.findings)]}
 
 
 def _specs(grid: SweepGrid, path: str, model: Model | None) -> dict[str, Parameter]:
@@ -108,8 +111,12 @@ def _quantities(
     )
     if table["quantity"].isna().all():
         return {}
+    shown = table
+    if any(marks := [row.get(COLUMN, "") for row in rows]):
+        table = table.assign(**{COLUMN: marks})
+        shown = table.assign(median=table["median"].where(table[COLUMN] == ""))
     with style.styled():
-        figure = study_figures.quantities(table, grid.keys, totals)
+        figure = study_figures.quantities(shown, grid.keys, totals)
     return {"quantities.csv": csv(table.drop(columns="cell"))} | rendering.rendered(
         [("quantities", figure)]
     )

@@ -10,7 +10,7 @@ from sirest.inference.priors import JointPrior
 from sirest.inference.reweighting import draws_needed, reweight
 from sirest.inference.sampler import sample
 from sirest.inference.settings import SamplerSettings
-from sirest.report import sentences
+from sirest.report.verdict import verdict
 from sirest.statespace.nonlinear import counts
 from tests.helpers import ERRORS
 from tests.pandemic_oracle import count_density
@@ -123,4 +123,4 @@ def test_the_first_results_can_be_read_while_the_correction_runs(tmp_path, no_fi
     assert np.array_equal(resumed.posterior.draws, sirest.estimate(problem).posterior.draws)
     assert sirest.load(tmp_path, RATE).exact_check == resumed.exact_check
     assert json.loads((tmp_path / "run.json").read_text())["corrected"] is True
-    assert "Pareto k of" in " ".join(sentences.verdict(resumed.findings))
+    assert "Pareto k of" in " ".join(verdict(resumed.findings))

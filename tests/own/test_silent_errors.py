@@ -105,7 +105,7 @@ def test_a_mean_that_may_be_zero_gives_every_draw_the_same_unit(default, constan
 def test_abs_has_its_slope_unless_the_steady_state_is_at_its_kink(mean, slope):
     model = small(lambda x, p: {"y": Eq(x.y, mean + x.eps_e), "z": Eq(x.z, abs(x.y))}, "y z")
     if slope is None:
-        with pytest.raises(sirest.InputError, match='equation "z".*kink at the steady state'):
+        with pytest.raises(sirest.InputError, match=r'equation "z".*kink at the steady state'):
             Problem.from_series(model, {"y": noise()}, SIZE)
     else:
         table = Problem.from_series(model, {"y": noise()}, SIZE).irf({"sigma_e": 1}, 0)

@@ -1,0 +1,101 @@
+"""Whether a run can be relied on: its sampler, its approximation, and its fit."""
+
+from sirest.analysis.conflicts import beyond_priors, misses
+from sirest.inference.diagnostics import MOVED, moved_share
+from sirest.inference.reweighting import LARGEST_K
+from sirest.report.findings import Findings
+from sirest.report.text import rough
+
+
+def convergence(findings: Findings) -> str:
+    posterior, table = findings.posterior, findings.posterior.diagnostics
+    ess = table[["ess_bulk", "ess_tail"]].min(axis=1)
+    figures = (
+        f"across {len(posterior.draws)} independent ensembles the largest R-hat is "
+        f"{table['r_hat'].max():.3f}, and the smallest effective sample is {ess.min():,.0f} draws"
+    )
+    if posterior.converged:
+        return f"The sampler converged: {figures}."
+    if (
+        moved := moved_share(posterior.draws, findings.record["problem"]["sampler"]["walkers"])
+    ) < MOVED:
+        figures = f"in one ensemble {1 - moved:.0%} of the walkers never moved; {figures}"
+    return (
+        f"The sampler has NOT converged, so do not rely on these results: {figures} "
+        f"({ess.fillna(0).idxmin()}); the log evidence has an error of "
+        f"{posterior.log_evidence_error:.2f}. Raise max_calls or particles under [sampler], "
+        "tighten the priors, or fix the parameters that the data cannot inform."
+    )
+
+
+def exactness(findings: Findings) -> list[str]:
+    if not (check := findings.exact):
+        return []
+    low, middle, high = (f"{value:z.2f}".replace("-", "−") for value in check.difference.values())
+    figures = (
+        f"on {check.draws:,} draws the exact log likelihood differs from the linearised one by "
+        f"{middle} ({low} to {high}), and reweighting would leave {check.effective_share:.0%} of "
+        f"them effective. The corrected log evidence is {check.log_evidence:.2f} "
+        f"(standard error {check.log_evidence_error:.3f})"
+    )
+    if check.reweighted:
+        return [
+            f"The posterior is corrected: {check.reweighted:,} draws were reweighted by a particle "
+            f"filter's exact likelihood, which left {check.effective_draws:,.0f} effective, with a "
+            f"Pareto k of {check.pareto_k:z.2f} (below {LARGEST_K} is reliable).".replace("-", "−")
+        ]
+    if findings.posterior.corrected:
+        return [
+            "The posterior is corrected: it was sampled on a particle filter's likelihood, because "
+            f"only {check.effective_share:.0%} of the linearised one's draws would have stayed "
+            "effective."
+        ]
+    if check.approximate:
+        return [f"The posterior is ONLY APPROXIMATE: {figures}."]
+    return [
+        "The linearisation passed its exact check, which concerns that approximation only and not "
+        f"whether the model fits: {figures}."
+    ]
+
+
+def conflicts(findings: Findings) -> list[str]:
+    """Of the posterior with its priors, and of the fit with its data."""
+    said = []
+    for name, median in beyond_priors(findings.priors, findings.draws).items():
+        low, high = (rough(findings.priors[name].quantile(level)) for level in (0.05, 0.95))
+        said.append(
+            f"The data conflict with the prior of {name} ({findings.specs[name].label.lower()}): "
+            f"the posterior median is {rough(median)}, far outside the prior's 90% interval of "
+            f"{low} to {high}. The model or that prior does not suit these data."
+        )
+    for miss in misses(findings.sample):
+        label = findings.label(miss.variable).lower()
+        what = (
+            f"the survey of {label} {findings.period.during(miss.day)}"
+            if miss.day
+            else f"the total of {label}"
+        )
+        said.append(
+            f"The fit misses {what}: it gives {rough(miss.fitted)}, "
+            f"and the data {rough(miss.observed)}."
+        )
+    return said
+
+
+def doubts(findings: Findings) -> list[str]:
+    """Signs that the model does not suit these data, however well it was sampled."""
+    outrun = findings.model.reports.outrun_by(findings.observations.dates[-1].date())
+    return [*(each[0].upper() + each[1:] for each in outrun), *conflicts(findings)]
+
+
+def _cut(findings: Findings) -> list[str]:
+    return findings.posterior.rejections.warnings(findings.posterior.likelihood_calls)
+
+
+def verdict(findings: Findings) -> list[str]:
+    return [convergence(findings), *exactness(findings), *_cut(findings), *doubts(findings)]
+
+
+def is_sound(findings: Findings) -> bool:
+    approximate = findings.exact and findings.exact.approximate
+    return findings.posterior.converged and not (approximate or _cut(findings) or doubts(findings))
