@@ -1,0 +1,157 @@
+"""The figures in the README and the docs are those of `results/`, to the digits that they show."""
+
+import json
+import re
+
+import pandas as pd
+import pytest
+
+from tests.helpers import ROOT
+
+NUMBER = r"(−?\d[\d,]*(?:\.\d+)?)"
+BAND = ["median", "q05", "q95"]
+
+
+def result(name, *index):
+    table = pd.read_csv(ROOT / "results" / f"{name}.csv")
+    return table.set_index(list(index)).sort_index() if index else table
+
+
+def says(page, template, *values):
+    """Each # in the template stands for a number. Trailing zeros of a whole one may be rounding."""
+    text = " ".join((ROOT / page).read_text().split())
+    found = re.search(re.escape(template).replace(r"\#", NUMBER), text)
+    assert found, f"{page} no longer says: {template}"
+    for shown, value in zip(found.groups(), values, strict=True):
+        digits = shown.replace(",", "").replace("−", "-")
+        whole, _, decimals = digits.partition(".")
+        zeros = len(whole) - len(whole.rstrip("0")) if abs(float(digits)) > 100 else 0
+        step = 10.0 ** -len(decimals) if decimals else 10.0**zeros
+        assert abs(float(digits) - value) <= 0.505 * step, f"{found[0]}: {value}"
+
+
+def test_a_wrong_figure_is_noticed():
+    with pytest.raises(AssertionError):
+        says("README.md", "You need Python # or later", 3.12)
+
+
+def test_the_pandemic_models_findings():
+    page, channels = "docs/pandemic.md", result("pandemic/channels").query("variable == 'C'")
+    means = channels.pivot(index="week_ending", columns="source", values="mean")
+    april = means["2020-04-04":"2020-05-02"].mul([4, 7, 7, 7, 5], axis=0).sum()
+    precaution, containment = 100 * april[["precaution", "containment"]] / april.sum()
+    says(
+        "README.md",
+        "puts #% of April 2020's slump in consumption down to containment, and #%",
+        containment,
+        precaution,
+    )
+    says(page, "it made #% of the slump, and containment #%", precaution, containment)
+    leads = means["precaution"] < means["containment"]
+    assert list(leads["2020-04-04":"2020-05-02"]) == [True, False, False, False, False]
+    assert means.sum(axis=1).idxmin() == "2020-04-04"
+
+    week = -channels.query("week_ending == '2020-04-04'").set_index("source")[
+        ["mean", "q95", "q05"]
+    ]
+    says(page, "consumption was #% below trend", week["mean"].sum())
+    says(
+        page,
+        "made # points of that (# to #), containment # (# to #), and illness itself #",
+        *week.loc["precaution"],
+        *week.loc["containment"],
+        week["mean"]["illness"],
+    )
+
+    infected, found = result("pandemic/quantities", "quantity")[BAND].to_numpy()
+    says(
+        page,
+        "# infections for every 100 people (# to #), and #% of them were reported (#% to #%)",
+        *infected,
+        *found,
+    )
+    says("README.md", "# infections for every 100 people (90% interval: # to #)", *infected)
+    says("README.md", "assumes, and #% were reported", found[0])
+    check = json.loads((ROOT / "results/pandemic/run.json").read_text())["exact_check"]
+    says(page, "reweighting: #% for the US", 100 * check["effective_share"])
+
+
+@pytest.mark.parametrize(
+    ("scenario", "words"),
+    [
+        ("off mu", "no containment"),
+        ("set fear=0", "fear=0`"),
+        ("set xi=0.1", "rises with infections"),
+        ("shift wedge=-1", "a week earlier"),
+    ],
+)
+def test_the_pandemic_models_counterfactuals(scenario, words):
+    rows = result("pandemic/scenarios", "scenario", "effect").loc[scenario, BAND]
+    figures = *rows.loc["deaths_averted"] / 1000, *rows.loc["consumption_lost"]
+    says("docs/pandemic.md", words + " | # (# to #) | # (# to #) |", *figures)
+
+
+def test_the_linear_models_answers():
+    page, effects = "docs/analysis.md", result("answers/counterfactual_effects", "effect")[BAND]
+    says(page, "above the steady state | # | # to #", *effects.loc["cases_averted_in_waves"])
+    says(page, "in those weeks | #% | #% to #%", *effects.loc["consumption_lost_in_waves"])
+    says(page, "averted over the whole sample | # | # to #", *effects.loc["cases_averted"])
+    says(page, "lost over the whole sample | #% | #% to #%", *effects.loc["consumption_lost"])
+    modes = 100 * result("us/modes")["probability"]
+    says(page, "Preference #%, labour disutility #%, containment #%", *modes)
+    tests = result("us/innovation_tests", "variable", "test").loc["T", "p_value"]
+    says(page, "Infections fail both (p = # and #)", *tests)
+    errors = result("us/innovations").query("variable == 'C'").nsmallest(2, "median")["median"]
+    says(page, "Consumption: # in March and # in April", *errors)
+    factor = result("answers/compare").iloc[1]
+    says(page, "ξ = 0 is # ± #", factor["log_bayes_factor"], factor["log_bayes_factor_error"])
+
+
+def test_the_replication_table():
+    paper, us = (result(f"{name}/summary", "parameter") for name in ("paper", "us"))
+    letters = {"sigma": "σ", "rho": "ρ", "xi": "ξ", "alpha": "α", "theta": "θ", "mu": "μ"}
+    text = (ROOT / "docs/replication.md").read_text()
+    for name in us.index:
+        symbol = "_".join(letters.get(part, part) for part in name.split("_"))
+        beginning = re.search(rf"\| {symbol} \| [^|]+ \| ", text)[0]
+        figures = *paper.loc[name, ["mode", "q05", "q95"]], *us.loc[name, BAND]
+        says("docs/replication.md", beginning + "# [#, #] | # [#, #] |", *figures)
+
+
+def test_the_first_years_backtests():
+    def scores(folder, model):
+        table = result(f"{folder}/scores").query("horizon == 'all' and model == @model")
+        return table.assign(percent=100 * table["coverage_95"]).set_index("target")
+
+    page, targets = "docs/backtests.md", ["wk inc case", "wk inc death"]
+    names = {"sirest": "Pandemic model", "COVIDhub-ensemble": "The Hub's ensemble"}
+    for model, words in (names | {"random walk": "Random walk", "AR(1)": "AR(1)"}).items():
+        figures = scores("backtest", model).loc[targets, ["relative_wis", "percent"]].stack()
+        says(page, f"| {words} | # (#%) | # (#%) |", *figures)
+    ours, theirs = (scores("backtest", model) for model in names)
+    differences = theirs.loc[targets, ["difference", "difference_low", "difference_high"]]
+    says(page, "95% interval | # (# to #) | # (# to #)", *differences.stack())
+    pairs = [each["relative_wis"][target] for target in targets for each in (ours, theirs)]
+    says("README.md", "# against # on cases, and # against # on deaths", *pairs)
+    says(page, "holding #% of cases and #% of deaths", *100 * ours.loc[targets, "coverage_50"])
+    economy = ours.loc[["consumption", "hours"], ["relative_wis", "relative_low", "relative_high"]]
+    says(page, "# of the random walk (# to #), and on hours # (# to #)", *economy.stack())
+    linear = scores("backtest-linear", "sirest").iloc[0]
+    says(page, "on cases alone | # (#%)", linear["relative_wis"], linear["percent"])
+
+    rolling = result("scores/scores").query("forecasts == 'all six origins'")
+    for variable, words in {"T": "Infections", "C": "Consumption", "N": "Hours"}.items():
+        rows = rolling[rolling["variable"] == variable]
+        figures = (rows[["crps", "coverage"]] * [1, 100]).stack()
+        says(page, f"| {words} | # | # (#%) | # (#%) | # (#%)", rows["outcomes"].max(), *figures)
+
+
+@pytest.mark.parametrize("folder", sorted(path.name for path in ROOT.glob("results/calibration*")))
+def test_calibration(folder):
+    table, text = result(f"{folder}/coverage"), (ROOT / "docs/validation.md").read_text()
+    beginning, covered = (
+        re.search(rf"\| `{folder}` \| [^|]+ \| ", text)[0],
+        100 * table["coverage_90"],
+    )
+    figures = table["data_sets"][0], covered.mean(), covered.min(), covered.max()
+    says("docs/validation.md", beginning + "# | #% | [#% to #%]", *figures)
