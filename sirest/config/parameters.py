@@ -51,7 +51,8 @@ def within_ranges(
         except InputError as error:
             raise InputError(f"{name} must lie from {low:g} to {high:g}, but {error}") from None
         middle = np.array([truncated.quantile(0.5)])
-        outside = -np.expm1(prior.log_density(middle) - truncated.log_density(middle))[0]
+        before, after = (replace(p, rescaled=True).log_density(middle) for p in (prior, truncated))
+        outside = -np.expm1(before - after)[0]
         if outside > NEGLIGIBLE:
             kept[name] = truncated
             notes.append(

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from math import inf
 from numbers import Real
 from os import PathLike
@@ -32,6 +33,7 @@ from sirest.reading.formats.encodings import as_utf8
 from sirest.reading.options import Request, Source, Strict
 
 MAX_BYTES = 10**6
+FURTHER = {"rescaled", "shift", "scale"}  # as `Prior` has them
 
 
 class PriorSettings(Strict):
@@ -50,6 +52,9 @@ class PriorSettings(Strict):
     sd: float | None = Field(default=None, allow_inf_nan=True)
     s: float | None = None
     nu: float | None = None
+    rescaled: bool | None = None
+    shift: float | None = None
+    scale: float | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -59,6 +64,9 @@ class PriorSettings(Strict):
                 "distribution": value.distribution,
                 "parameters": [float(value.a), float(value.b)],
                 "bounds": [value.low, value.high] if value.low > -inf or value.high < inf else None,
+                "rescaled": None if value.rescaled else False,
+                "shift": float(value.shift) or None,
+                "scale": None if value.scale == 1 else float(value.scale),
             }
         return value
 
@@ -73,19 +81,20 @@ class PriorSettings(Strict):
     def prior(self) -> Prior:
         if self.bounds and not self.bounds[0] < self.bounds[1]:
             raise InputError("its bounds must rise.")
-        return self._untruncated().truncated(*self.bounds or ())
+        further = self.model_dump(include=FURTHER, exclude_none=True)
+        return replace(self._untruncated(), **further).truncated(*self.bounds or ())
 
     def _untruncated(self) -> Prior:
         family = self.distribution
-        stated = set(self.model_dump(exclude_none=True)) - {"distribution", "bounds"}
+        stated = set(self.model_dump(exclude_none=True)) - {"distribution", "bounds", *FURTHER}
         if self.quantiles and stated == {"quantiles"}:
             return Prior.from_quantiles(family, *self.quantiles)
         if self.mean is not None and self.sd is not None and stated == {"mean", "sd"}:
             return Prior.from_moments(family, self.mean, self.sd)
         if self.parameters and stated == {"parameters"}:
-            return Prior(family, *self.parameters)
+            return Prior(family, self.parameters[0], self.parameters[1])
         if self.bounds and not stated and family == "uniform":
-            return Prior(family, *self.bounds)
+            return Prior(family, self.bounds[0], self.bounds[1])
         if stated == {"s", "nu"} and family == "inverse-gamma-1":
             return Prior(family, self.s or 0.0, self.nu or 0.0)
         raise InputError(

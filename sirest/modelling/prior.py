@@ -64,6 +64,11 @@ class Prior:
         - "uniform": the bounds.
     low, high : float
         Bounds to which it is truncated. Its density between them is rescaled to a mass of one.
+    rescaled : bool
+        If false, the bounds only cut the density off, as Dynare's do. The evidence is then lower by
+        the log of the mass that is lost.
+    shift, scale : float
+        The parameter is `shift` plus `scale` times a member of the family.
 
     Raises
     ------
@@ -81,12 +86,20 @@ class Prior:
     b: float
     low: float = -math.inf
     high: float = math.inf
+    rescaled: bool = True
+    shift: float = 0.0
+    scale: float = 1.0
 
     def __post_init__(self) -> None:
         require_known("distribution", [self.distribution], SUPPORT)
         floor = self.a if self.distribution == "uniform" else 0
         free = self.distribution in ("uniform", "normal", "lognormal")
-        if not (math.isfinite(self.a + self.b) and self.b > floor and (free or self.a > 0)):
+        if not (
+            math.isfinite(self.a + self.b)
+            and self.b > floor
+            and (free or self.a > 0)
+            and self.scale > 0
+        ):
             raise InputError(f"no {self.distribution} distribution has these values.")
         if self._is_truncated and not self._mass > 1e-12:
             raise InputError(
@@ -121,7 +134,14 @@ class Prior:
 
     @property
     def _whole(self) -> Prior:
-        return Prior(self.distribution, self.a, self.b)
+        return Prior(self.distribution, self.a, self.b, shift=self.shift, scale=self.scale)
+
+    @property
+    def _standard(self) -> Prior | None:
+        """The member of the family, if this is a shifted or scaled one."""
+        return (
+            Prior(self.distribution, self.a, self.b) if (self.shift, self.scale) != (0, 1) else None
+        )
 
     @cached_property
     def _levels(self) -> tuple[float, float]:
@@ -257,7 +277,9 @@ class Prior:
         low, high = (
             (self.a, self.b) if self.distribution == "uniform" else SUPPORT[self.distribution]
         )
-        return max(low, self.low), min(high, self.high)
+        return max(self.shift + self.scale * low, self.low), min(
+            self.shift + self.scale * high, self.high
+        )
 
     @property
     def _square(self) -> Prior:
@@ -278,6 +300,8 @@ class Prior:
         """
         if self._is_truncated:
             return self._whole.quantile(self._levels[0] + self._mass * level)
+        if standard := self._standard:
+            return self.shift + self.scale * standard.quantile(level)
         a, b = self.a, self.b
         match self.distribution:
             case "inverse-gamma-1":
@@ -309,7 +333,7 @@ class Prior:
         numpy.ndarray
             Of shape (draws,).
         """
-        if self._is_truncated:
+        if self._is_truncated or self._standard:
             return self.quantile(rng.random(draws))
         if self.distribution == "inverse-gamma-1":
             return np.sqrt(self._square.sample(rng, draws))
@@ -332,6 +356,8 @@ class Prior:
         """
         if self._is_truncated:
             return (self._whole.cdf(x) - self._levels[0]) / self._mass
+        if standard := self._standard:
+            return standard.cdf((x - self.shift) / self.scale)
         a, b = self.a, self.b
         match self.distribution:
             case "inverse-gamma-1":
@@ -362,7 +388,9 @@ class Prior:
             The normalised log density, in the shape of `x`.
         """
         if self._is_truncated:
-            return self._whole.log_density(x) - math.log(self._mass)
+            return self._whole.log_density(x) - (math.log(self._mass) if self.rescaled else 0.0)
+        if standard := self._standard:
+            return standard.log_density((x - self.shift) / self.scale) - math.log(self.scale)
         # Written out because scipy.stats costs more than the likelihood.
         a, b = self.a, self.b
         match self.distribution:
