@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Literal, TypeAlias, TypeVar, get_args
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias, get_args
 
 import pandas as pd
 
@@ -12,19 +12,23 @@ Frequency: TypeAlias = Literal["daily", "weekly", "monthly", "quarterly", "yearl
 Weekday: TypeAlias = Literal[
     "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"
 ]
-Days = TypeVar("Days", pd.Series, pd.DatetimeIndex)
+NUMBERED_FROM = "1700-01-01"  # undated periods are kept on a calendar that begins here
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 
 
 @dataclass(frozen=True, order=True)
 class Period:
-    """`days` is its mean length, and `step` leads from the last day of one to that of the next."""
+    """`days` is its mean length, and `step` leads from the last day of one to that of the next.
+
+    If periods are `numbered`, their dates are made up, and users see only their numbers.
+    """
 
     days: float
     name: PeriodName
     frequency: Frequency
     letter: str
     step: pd.DateOffset
+    numbered: bool = field(default=False, compare=False)
 
     @classmethod
     def of(cls, periods: pd.PeriodIndex) -> Period:
@@ -60,23 +64,43 @@ class Period:
     def counted(self, number: int) -> str:
         return f"{number:,} {self.name if number == 1 else self.plural}"
 
-    def named(self, day: pd.Timestamp) -> str:
-        """The period that ends on this day."""
+    @property
+    def first_numbered(self) -> pd.Period:
+        return pd.Period(NUMBERED_FROM, self.code())
+
+    def labels(self, last_days: Any) -> Any:
+        """What a table shows of the periods that end on these days. Labels stay as they are."""
+        if not self.numbered or not pd.api.types.is_datetime64_any_dtype(last_days):
+            return last_days
+        return (
+            pd.DatetimeIndex(last_days).to_period(self.code()).asi8
+            - self.first_numbered.ordinal
+            + 1
+        )
+
+    def named(self, day: Any) -> str:
+        """The period that ends on this day, or that has this label."""
+        if self.numbered:
+            return f"{self.name} {self.labels(pd.Index([day]))[0]}"
         if self == WEEK:
             return f"the week ending {day.date()}"
         if self == MONTH:
             return f"{day:%B %Y}"
         return str(day.to_period(self.letter))
 
-    def during(self, day: pd.Timestamp) -> str:
+    def during(self, day: Any) -> str:
         return f"{'on' if self == DAY else 'in'} {self.named(day)}"
 
-    def on_axis(self, last_days: Days) -> Days:
+    def on_axis(self, last_days: Any) -> Any:
         """Where a figure puts these periods. At its last day, a year would look like the next."""
+        if self.numbered:
+            return self.labels(last_days)
         return last_days - pd.Timedelta(days=self.days / 2 if self > WEEK else 0)
 
     def span(self, first: pd.Timestamp, last: pd.Timestamp) -> str:
         """The periods from one last day to another."""
+        if self.numbered:
+            return "{} {} to {}".format(self.plural, *self.labels(pd.DatetimeIndex([first, last])))
         if self == WEEK:
             return f"weeks ending {first.date()} to {last.date()}"
         return f"{self.plural} {first.to_period(self.letter)} to {last.to_period(self.letter)}"

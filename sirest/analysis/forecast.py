@@ -70,10 +70,8 @@ def forecast(
         if (series := sample.observations.of(name))
     }
     paths = paths.reshape(-1, *paths.shape[2:])
-    table = sample.with_units(
-        tidy({period.date_column: calendar.dates, "variable": variables}, bands(paths))
-    )
-    axes = {period.date_column: calendar.dates, "variable": list(level_paths)}
+    table = sample.with_units(tidy({**calendar.by_label, "variable": variables}, bands(paths)))
+    axes = {**calendar.by_label, "variable": list(level_paths)}
     levels = tidy(axes, bands(np.stack(list(level_paths.values()), axis=-1)))
     levels["unit"] = levels["variable"].map(
         {s.variable: sample.observations.rate_unit(s) for s in sample.observations.series}

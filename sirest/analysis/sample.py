@@ -52,9 +52,9 @@ class Sample:
         return self.calendar.period
 
     @property
-    def by_date(self) -> dict[str, pd.DatetimeIndex]:
+    def by_date(self) -> dict[str, pd.Index]:
         """The first axis of a table by period."""
-        return {self.period.date_column: self.calendar.dates}
+        return self.calendar.by_label
 
     @property
     def headline(self) -> list[str]:

@@ -8,6 +8,7 @@ from sirest.analysis.forecast import future_observations
 from sirest.analysis.sample import Sample, tidy
 from sirest.arrays import Floats, Ints
 from sirest.data.observations import Observations, Series
+from sirest.errors import NotMeaningful
 
 MODEL, WALK, AUTOREGRESSION = "model", "random walk", "AR(1)"
 OURS = "sirest"  # what the model is called among others' forecasts
@@ -64,6 +65,10 @@ def predictions(
 
     `horizon` counts the series' own periods since that last one.
     """
+    if sample.calendar.numbered:
+        raise NotMeaningful(
+            "these data have no dates, which such forecasts need. Give a first date."
+        )
     longer, draws = sample.observations.extended(periods), future_observations(sample, periods)
     frames = []
     for column, series in enumerate(longer.series):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,9 +20,10 @@ DAYS_NEEDED = 0.8  # of those that a daily series usually has, for their mean to
 
 @dataclass(frozen=True, eq=False)
 class Calendar:
-    """Consecutive periods of a model."""
+    """Consecutive periods of a model, which may be only `numbered`."""
 
     periods: pd.PeriodIndex
+    numbered: bool = False
 
     @classmethod
     def between(cls, first: pd.Timestamp, last: pd.Timestamp, code: str) -> Calendar:
@@ -44,7 +45,7 @@ class Calendar:
 
     @cached_property
     def period(self) -> Period:
-        return Period.of(self.periods)
+        return replace(Period.of(self.periods), numbered=self.numbered)
 
     @cached_property
     def dates(self) -> pd.DatetimeIndex:
@@ -52,14 +53,21 @@ class Calendar:
         return last_days(self.periods)
 
     @property
+    def by_label(self) -> dict[str, pd.Index]:
+        """The first axis of a table by period: the last days, or the periods' numbers."""
+        return {self.period.date_column: self.period.labels(self.dates)}
+
+    @property
     def first_day(self) -> pd.Timestamp:
         return self.periods[0].start_time
 
     def extended(self, periods: int) -> Calendar:
-        return Calendar(pd.period_range(self.periods[0], periods=len(self) + periods))
+        return Calendar(
+            pd.period_range(self.periods[0], periods=len(self) + periods), self.numbered
+        )
 
     def following(self, periods: int) -> Calendar:
-        return Calendar(pd.period_range(self.periods[-1] + 1, periods=periods))
+        return Calendar(pd.period_range(self.periods[-1] + 1, periods=periods), self.numbered)
 
     def position(self, days: pd.DatetimeIndex) -> Ints:
         """The index of the period that holds each day, also outside the calendar."""

@@ -27,7 +27,8 @@ class Series:
     In its source's own `unit`, a value is `origin + level * value`, times a trend that grows by
     `growth` a period; or, by `transform`, it is the log of the source or of the source plus a half.
     The source is `scale` times the variable. Without a `scale` it is known only relative to the
-    steady state, whatever that is. `relative_error` makes its error a share of that too.
+    steady state, whatever that is. `relative_error` makes its error a share of that too. If it is
+    `centred`, its `origin` is the sample's mean, which stands for the steady state.
     """
 
     variable: str
@@ -42,6 +43,7 @@ class Series:
     transform: Density = "level"
     relative_error: bool = False
     growth: float = 0.0
+    centred: bool = False
 
     @property
     def period(self) -> Period:
@@ -91,7 +93,8 @@ class Observations:
     not it is there; `counts` are the people behind some of them. `inputs` are the paths of the
     instruments. The one that is the `clock` counts the periods since the onset, and those in
     `after` take that value once the sample has ended. Simulated data keep the `first_values`, by
-    variable, from which their initial state was drawn.
+    variable, from which their initial state was drawn. A linear model's likelihood leaves out the
+    first `presample` periods, and with an `initial_variance` starts as Dynare's lik_init=2 does.
     """
 
     calendar: Calendar
@@ -106,6 +109,8 @@ class Observations:
     clock: str | None = None
     after: Mapping[str, float] = field(default_factory=dict)
     first_values: Mapping[str, float] | None = None
+    presample: int = 0
+    initial_variance: float | None = None
 
     @property
     def period(self) -> Period:
@@ -196,8 +201,7 @@ class Observations:
         """One row for each period: its last day, the counts, the series and the instruments."""
         columns = dict.fromkeys(self.declared, np.full(len(self.calendar), np.nan))
         columns |= {series.variable: series.values for series in self.series}
-        dates = {self.period.date_column: self.dates}
-        return pd.DataFrame({**dates, **self.counts, **columns, **self.inputs})
+        return pd.DataFrame({**self.calendar.by_label, **self.counts, **columns, **self.inputs})
 
     def csv(self) -> str:
         """`frame` as text from which every number reads back exactly."""

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import InitVar, dataclass, field, fields, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, InitVar, dataclass, field, fields, replace
 from functools import cached_property, partial
+from importlib import import_module
+from os import PathLike
 from types import SimpleNamespace
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import sympy
 
@@ -29,6 +31,9 @@ from sirest.modelling.vocabulary import (
     check_values,
 )
 from sirest.periods import PERIODS, PeriodName
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Guess: TypeAlias = Callable[[SimpleNamespace], Values] | Values
 
@@ -66,6 +71,14 @@ class Model:
         around its steady state. `beginning` is another name for it.
     period
         "day", "week", "month", "quarter" or "year".
+    steady
+        A block that states the steady state, with one equation for each variable. It is checked
+        against the model's own equations.
+    correlations
+        By pairs of shocks, the parameter that is their correlation. Results are by orthogonal
+        innovations: of two shocks, the earlier one takes all that they have in common.
+    notes, source
+        What a reader of the model's file had to say, and that file as a run keeps it.
     """
 
     name: str
@@ -84,6 +97,11 @@ class Model:
     given: Mapping[str, Given | Clock | Takeover] = field(default_factory=dict)
     period: PeriodName = "week"
     beginning: InitVar[InitialState | None] = None
+    _: KW_ONLY
+    steady: Block | None = None
+    correlations: Mapping[tuple[str, str], str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    source: Mapping[str, Any] | None = None
 
     def __post_init__(self, beginning: InitialState | None) -> None:
         for name in ("initial_state", "beginning"):
@@ -107,6 +125,66 @@ class Model:
         for kind, names in (("name", [*self.observes, *self.given]), ("variable", variables)):
             if twice := [name for name in names if names.count(name) > 1]:
                 raise InputError(f"model {self.name}: two series have the {kind} {twice[0]}.")
+        for pair, parameter in self.correlations.items():
+            where = f"the correlations of model {self.name}"
+            require_known("shock", pair, self.shocks, where)
+            require_known("parameter", [parameter], self.defaults, where)
+            if len(set(pair)) != 2 or self.initial_state:
+                raise InputError(f"{where}: each is of two shocks, in a model that is linearised.")
+
+    @classmethod
+    def from_dynare(
+        cls,
+        path: str | PathLike[str],
+        period: PeriodName = "quarter",
+        *,
+        order: int | None = None,
+        include_from: str | PathLike[str] | Sequence[str | PathLike[str]] = (),
+    ) -> Model:
+        """The model of a Dynare file, as it stands at its first computing command.
+
+        Parameters
+        ----------
+        path
+            The .mod file. It is parsed, and nothing in it is executed.
+        period
+            The length of the model's period.
+        order
+            1, to solve to first order though the file asks for more.
+        include_from
+            Folders that `@#include` may read, beside the file's own.
+
+        Returns
+        -------
+        The model. Its results are differences from the steady state, the standard deviation of
+        `varexo e` is the parameter `sigma_e`, and its `notes` say what was skipped.
+        """
+        files = import_module("sirest.dynare.files")  # which is built on this module
+        return files.ModSource.of(path, period, order, include_from).model()
+
+    def irf(self, periods: int | None = None) -> pd.DataFrame:
+        """Impulse responses to one standard deviation of each shock, at the default parameters.
+
+        Parameters
+        ----------
+        periods
+            How far they run after the impact, which is in period 0.
+
+        Returns
+        -------
+        A table of `shock`, `variable`, `period` and `value`. Shocks of size zero have no rows.
+        """
+        return import_module("sirest.analysis.calibrated").responses(self, periods)
+
+    def moments(self) -> pd.DataFrame:
+        """Long-run moments at the default parameters.
+
+        Returns
+        -------
+        A table of `variable`, `steady_state`, `sd` and `autocorrelation`. The last two are NaN for
+        a variable with a unit root.
+        """
+        return import_module("sirest.analysis.calibrated").moments(self)
 
     def __getstate__(self) -> dict[str, Any]:
         """What is cached is rebuilt by the process that unpickles this."""
@@ -273,6 +351,8 @@ class Model:
             given={**self.given, **(given or {})},
             initial_state=initial_state,
             reports=reports or inherited,
+            steady=None if blocks else self.steady,  # its formulas still serve as the guess
+            source=None,
         )
         if isinstance(guess, Mapping):
             known = [*variant.variables, *variant.calibrated]

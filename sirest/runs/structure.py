@@ -53,6 +53,8 @@ def _rebuilt(text: str) -> sympy.Expr:
 def structure(model: Model) -> dict[str, str]:
     """Left minus right of each equation and target, by name."""
     residuals = model.residuals | (model.residuals_of(model.targets) if model.targets else {})
+    if model.steady:
+        residuals |= {f"{n}, as stated": x for n, x in model.residuals_of(model.steady).items()}
     return {name: " ".join(_tokens(residual)) for name, residual in residuals.items()}
 
 

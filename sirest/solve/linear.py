@@ -12,6 +12,7 @@ Innovations are standard normal.
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from threading import Lock
 
 import numpy as np
@@ -25,10 +26,11 @@ from sirest.solve import doubling
 from sirest.solve.derivatives import Function, dynamic_system, prefixed
 from sirest.solve.outcomes import Rejection
 from sirest.solve.periods import one_period
-from sirest.solve.qz import solve_by_qz, why_unsolved
+from sirest.solve.qz import has_unit_root, solve_by_qz, why_unsolved
 from sirest.solve.reduction import Layout
 from sirest.solve.shortcut import Calibration, Shortcut
 from sirest.solve.steady import neutral_parameters, of_draws, steady_state, steady_states
+from sirest.solve.unit_roots import drifting_directions, pinned
 
 _COMPILING = Lock()
 SHORTCUT_VARIABLES = 120  # beyond this, writing the code would take longer than it saves
@@ -39,7 +41,8 @@ class Solution:
     """Every array starts with the draw. Matrices are zero where `rejection` gives a reason.
 
     `pushes` is to the instruments what `impact` is to the innovations. `steady` holds a number, or
-    one for each draw. The last `exogenous` states each follow an AR(1) of their own.
+    one for each draw. The last `exogenous` states each follow an AR(1) of their own. A model that
+    has `unit_roots` may have states that never return.
     """
 
     transition: Floats
@@ -49,10 +52,30 @@ class Solution:
     steady: Values
     rejection: Ints
     exogenous: int
+    unit_roots: bool = False
 
     @property
     def solved(self) -> Bools:
         return self.rejection == Rejection.NONE
+
+    @cached_property
+    def _drifting(self) -> Floats:
+        return drifting_directions(self.transition)
+
+    @cached_property
+    def stationary(self) -> tuple[Floats, Floats]:
+        """The transition and the impact without what unit roots add to the state."""
+        if not self.unit_roots:
+            return self.transition, self.impact
+        kept = np.eye(self.transition.shape[1]) - self._drifting
+        return kept @ self.transition @ kept, kept @ self.impact
+
+    def drifts(self, loading: Floats) -> Bools:
+        """Whether each row of a loading (draws x rows x states) has a unit root."""
+        if not self.unit_roots:
+            return np.zeros(loading.shape[:2], dtype=bool)
+        size = np.abs(loading).max(axis=2, initial=0)
+        return np.asarray(np.abs(loading @ self._drifting).max(axis=2) > 1e-7 * size + 1e-12)
 
 
 def reference(model: Model, name: str, steady: Values) -> Floats:
@@ -80,6 +103,7 @@ class LinearModel:
     """A model at one calibration, with all the work done that draws have in common."""
 
     def __init__(self, model: Model, values: Values) -> None:
+        model = pinned(model, values)
         self.model, self.values = model, dict(values)
         self.steady = steady_state(model, values)
         self.neutral = neutral_parameters(model, values, self.steady)
@@ -109,6 +133,7 @@ class LinearModel:
         self._live_entries = Function([system.derivatives[index] for index in live])
         self._live_scale = (self._row_scale * self._column_scale)[self._live]
         self._layout = layout = Layout.of(short, system, *self._live)
+        self.unit_roots = has_unit_root(layout, self._jacobian)
 
         # The reduced system is affine in the live derivatives: the kernel assembles each draw's.
         corners = np.repeat(self._jacobian[None], len(live) + 1, axis=0)
@@ -173,6 +198,27 @@ class LinearModel:
                 steady[name][rest] = levels
         return steady, np.ascontiguousarray(base), impact, rejection
 
+    def lag_loading(self, values: Values, solution: Solution) -> tuple[list[str], Floats]:
+        """How last period's variables, in their own units, enter the state: their names, and
+        draws x states x variables.
+        """
+        layout, count, draws = self._layout, len(self.scales), len(solution.transition)
+        own = {name: values[name] for name in self.values}
+        point = prefixed("", self._symbols(own, solution.steady))
+        rows, columns, entries = self._lags
+        lags = np.zeros((draws, count, count))
+        lags[:, rows, columns] = entries(point, (draws,)) * self._row_scale[rows, 0]
+        return list(self.scales), np.pad(
+            lags[:, layout.backward], ((0, 0), (layout.stocks, 0), (0, 0))
+        )
+
+    @cached_property
+    def _lags(self) -> tuple[Ints, Ints, Function]:
+        system = self._system
+        chosen = np.flatnonzero(system.columns < len(self.scales))
+        entries = Function([system.derivatives[index] for index in chosen])
+        return system.rows[chosen], system.columns[chosen], entries
+
     def why_unsolved(self, changes: Values) -> str:
         """What is wrong at one point."""
         values = {**self.values, **changes}
@@ -215,7 +261,7 @@ class LinearModel:
         transition, loading = np.empty((draws, n, n)), np.empty((draws, len(wanted), n))
         status = np.full(draws, doubling.INACCURATE)
         weights = live.reshape(draws, 1, live.shape[1])
-        if not qz:
+        if not (qz or self.unit_roots):
             doubling.solve_batch(
                 base, slopes, weights, n - layout.exogenous, transition, loading, status
             )
@@ -227,7 +273,7 @@ class LinearModel:
                 of_draws(values, again), of_draws(steady, again), again.size
             )
             for draw, jacobian in zip(again, jacobians, strict=True):
-                result = solve_by_qz(layout, jacobian)
+                result = solve_by_qz(layout, jacobian, self.unit_roots)
                 solved[draw] = result is not None
                 if result is not None:
                     transition[draw], loading[draw] = result[0], result[1][wanted]
@@ -236,10 +282,35 @@ class LinearModel:
         for index, shock in enumerate(self.model.shocks):
             sizes[:, 0, index] = values[f"sigma_{shock}"]
         impact = impact * sizes
+        if self.model.correlations:
+            factor, is_valid = _correlation_factor(self.model, values, draws)
+            impact[..., :shocks] = impact[..., :shocks] @ factor
+            rejection[possible & ~is_valid] = Rejection.OUT_OF_RANGE
+            possible, solved = possible & is_valid, solved & is_valid
         transition[~solved], impact[~solved], loading[~solved] = 0.0, 0.0, 0.0
         rejection[possible & ~solved] = Rejection.NO_UNIQUE_SOLUTION
         impact, pushes = impact[..., :shocks], impact[..., shocks:]
-        return Solution(transition, impact, pushes, loading, steady, rejection, layout.exogenous)
+        exogenous = 0 if self.unit_roots else layout.exogenous
+        return Solution(
+            transition, impact, pushes, loading, steady, rejection, exogenous, self.unit_roots
+        )
+
+
+def _correlation_factor(model: Model, values: Values, draws: int) -> tuple[Floats, Bools]:
+    """Each draw's lower triangular L with L L' = its correlation matrix, and whether there is one.
+
+    This is Cholesky's method, written out because it must take a correlation of one.
+    """
+    shocks = list(model.shocks)
+    matrix = np.tile(np.eye(len(shocks)), (draws, 1, 1))
+    for pair, name in model.correlations.items():
+        i, j = map(shocks.index, pair)
+        matrix[:, i, j] = matrix[:, j, i] = values[name]
+    factor = np.zeros(matrix.shape)
+    for j in range(len(shocks)):
+        left = matrix[:, j:, j] - np.vecdot(factor[:, j:], factor[:, None, j])
+        factor[:, j:, j] = left / np.sqrt(np.where(left[:, :1] > 1e-14, left[:, :1], np.inf))
+    return factor, np.abs(factor @ factor.mT - matrix).max(axis=(1, 2)) < 1e-6
 
 
 def _intercept_and_slopes(corners: Floats) -> tuple[Floats, Floats]:

@@ -44,7 +44,7 @@ def _with_shocked_stocks_as_flows(model: Model) -> tuple[dict[str, sympy.Expr], 
     return residuals, shocked
 
 
-def _shifted_name(name: str, shift: int) -> str:
+def shifted_name(name: str, shift: int) -> str:
     return f"_{name}_{'lead' if shift > 0 else 'lag'}_{abs(shift)}"
 
 
@@ -61,7 +61,7 @@ def one_period(model: Model) -> OnePeriod:
         """A variable that is now what `name` is `shift` periods from now."""
         if shift == 0 and name in model.variables:
             return name
-        new = _shifted_name(name, shift)
+        new = shifted_name(name, shift)
         if new not in copies:
             copies[new], own = name, model.variables.get(name, Variable(name, points=True))
             variables[new] = replace(own, stock=False)
@@ -70,7 +70,7 @@ def one_period(model: Model) -> OnePeriod:
 
     def near(name: str, shift: int) -> sympy.Expr:
         if name in model.instruments:
-            new = _shifted_name(name, shift)
+            new = shifted_name(name, shift)
             instruments[new] = name, shift
             return dated(new)
         if shift == 0:

@@ -27,7 +27,7 @@ from sirest.kernels.tracing import (
     call,
 )
 from sirest.modelling.model import Model
-from sirest.solve import steady
+from sirest.solve import static, steady
 from sirest.solve.derivatives import System
 from sirest.solve.reduction import Layout
 
@@ -94,10 +94,10 @@ class Shortcut:
 
     def __init__(self, at: Calibration, names: Sequence[str], rows: Ints) -> None:
         self._at, self._names, self._rows = at, list(names), rows
-        self._unknowns = steady.unknowns(at.model)
+        self._unknowns = static.unknowns(at.model)
         self._known = np.array([at.steady[name] for name in self._unknowns])
         self._typical = np.where(self._known == 0, 1.0, np.abs(self._known))
-        self._guess = steady.guess(at.model, at.values, 1)
+        self._guess = static.guess(at.model, at.values, 1)
         self._compiled = Compiled([self._newton_step, self._reduce])
 
     def _point(self, inputs: Slots, x: Slots) -> tuple[list[Traced], Values]:
@@ -108,7 +108,7 @@ class Shortcut:
 
     def _newton_step(self, _: Slots, inputs: Slots, x: Slots, out: Slots, __: Slots) -> None:
         at, (levels, point) = self._at, self._point(inputs, x)
-        system = steady.system_of(at.model)
+        system = static.system_of(at.model)
         usual = system.jacobian(
             {k: np.float64(v) for k, v in at.symbols(at.values, at.steady).items()}
         )
@@ -140,7 +140,7 @@ class Shortcut:
         at, inputs = self._at, np.empty((draws, len(self._names)))
         for column, name in enumerate(self._names):
             inputs[:, column] = changes[name]
-        x = self._known + (steady.guess(at.model, {**at.values, **changes}, draws) - self._guess)
+        x = self._known + (static.guess(at.model, {**at.values, **changes}, draws) - self._guess)
         outputs = np.empty((draws, FIRST_ENTRY + int(self._varying.sum())))
         newton_step, reduce = self._compiled.addresses
         _run(newton_step, reduce, inputs, x, steady.TOLERANCE, outputs)
@@ -148,6 +148,7 @@ class Shortcut:
         usable = outputs[:, STEP_SIZE] < steady.TOLERANCE
         usable &= outputs[:, PIVOT_SHRINKAGE] < SHRINKAGE
         usable &= np.isfinite(outputs.sum(axis=1)) & steady.in_range(at.model, x).all(axis=1)
+        usable &= steady.meets_equations(at.model, {**at.values, **changes}, x)
         entries = np.tile(self._fixed, (draws, 1))
         entries[:, self._varying] = outputs[:, FIRST_ENTRY:]
         base, impact = np.split(entries, [np.prod(self._shapes[0])], axis=1)

@@ -5,51 +5,21 @@ Where that fails from the model's guess, numerical continuation (Allgower and Ge
 the solution in small steps from a point at which it is known. x is draws x unknowns.
 """
 
-from functools import cache
-from types import SimpleNamespace
-
 import numpy as np
-import sympy
 
 from sirest.arrays import Bools, Floats, Ints, Numbers, Values
-from sirest.errors import InputError, SolveError
+from sirest.errors import SolveError
 from sirest.modelling.model import Model
-from sirest.modelling.symbols import NOW, PARAMETER, dated, datings
-from sirest.solve.derivatives import System, prefixed
+from sirest.modelling.symbols import PARAMETER
 from sirest.solve.outcomes import Rejection
+from sirest.solve.static import conditions_of, guess, point_of, system_of, unknowns
+from sirest.solve.unit_roots import pinned
 
 ITERATIONS = 40
 TOLERANCE = 1e-9  # on the relative step; the error left is about its square
 ROUNDING = 1e-13  # a level this small is a zero
+UNMET = 1e-5  # residual that a stated steady state may leave, as its numbers may be rounded
 STEPS, STEP_ITERATIONS, SMALLEST_STEP = 60, 8, 1e-4  # of the continuation
-
-
-def unknowns(model: Model) -> list[str]:
-    return [*model.variables, *model.calibrated]
-
-
-def _symbols(model: Model) -> list[str]:
-    return [NOW + name for name in model.variables] + [PARAMETER + n for n in model.calibrated]
-
-
-@cache
-def system_of(model: Model) -> System:
-    targets = model.residuals_of(model.targets) if model.targets else {}
-    if len(targets) != len(model.calibrated):
-        raise InputError(
-            f"model {model.name} has {len(targets)} targets "
-            f"for {len(model.calibrated)} parameters without a value."
-        )
-
-    def still(residual: sympy.Expr) -> sympy.Expr:
-        levels = {
-            dated(name, shift): dated(name) if name in model.variables else sympy.S.Zero
-            for name, shift in datings(residual)
-        }
-        return residual.xreplace(levels)
-
-    residuals = model.residuals | targets
-    return System({name: still(each) for name, each in residuals.items()}, _symbols(model))
 
 
 def solve_each(matrices: Floats, right: Floats) -> Floats:
@@ -61,17 +31,6 @@ def solve_each(matrices: Floats, right: Floats) -> Floats:
             regular = (np.linalg.slogdet(matrices)[0] != 0)[:, None, None]
         safe = np.where(regular, matrices, np.eye(matrices.shape[-1]))
         return np.where(regular, np.linalg.solve(safe, right), np.nan)
-
-
-def guess(model: Model, values: Values, draws: int) -> Floats:
-    with np.errstate(all="ignore"):
-        guessed = model.guessed(SimpleNamespace(**prefixed("", values)))
-    columns = [np.broadcast_to(guessed.get(name, 1.0), draws) for name in unknowns(model)]
-    return np.stack(columns, axis=1).astype(float)
-
-
-def _point(model: Model, values: Values, x: Floats) -> dict[str, Floats]:
-    return prefixed(PARAMETER, values) | dict(zip(_symbols(model), x.T, strict=True))
 
 
 def of_draws(values: Values, chosen: Ints) -> Values:
@@ -86,7 +45,7 @@ def _newton(
     typical = np.where(x == 0, 1.0, np.abs(x))
     converged, active = np.zeros(len(x), dtype=bool), np.arange(len(x))
     for _ in range(iterations):
-        point = _point(model, of_draws(values, active), x[active])
+        point = point_of(model, of_draws(values, active), x[active])
         with np.errstate(all="ignore"):
             residuals = system.residuals(point, active.shape)
             residuals -= 0.0 if offset is None else offset[active]
@@ -106,7 +65,7 @@ def _continuation(
     """Move the parameters from `origin` to `values`, and shrink to nothing whatever residuals
     `start` leaves at the origin. Each draw takes the longest steps that it can.
     """
-    left = system_of(model).residuals(_point(model, origin, start))
+    left = system_of(model).residuals(point_of(model, origin, start))
     x, done, stride = np.tile(start, (draws, 1)), np.zeros(draws), np.ones(draws)
     for _ in range(STEPS):
         active = np.flatnonzero((done < 1) & (stride >= SMALLEST_STEP))
@@ -131,6 +90,14 @@ def in_range(model: Model, x: Floats) -> Bools:
     return np.stack([each.holds(x[:, i]) for i, each in enumerate(ranges)], axis=1)
 
 
+def meets_equations(model: Model, values: Values, x: Floats) -> Bools:
+    """For draws x unknowns. Only a steady state that the model states can fail to."""
+    if not model.steady:
+        return np.ones(len(x), dtype=bool)
+    residuals = conditions_of(model).residuals(point_of(model, values, x), (len(x),))
+    return np.asarray((np.abs(residuals) <= UNMET).all(axis=1))
+
+
 def steady_states(
     model: Model, values: Values, draws: int, origin: Values, known: Values
 ) -> tuple[dict[str, Floats], Ints]:
@@ -146,6 +113,7 @@ def steady_states(
     possible = np.where(
         in_range(model, x).all(axis=1), Rejection.NONE, Rejection.IMPOSSIBLE_STEADY_STATE
     )
+    converged &= meets_equations(model, values, x)
     rejection = np.where(converged, possible, Rejection.STEADY_STATE_NOT_FOUND)
     x[rejection != Rejection.NONE] = np.nan
     return dict(zip(unknowns(model), x.T, strict=True)), rejection
@@ -155,7 +123,7 @@ def _undetermined(model: Model, values: Values, x: Floats) -> str | None:
     """What the steady-state equations leave open near x, if they are singular all around it."""
     near = x * np.linspace(1.01, 1.1, len(x)) + np.linspace(0.002, 0.001, len(x)) * (x == 0)
     scale = np.abs(near)
-    jacobian = system_of(model).jacobian(_point(model, values, near)) * scale
+    jacobian = system_of(model).jacobian(point_of(model, values, near)) * scale
     if not np.isfinite(jacobian).all():
         return None
     rows = np.abs(jacobian).max(axis=1, keepdims=True)
@@ -186,12 +154,13 @@ def _search(model: Model, values: Values) -> tuple[Floats, Bools]:
 def steady_state(model: Model, values: Values) -> dict[str, float]:
     """Variables and calibrated parameters, or an error that says why they do not exist."""
     values = {name: values[name] for name in model.defaults}
+    model = pinned(model, values)
     x, converged = _search(model, values)
     if not converged[0] and (free := _undetermined(model, values, x[0])):
         raise SolveError(
             f"model {model.name} has a unit root, or an equation that follows from the others: "
-            f"nothing pins down the steady state of {free}. Make it return to a mean, or write "
-            "the model in growth rates or ratios."
+            f"it has no steady state for {free}. Remove its drift, or write the model in growth "
+            "rates or ratios."
         )
     for name, level, fine in zip(unknowns(model), x[0], in_range(model, x)[0], strict=True):
         if not fine and (converged[0] or model.guess):
@@ -202,11 +171,18 @@ def steady_state(model: Model, values: Values) -> dict[str, float]:
             )
     if not converged[0]:
         system = system_of(model)
-        gaps = np.abs(system.residuals(_point(model, values, x[0])))
+        gaps = np.abs(system.residuals(point_of(model, values, x[0])))
         worst = system.equations[np.where(np.isnan(gaps), np.inf, gaps).argmax()]
         raise SolveError(
             "no steady state was found for this calibration: Newton's method failed. The guess is "
             f'furthest from meeting the equation "{worst}"; give a better one with guess=.'
+        )
+    if not meets_equations(model, values, x)[0]:
+        system = conditions_of(model)
+        gaps = np.nan_to_num(np.abs(system.residuals(point_of(model, values, x[0]))), nan=np.inf)
+        raise SolveError(
+            f"model {model.name}: the steady state that it states misses the equation "
+            f'"{system.equations[gaps.argmax()]}" by {gaps.max():.3g}.'
         )
     return dict(zip(unknowns(model), x[0].tolist(), strict=True))
 
@@ -215,9 +191,10 @@ def is_steady(model: Model, values: Values, steady: Values, draws: int) -> bool:
     """Whether each draw's `steady` is a steady state at its `values`. A few draws stand for all."""
     some = np.unique(np.linspace(0, draws - 1, 16).astype(int))
     x = np.column_stack([np.broadcast_to(steady[name], draws)[some] for name in unknowns(model)])
-    system, point = system_of(model), _point(model, of_draws(values, some), x)
+    system, point = conditions_of(model), point_of(model, of_draws(values, some), x)
     size = np.vecdot(np.abs(system.jacobian(point, some.shape)), np.abs(x)[:, None])
-    return bool(np.all(np.abs(system.residuals(point, some.shape)) <= 1e-9 * size + 1e-12))
+    allowed = 1e-9 * size + (UNMET if model.steady else 1e-12)
+    return bool(np.all(np.abs(system.residuals(point, some.shape)) <= allowed))
 
 
 def elsewhere(value: Numbers) -> Numbers:
@@ -227,13 +204,13 @@ def elsewhere(value: Numbers) -> Numbers:
 
 def neutral_parameters(model: Model, values: Values, steady: Values) -> list[str]:
     """The parameters that can move, alone or together, and leave this steady state in place."""
-    system, x = system_of(model), np.array([steady[name] for name in unknowns(model)])
-    point = _point(model, values, x)
-    size = np.abs(system.jacobian(point)) @ np.abs(x)
+    system, x = conditions_of(model), np.array([steady[name] for name in unknowns(model)])
+    point = point_of(model, values, x)
+    size, left = np.abs(system.jacobian(point)) @ np.abs(x), np.abs(system.residuals(point))
     neutral = []
     for name in model.defaults:
         moved = point | {PARAMETER + name: np.asarray(elsewhere(values[name]))}
-        if np.all(np.abs(system.residuals(moved)) <= 1e-12 * size + 1e-14):
+        if np.all(np.abs(system.residuals(moved)) <= left + 1e-12 * size + 1e-14):
             neutral.append(name)
             point = moved
     return neutral

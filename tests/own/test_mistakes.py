@@ -14,7 +14,7 @@ MONTHS = pd.Series(np.arange(8.0), pd.period_range("2021-01", periods=8, freq="M
 @pytest.mark.parametrize(
     ("equations", "variables", "message"),
     [
-        (lambda x: [Eq(x.y, x.y(-1) + x.eps_e)], "y", "unit root.*steady state of y"),
+        (lambda x: [Eq(x.y, x.y(-1) + x.eps_e)], "y", "y has a unit root.*Observe its change"),
         (lambda x: [Eq(x.y, 0.1 + x.y(-1) + x.eps_e)], "y", "unit root"),
         (lambda x: [Eq(x.y, -x.y(-1) + x.eps_e)], "y", "unit root"),
         (lambda x: [Eq(x.y, 2 * x.y(+1) + x.eps_e)], "y", r"too few unstable roots \(0 .* for 1 "),

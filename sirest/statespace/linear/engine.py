@@ -20,6 +20,7 @@ from sirest.statespace.engine import INITIAL, MEASUREMENT, Batch, Engine, Histor
 from sirest.statespace.linear.singular import require_separate_series
 from sirest.statespace.linear.smoother import Smoother
 from sirest.statespace.linear.system import StateSpace, apply, propagate, stationary_covariance
+from sirest.statespace.linear.vague_start import from_vague_start
 from sirest.statespace.measurement import Measurement
 
 BATCH = 1024  # keeps a batch's arrays in the processor's cache
@@ -70,7 +71,8 @@ class LinearEngine(Engine):
         if series.scale is None:
             return Measurement(series, 0.0, 1 / level if self.linear.steady[name] else 1.0, error)
         slope = 1 / level if series.transform == "log" else series.scale / series.level
-        return Measurement(series, series.seen(series.scale * level), slope, error)
+        intercept = 0.0 if series.centred else series.seen(series.scale * level)
+        return Measurement(series, intercept, slope, error)
 
     def instruments(self, periods: range) -> Floats:
         """Periods x instruments. Before the sample they are zero, as in the steady state."""
@@ -100,7 +102,16 @@ class LinearEngine(Engine):
             pushes = self.instruments(range(len(self.schedule.data))) @ solution.pushes.mT
             states = propagate(solution.transition, np.zeros(pushes[:, 0].shape), pushes)
             means = means + self.schedule.measure(states @ loading.mT)
-        return StateSpace(solution, loading, errors, means, self.schedule)
+        return StateSpace(
+            solution, loading, errors, means, self.schedule, self.observations.presample
+        )
+
+    def _log_likelihood(self, space: StateSpace, changes: Values) -> Floats:
+        if (variance := self.observations.initial_variance) is None:
+            return space.log_likelihood()
+        names, lags = self.linear.lag_loading({**self.values, **changes}, space.solution)
+        observed = self.observations.variables
+        return from_vague_start(space, variance, lags, [names.index(name) for name in observed])
 
     def evaluate(self, draws: Floats, precise: bool = False, cores: int = 1) -> Evaluation:
         values, rejection = np.empty(len(draws)), np.empty(len(draws), dtype=np.intp)
@@ -109,7 +120,8 @@ class LinearEngine(Engine):
             changes = dict(zip(self.estimated, draws[rows].T, strict=True))
             with np.errstate(all="ignore"):
                 space = self.space(changes, len(draws[rows]), False)
-            values[rows], rejection[rows] = space.log_likelihood(), space.solution.rejection
+                values[rows] = self._log_likelihood(space, changes)
+            rejection[rows] = space.solution.rejection
         rejection[(rejection == Rejection.NONE) & np.isinf(values)] = Rejection.UNDEFINED
         return Evaluation(values, rejection, np.full(len(draws), -np.inf))
 
@@ -118,7 +130,20 @@ class LinearEngine(Engine):
 
     def require_likelihood(self, candidates: Floats) -> None:
         points = dict(zip(self.estimated, candidates.T, strict=True))
+        if self.linear.unit_roots:
+            self._require_stationary_series({name: each[:16] for name, each in points.items()})
         require_separate_series(self, self.space, self.linear.why_unsolved, points)
+
+    def _require_stationary_series(self, points: Values) -> None:
+        with np.errstate(all="ignore"):
+            space = self.space(points, len(points[self.estimated[0]]))
+        drifts = space.solution.drifts(space.design)[space.solution.solved]
+        if len(drifts) and drifts.any(axis=1).all():
+            name = self.observations.variables[drifts[0].argmax()]
+            raise InputError(
+                f"{name} has a unit root in model {self.model.name}, so it cannot be observed as "
+                f"it is. Observe its change instead: add a variable for {name} - {name}(-1)."
+            )
 
     def require_replayable(self, changes: Mapping[str, float], draws: Batch) -> None:
         """Judged at the draws: a parameter may leave only the defaults' steady state in place."""
@@ -126,7 +151,7 @@ class LinearEngine(Engine):
 
         def keeps(changed: Values) -> bool:
             assert draws.steady is not None
-            return is_steady(self.model, {**values, **changed}, draws.steady, draws.size)
+            return is_steady(self.linear.model, {**values, **changed}, draws.steady, draws.size)
 
         if not keeps(changes):
             moving = [name for name in changes if not keeps({name: changes[name]})] or list(changes)
@@ -258,8 +283,10 @@ class LinearBatch(Batch):
             sums = np.cumsum(self._response(shock, variables, longest - 1) ** 2, axis=1)
             for index, horizon in enumerate(horizons):
                 if horizon == np.inf:
-                    state = stationary_covariance(solution.transition, solution.impact[:, :, [s]])
-                    out[:, :, index, s] = np.vecdot(loading @ state, loading)
+                    transition, impact = solution.stationary
+                    state = stationary_covariance(transition, impact[:, :, [s]])
+                    variances = np.vecdot(loading @ state, loading)
+                    out[:, :, index, s] = np.where(solution.drifts(loading), np.nan, variances)
                 else:
                     out[:, :, index, s] = sums[:, int(horizon) - 1]
         return out

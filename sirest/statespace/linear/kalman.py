@@ -85,9 +85,9 @@ def _padded(size: int) -> Matrix:
 
 @helper
 def _start(
-    transition: Matrix, impact: Matrix, sums: int, exogenous: int
+    transition: Matrix, impact: Matrix, sums: int, exogenous: int, is_stationary: bool
 ) -> tuple[Matrix, Matrix, Matrix]:
-    """T, Q and the P that solves P = T P T' + Q."""
+    """T, Q and the P that solves P = T P T' + Q, if that is wanted."""
     n, shocks = impact.shape
     size = sums + n
     T, Q, P, own = _padded(size), _padded(size), _padded(size), slice(sums, size)
@@ -98,7 +98,8 @@ def _start(
             for k in range(shocks):
                 entry += impact[i, k] * impact[j, k]
             Q[sums + i, sums + j] = Q[sums + j, sums + i] = entry
-    stationary(P[own, own], transition, Q[own, own], exogenous)
+    if is_stationary:
+        stationary(P[own, own], transition, Q[own, own], exogenous)
     return T, Q, P
 
 
@@ -109,6 +110,8 @@ def log_likelihood_batch(
     loadings: Floats,
     errors: Floats,
     means: Floats,
+    starts: Floats,
+    presample: int,
     exogenous: int,
     data: Floats,
     own: Floats,
@@ -125,6 +128,8 @@ def log_likelihood_batch(
         errors       draws x series x 1: measurement variances
         means        draws x periods x series: the data without shocks; one draw or one period may
                      stand for all
+        starts       draws x states x states: the first P; if empty, it is the stationary one
+        presample    periods that are filtered, but left out of the likelihood
 
     The rest is as in `Schedule`.
     """
@@ -137,7 +142,11 @@ def log_likelihood_batch(
     for first in range(0, draws, WIDTH):
         loading, error_variance = gather(loadings, first), gather(errors, first)
         mean = gather(means, first)
-        T, Q, P = _start(gather(transitions, first), gather(impacts, first), sums, exogenous)
+        T, Q, P = _start(
+            gather(transitions, first), gather(impacts, first), sums, exogenous, not len(starts)
+        )
+        if len(starts):
+            assign(P[sums:size, sums:size], gather(starts, first))
         Z, ZP, work = zeros(1, size), zeros(1, size + SPARE), _padded(size)
 
         squares, logs, product, count = fill(0.0), fill(0.0), fill(1.0), 0
@@ -160,6 +169,8 @@ def log_likelihood_batch(
                     P[size, i] += gain * forecast_error
                     for j in range(i + 1):
                         P[i, j] = P[j, i] = P[i, j] - gain * ZP[0, j]
+                if t < presample:
+                    continue
                 squares += forecast_error * forecast_error * precision
                 count += 1
                 # One logarithm serves until the product of variances nears overflow.

@@ -18,6 +18,7 @@ class StateSpace:
 
     `means` is what would be observed without any shock: draws x periods x series, where one draw
     or one period may stand for all. The states here are what the shocks add to that.
+    The likelihood leaves out the first `presample` periods.
     """
 
     solution: Solution
@@ -25,17 +26,22 @@ class StateSpace:
     errors: Floats
     means: Floats
     schedule: Schedule
+    presample: int = 0
 
     @property
     def data(self) -> Floats:
         """What the shocks and errors have to explain."""
         return self.schedule.data - self.means
 
-    def log_likelihood(self) -> Floats:
-        """Minus infinity where the model has no unique stable solution."""
+    def log_likelihood(self, start: Floats | None = None) -> Floats:
+        """Minus infinity where the model has no unique stable solution, or a series a unit root.
+
+        `start` is the first state's covariance, in place of the stationary one.
+        """
         plan, draws = self.schedule, len(self.errors)
-        solved = slice(None) if self.solution.solved.all() else self.solution.solved  # no copies
-        parts = (self.solution.transition, self.solution.impact, self.design)
+        usable = self.solution.solved & ~self.solution.drifts(self.design).any(axis=1)
+        solved = slice(None) if usable.all() else usable  # no copies
+        parts = (*self.solution.stationary, self.design)
         with np.errstate(over="ignore"):
             variances = self.errors[solved, :, None] ** 2
         values, out = np.full(draws, -np.inf), np.empty(len(variances))
@@ -43,6 +49,8 @@ class StateSpace:
             *(np.ascontiguousarray(part[solved]) for part in parts),
             variances,
             np.ascontiguousarray(self.means[solved] if len(self.means) > 1 else self.means),
+            np.empty((0, 0, 0)) if start is None else np.ascontiguousarray(start[solved]),
+            self.presample,
             self.solution.exogenous,
             plan.data,
             plan.own,
@@ -56,8 +64,8 @@ class StateSpace:
 
     @cached_property
     def covariance(self) -> Floats:
-        """The state's unconditional covariance."""
-        return stationary_covariance(self.solution.transition, self.solution.impact)
+        """The state's unconditional covariance. What unit roots add to it starts at zero."""
+        return stationary_covariance(*self.solution.stationary)
 
     def run(self, initial: Floats, innovations: Floats) -> Floats:
         """States (draws x periods x states) from the state before period 0 and the innovations."""
