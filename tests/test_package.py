@@ -16,6 +16,7 @@ LAYERS = [
     "reading",
     "modelling",
     "models",
+    "dynare",
     "data",
     "kernels",
     "solve",
