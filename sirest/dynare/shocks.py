@@ -1,0 +1,83 @@
+"""The `shocks` block: variances and correlations, or paths that are known in advance."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from sirest.dynare.equations import Declared
+from sirest.dynare.grammar import sides, split
+from sirest.dynare.scanner import Statement
+from sirest.dynare.source import Refusal, excerpt
+
+LAST_PERIOD = 5000
+
+
+def _spans(text: str) -> list[range]:
+    spans = []
+    for each in re.sub(r"\s*:\s*", ":", text).replace(",", " ").split():
+        found = re.fullmatch(r"([0-9]{1,9})(?::([0-9]{1,9}))?", each)
+        if not found or not 1 <= int(found[1]) <= int(found[2] or found[1]) <= LAST_PERIOD:
+            raise Refusal(
+                f"{excerpt(each)} is not a period or a range of them, up to {LAST_PERIOD}."
+            )
+        spans.append(range(int(found[1]), int(found[2] or found[1]) + 1))
+    return spans
+
+
+@dataclass
+class Shocks:
+    """Standard deviations are of exogenous variables, or of observed ones' measurement errors.
+
+    `paths` are by period, from 1.
+    """
+
+    sizes: dict[str, float] = field(default_factory=dict)
+    covariances: dict[frozenset[str], float] = field(default_factory=dict)
+    paths: dict[str, dict[int, float]] = field(default_factory=dict)
+
+    def add(
+        self, block: Sequence[Statement], declared: Declared, number: Callable[[str], float]
+    ) -> None:
+        current, spans, pairs = "", list[range](), []
+        for statement in block:
+            with statement.place.blamed():
+                word, (left, formula) = statement.word.lower(), sides(statement.rest)
+                names = left.replace(",", " ").split() if word in ("var", "corr") else []
+                for name in names:
+                    if name not in declared.exogenous | declared.variables:
+                        raise Refusal(f"{excerpt(name)} is not a variable.")
+                if len(set(names)) == 2 == len(names) and formula:
+                    if not set(names) <= set(declared.exogenous):
+                        raise Refusal("correlated measurement errors are not supported.")
+                    pairs.append((word, frozenset(names), number(formula)))
+                elif word == "var" and len(names) == 1:
+                    current, spans = names[0], []
+                    if formula is not None:
+                        if (variance := number(formula)) < 0:
+                            raise Refusal(f"the variance of {current} is negative.")
+                        self.sizes[current] = math.sqrt(variance)
+                elif word == "stderr" and current:
+                    self.sizes[current] = abs(number(statement.rest))
+                elif word == "periods" and current in declared.exogenous:
+                    spans = _spans(statement.rest)
+                elif word == "values" and spans:
+                    values = [number(each) for each in split(statement.rest, ", \n\t") if each]
+                    if len(values) != len(spans):
+                        raise Refusal(f"there are {len(values)} values for {len(spans)} periods.")
+                    path = self.paths.setdefault(current, {})
+                    path |= {t: x for span, x in zip(spans, values, strict=True) for t in span}
+                else:
+                    raise Refusal(f"{excerpt(statement.text)} does not belong in a shocks block.")
+        for word, pair, value in pairs:  # after the variances, as in Dynare
+            scale = math.prod(self.sizes.get(name, 0.0) for name in pair)
+            self.covariances[pair] = value * scale if word == "corr" else value
+
+    def correlation(self, pair: frozenset[str]) -> float:
+        covariance, scale = (
+            self.covariances.get(pair, 0.0),
+            math.prod(self.sizes.get(n, 0.0) for n in pair),
+        )
+        if abs(covariance) > scale * (1 + 1e-12):
+            raise Refusal(f"the correlation of {' and '.join(sorted(pair))} lies beyond ±1.")
+        return max(min(covariance / scale, 1.0), -1.0) if covariance else 0.0
