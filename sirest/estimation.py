@@ -188,6 +188,7 @@ def compare(fits: Mapping[str, Fit] | Sequence[Fit]) -> pd.DataFrame:
             result[series.variable] = {
                 "first": str(first), "last": str(last),
                 "sha256": digest((series.values[seen].round(12) + 0.0).tobytes()),
+                "presample": str(observations.presample),
             }  # fmt: skip
         return result
 

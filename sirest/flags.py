@@ -12,3 +12,8 @@ WORDS = ("bundled", "none")  # in place of a file
 
 def file_option(series: str, file: str = "FILE") -> str:
     return f"--{series} {file}" if series in SHORTHANDS else f"--series {series}={file}"
+
+
+def is_mod(name: object) -> bool:
+    """Whether an argument names a Dynare file."""
+    return str(name).lower().endswith((".mod", ".dyn"))

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,6 +18,7 @@ from sirest.analysis import channels, decomposition, responses
 from sirest.analysis.horizons import either
 from sirest.analysis.sample import Sample
 from sirest.arrays import Bools, Floats
+from sirest.config.dynare import OPTIONS, Data, DynareEstimation
 from sirest.config.parameters import prepared, with_errors, with_relative_error, within_ranges
 from sirest.config.presets import OWN, PRESETS
 from sirest.config.settings import overlay, read_settings, recorded
@@ -25,6 +27,7 @@ from sirest.data.assembly import with_series
 from sirest.data.observations import Observations
 from sirest.data.settings import SeriesSettings
 from sirest.data.sources import Entry
+from sirest.dynare.files import Folders, ModSource
 from sirest.errors import DataWarning, InputError, NotMeaningful, SolveError, require_known
 from sirest.inference.priors import JointPrior
 from sirest.inference.settings import SamplerSettings
@@ -33,6 +36,7 @@ from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior
 from sirest.modelling.series import Observed, Timing, Transform
 from sirest.modelling.vocabulary import ERROR, Parameter, check_values
+from sirest.periods import PeriodName
 from sirest.reading.files import Files
 from sirest.solve.outcomes import Evaluation, Rejection
 from sirest.solve.steady import steady_state
@@ -213,6 +217,44 @@ class Problem:
         }
         return build(overlay({"preset": OWN}, own_options | options), model=model)
 
+    @classmethod
+    def from_dynare(
+        cls,
+        path: str | PathLike[str],
+        data: Data = None,
+        period: PeriodName = "quarter",
+        *,
+        first_date: str | None = None,
+        order: int | None = None,
+        include_from: Folders = (),
+        **options: object,
+    ) -> Problem:
+        """The estimation that a Dynare file describes, as it stands at its `estimation` command.
+
+        Parameters
+        ----------
+        path, period, order, include_from
+            As for `Model.from_dynare`.
+        data
+            In place of its `datafile`: a path, or a table with a column for each of `varobs`.
+        first_date
+            That of the data's first row, such as "1947Q3". Without dates, periods are numbered.
+        **options
+            `first_obs`, `nobs`, `presample`, `prefilter` or `lik_init`, in place of the file's; or
+            a whole table of settings, such as `priors`, `fixed` or `sampler`.
+
+        Returns
+        -------
+        The problem, checked to have a likelihood.
+        """
+        changes = {name: options.pop(name) for name in OPTIONS if name in options}
+        source = ModSource.of(path, period, order, include_from, to_estimate=True)
+        stated = DynareEstimation(source, Path(path).expanduser().parent, data, first_date, changes)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)  # their dates may be made up
+            problem = build(stated.settings(overlay({}, options)), model=stated.model)
+        return replace(problem, observations=stated.observations(problem.observations))
+
     def observe(
         self,
         variable: str,
@@ -248,6 +290,10 @@ class Problem:
         """
         require_known("variable", [variable], self.model.variables)
         _require_dated(variable, weekly)
+        if self.observations.calendar.numbered or self.observations.initial_variance:
+            raise InputError(
+                "a problem with undated data, or with lik_init=2, takes no more series."
+            )
         spec = Observed(variable, transform or "level", timing, scale=scale)
         source = SeriesSettings(file=weekly, timing=timing, transform=transform)
         entry = Entry(variable, spec, source, declared=False).as_it_stands()

@@ -20,8 +20,8 @@ from sirest.reading.table import column_named, require_aligned
 from sirest.reading.text import fold, text
 
 
-def _request(file: str | PathLike[str]) -> Request:
-    return Request(str(file), Source(file=file))
+def _request(file: str | PathLike[str], sheet: str | None = None) -> Request:
+    return Request(str(file), Source(file=file, sheet=sheet))
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +33,8 @@ class Columns:
     request: Request
 
     @classmethod
-    def of(cls, file: str | PathLike[str]) -> "Columns":
-        request = _request(file)
+    def of(cls, file: str | PathLike[str], sheet: str | None = None) -> "Columns":
+        request = _request(file, sheet)
         grid = read_grid(request)[0]
         firsts = grid.cells(np.arange(len(grid)), [0])
         blank = (grid.widths == 1) & firsts.where(lambda cell: cell == "")
@@ -59,9 +59,11 @@ class Columns:
         return self.request.error(message, None if index is None else self.grid.numbers[index])
 
     def _column(self, name: str) -> Column:
-        return self.grid.cells(
-            np.arange(len(self.grid)), [column_named(self.header, name, self.request)]
+        is_exact = self.header.count(name) == 1  # a model's names may differ only in case
+        index = (
+            self.header.index(name) if is_exact else column_named(self.header, name, self.request)
         )
+        return self.grid.cells(np.arange(len(self.grid)), [index])
 
     def texts(self, name: str) -> pd.Series:
         column = self._column(name)

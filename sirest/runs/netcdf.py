@@ -60,7 +60,8 @@ def _by_series(observations: Observations, values: Floats, **leading: Any) -> Gr
         seen, axis = ~np.isnan(series.values), f"{series.variable}_{observations.period.column}"
         own = values[..., seen, column].reshape(*shape, -1)
         group.variables[series.variable] = (*leading, axis), own
-        group.coordinates[axis] = observations.dates[seen].to_numpy("M8[ns]")
+        days = observations.dates[seen].to_numpy("M8[ns]")
+        group.coordinates[axis] = observations.period.labels(days)
     return group
 
 
@@ -79,6 +80,7 @@ def groups(problem: Problem, posterior: Posterior) -> dict[str, Group]:
     batch, rng = sample.batch, sample.rng("groups")
     replicas = simulated_data(batch, batch.sample_prior(rng), problem.engine.schedule, rng)
     densities = batch.log_densities()
+    densities[:, : observations.presample] *= 0
     log_posterior = np.nansum(densities, axis=(1, 2)) + problem.prior.log_density(draws)
     prior = problem.prior.sample(rng, PRIOR_DRAWS)[None]
     thinned = {"chain": np.arange(chains), "draw": chosen}

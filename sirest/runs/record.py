@@ -20,6 +20,7 @@ from sirest.arrays import Floats
 from sirest.config.presets import BUILT_IN, chosen, declares
 from sirest.data.calendar import Calendar
 from sirest.data.observations import Observations, Series
+from sirest.dynare.files import ModSource
 from sirest.errors import InputError, ModelWarning, SirestError
 from sirest.inference.rejections import Rejections
 from sirest.inference.sampler import Posterior
@@ -64,8 +65,8 @@ def _described(series: Series) -> dict[str, Any]:
 
 
 def _stated(prior: Prior) -> dict[str, Any]:
-    """Without the bounds that it does not have."""
-    return {key: x for key, x in asdict(prior).items() if x not in (-np.inf, np.inf)}
+    """Without the bounds, shift or scale that it does not have."""
+    return {f.name: x for f in fields(prior) if (x := getattr(prior, f.name)) != f.default}
 
 
 def task_description(problem: Problem) -> dict[str, Any]:
@@ -91,6 +92,9 @@ def describe(problem: Problem) -> dict[str, Any]:
         "clock": observations.clock,
         "after": dict(observations.after),
         "period": None if observations.period == WEEK else model.period,
+        "numbered": observations.calendar.numbered,
+        "presample": observations.presample,
+        "initial_variance": observations.initial_variance,
         "equations": None if model is BUILT_IN.get(model.name) else signature(model),
     }
     return {
@@ -142,6 +146,7 @@ def record_of(problem: Problem, posterior: Posterior, check: ExactCheck | None) 
         "problem": described,
         "signature": signature(problem.model),
         "structure": structure(problem.model),
+        **({"dynare": problem.model.source} if problem.model.source else {}),
         "input_hashes": {name: each["sha256"] for name, each in described["series"].items()},
         "versions": {"python": python_version()} | {name: version(name) for name in PACKAGES},
     }
@@ -208,6 +213,8 @@ def _verified(folder: Path, name: str, record: Mapping[str, Any]) -> io.BytesIO:
 
 def _model_of(folder: Path, record: Mapping[str, Any], given: Model | None) -> Model:
     name = record["problem"]["model"]
+    if given is None and "dynare" in record:
+        given = ModSource.from_record(record["dynare"]).model()
     model = given or BUILT_IN.get(name)
     advice = "Open it with --model FILE.py:NAME, or in Python with sirest.load(folder, model=...)."
     if model is None or getattr(model, "name", None) != name:
@@ -241,8 +248,14 @@ def _observations(folder: Path, record: Mapping[str, Any], model: Model) -> Obse
     )
     counted = [n for n in columns if n not in {**saved["series"], **declared}]
     counts = {name: columns.pop(name) for name in counted}
+    labels = table[period.date_column]
+    if saved.get("numbered"):
+        first = period.first_numbered + int(labels.iloc[0]) - 1
+        calendar = Calendar(pd.period_range(first, periods=len(labels)), numbered=True)
+    else:
+        calendar = Calendar(period.ending(pd.DatetimeIndex(labels)))
     return Observations(
-        Calendar(period.ending(pd.DatetimeIndex(table[period.date_column]))),
+        calendar,
         series,
         counts,
         saved["population"],
@@ -253,6 +266,8 @@ def _observations(folder: Path, record: Mapping[str, Any], model: Model) -> Obse
         inputs,
         saved.get("clock"),
         saved.get("after", {}),
+        presample=saved.get("presample", 0),
+        initial_variance=saved.get("initial_variance"),
     )
 
 

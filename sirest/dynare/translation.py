@@ -1,0 +1,290 @@
+"""A .mod file as a `Model`."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+
+import sympy
+
+from sirest.dynare import commands
+from sirest.dynare.arithmetic import symbolic
+from sirest.dynare.equations import STEADY, Symbols, parameter, parameters_in, steady_formulas
+from sirest.dynare.matlab import Unknown
+from sirest.dynare.reader import ModFile
+from sirest.dynare.source import Place, Refusal
+from sirest.dynare.steady import ClosedForm, require_repeatable
+from sirest.errors import InputError
+from sirest.modelling.model import Model
+from sirest.modelling.reporting import Reporting
+from sirest.modelling.symbols import PARAMETER, dated, datings
+from sirest.modelling.vocabulary import (
+    ERROR,
+    NON_NEGATIVE,
+    Eq,
+    Equations,
+    Parameter,
+    Range,
+    Shock,
+    Variable,
+)
+from sirest.periods import PeriodName
+
+TIME = "period_number"  # the instrument behind observation_trends
+
+
+def observed_as(file: ModFile, name: str) -> str:
+    """The variable that a series measures: one of its own if it has a trend."""
+    trends = [each.word for each in file.blocks.get("observation_trends", [])]
+    return f"{name}_with_trend" if name in trends else name
+
+
+def _as_block(equations: Equations, *_: object) -> Equations:
+    return equations
+
+
+def correlation_name(pair: tuple[str, str]) -> str:
+    return "corr_" + "_".join(pair)
+
+
+@dataclass(frozen=True, eq=False)
+class Translation:
+    """Exogenous variables rest at their `levels`, and move around those as shocks or, in a
+    `deterministic` model, as instruments. `starts` are values in place of the file's, by the
+    model's names for its parameters, and `pairs` of shocks get a correlation though it gives none.
+    """
+
+    file: ModFile
+    period: PeriodName
+    levels: Mapping[str, float]
+    deterministic: bool = False
+    starts: Mapping[str, float] = field(default_factory=dict)
+    pairs: tuple[frozenset[str], ...] = ()
+
+    @property
+    def is_loglinear(self) -> bool:
+        return "loglinear" in self.file.options
+
+    @cached_property
+    def _own_parameters(self) -> dict[str, Parameter]:
+        """Those of the shocks and measurement errors, which the file has no names for."""
+        declared, shocks = self.file.declared, self.file.shocks
+        own = {
+            f"sigma_{name}": Parameter(shocks.sizes.get(name, 0.0), f"{label}, s.d.", NON_NEGATIVE)
+            for name, label in declared.exogenous.items()
+        }
+        for name, label in declared.variables.items():
+            error = ERROR + observed_as(self.file, name)
+            if name in shocks.sizes or error in self.starts:
+                size = shocks.sizes.get(name, 0.0)
+                own[error] = Parameter(size, f"{label}, error s.d.", NON_NEGATIVE)
+        for pair, name in self._correlations.items():
+            with declared.places[pair[0]].blamed():
+                value = shocks.correlation(frozenset(pair))
+            own[name] = Parameter(value, f"Correlation of {' and '.join(pair)}", Range(-1, 1))
+        return {} if self.deterministic else own
+
+    def ordered(self, pair: frozenset[str]) -> tuple[str, str]:
+        first, second = (name for name in self.file.declared.exogenous if name in pair)
+        return first, second
+
+    @cached_property
+    def _correlations(self) -> dict[tuple[str, str], str]:
+        pairs = [pair for pair, size in self.file.shocks.covariances.items() if size]
+        ordered = [] if self.deterministic else map(self.ordered, [*pairs, *self.pairs])
+        return {pair: correlation_name(pair) for pair in ordered}
+
+    def renamed(self, name: str) -> str:
+        """A file's parameter gives way to sirest's own of the same name."""
+        declared = self.file.declared
+        taken = {f"sigma_{each}" for each in declared.exogenous} | set(self._correlations.values())
+        taken |= {ERROR + each for each in declared.variables}
+        new = name
+        while new in taken or (new != name and new in declared.parameters):
+            new += "_"
+        return new
+
+    def _restated(self, expression: sympy.Expr, is_dynamic: bool = True) -> sympy.Expr:
+        """In the model's own names, timing and units."""
+        file, changes = self.file, {}
+        for name, shift in datings(expression):
+            if name in file.declared.exogenous:
+                moving = dated(name if self.deterministic else f"eps_{name}", shift)
+                new = symbolic(self.levels.get(name, 0.0)) + (moving if is_dynamic else 0)
+            else:
+                new = dated(name, shift - (is_dynamic and name in file.predetermined))
+                new = sympy.exp(new) if self.is_loglinear else new
+            changes[dated(name, shift)] = new
+        for name in parameters_in([expression]):
+            exogenous = name.startswith(STEADY) and name[len(STEADY) :] in file.declared.exogenous
+            level = symbolic(self.levels.get(name.removeprefix(STEADY), 0.0))
+            changes[parameter(name)] = level if exogenous else parameter(self.renamed(name))
+        return expression.xreplace(changes)
+
+    @cached_property
+    def _equations(self) -> Equations:
+        file = self.file
+        if (count := len(file.model.equations)) != len(file.declared.variables) or not count:
+            raise InputError(
+                f"{file.name}.mod: its model block has {count} equations for "
+                f"{len(file.declared.variables)} variables."
+            )
+        if clash := [n for n in file.declared.exogenous if f"eps_{n}" in file.declared.variables]:
+            raise file.declared.places[f"eps_{clash[0]}"].error(
+                f"eps_{clash[0]} is what sirest calls the innovation of {clash[0]}. Rename it."
+            )
+        return {name: Eq(*map(self._restated, each)) for name, each in file.model.equations.items()}
+
+    @cached_property
+    def _trends(self) -> dict[str, sympy.Expr]:
+        """By observed variable, the slope of its trend in the parameters."""
+        file, slopes = self.file, {}
+        for statement in [] if self.deterministic else file.blocks.get("observation_trends", []):
+            with statement.place.blamed():
+                slope = symbolic(Symbols(file.declared).value(statement.rest))
+                if statement.word not in file.observed or datings(slope):
+                    raise Refusal("a trend is written NAME (FORMULA), for a series of varobs.")
+            self._require_values([slope], set(self._formulas))
+            slopes[statement.word] = self._restated(slope)
+        return slopes
+
+    @cached_property
+    def _values(self) -> dict[str, float]:
+        """Of the file's parameters that have one, by the file's names."""
+        values = {n: self.starts.get(self.renamed(n), x) for n, x in self.file.values.items()}
+        return {n: x for n, x in values.items() if isinstance(x, float) and math.isfinite(x)}
+
+    @cached_property
+    def _formulas(self) -> dict[str, sympy.Expr]:
+        """Of each variable's steady state, and of each parameter that follows from that."""
+        file, block = self.file, self.file.blocks.get("steady_state_model", [])
+        guesses = {name: self.levels.get(name, 0.0) for name in file.declared.variables}
+        before = self._values | guesses
+        stated = steady_formulas(block, file.declared, before)
+        self._require_values([*stated.values()], {*stated})
+        at_rest = {name: self.levels.get(name, 0.0) for name in file.declared.exogenous}
+        require_repeatable(block, before | at_rest)
+        formulas = {name: symbolic(x) for name, x in guesses.items() if name not in stated} | stated
+        used = parameters_in([side for each in self._equations.values() for side in each])
+        formulas |= {STEADY + name: dated(name) for name in guesses if STEADY + name in used}
+        formulas = {name: self._restated(each, False) for name, each in formulas.items()}
+        for name in guesses if self.is_loglinear else ():
+            if formulas[name].is_number and not formulas[name] > 0:
+                raise file.declared.places[name].error(
+                    f"loglinear needs a steady state above zero, and {name} "
+                    f"starts at {formulas[name]}."
+                )
+            formulas[name] = sympy.log(formulas[name])
+        return {name if name in guesses else self.renamed(name): x for name, x in formulas.items()}
+
+    def _require_values(self, expressions: list[sympy.Expr], exempt: set[str]) -> None:
+        file = self.file
+        for name in sorted(
+            parameters_in(expressions) & set(file.values) - {*self._values, *exempt}
+        ):
+            with file.declared.places[name].blamed():
+                if isinstance(value := file.values[name], Unknown):
+                    raise value.refusal(f"the parameter {name}")
+                raise Refusal(f"the parameter {name} has no value, or none that is a real number.")
+
+    def _parameters(self) -> dict[str, Parameter]:
+        file, calibrated = self.file, self._formulas.keys() - self.file.declared.variables.keys()
+        written = [side for each in file.model.equations.values() for side in each]
+        self._require_values(written, {n for n in file.values if self.renamed(n) in calibrated})
+        used = parameters_in([*written, *self._formulas.values(), *self._trends.values()])
+        labels = {self.renamed(name): label for name, label in file.declared.parameters.items()}
+        parameters = {
+            self.renamed(name): Parameter(value, labels[self.renamed(name)])
+            for name, value in self._values.items()
+            if self.renamed(name) == name or {name, self.renamed(name)} & {*used, *self.starts}
+        }
+        parameters |= {
+            n: Parameter(None, labels.get(n, n)) for n in self._formulas if n in calibrated
+        }
+        return parameters | {
+            name: Parameter(self.starts.get(name, spec.value), spec.label, spec.range)
+            for name, spec in self._own_parameters.items()
+        }
+
+    def _notes(self, parameters: Mapping[str, Parameter]) -> list[str]:
+        file, notes = self.file, []
+        if skipped := list(dict.fromkeys(file.skipped)):
+            notes.append(
+                f"{file.name}.mod: skipped, as sirest's results do not depend on them: "
+                f"{', '.join(skipped)}"
+            )
+        if commands.FILTERING & set(file.options):
+            notes.append(f"{file.name}.mod: moments are of the variables as they are, not filtered")
+        notes += [
+            f"{file.name}.mod: its parameter {name} is called {new}, since that name is "
+            "sirest's for a shock or a measurement error"
+            for name in file.declared.parameters
+            if (new := self.renamed(name)) != name and new in parameters
+        ]
+        return notes
+
+    def model(self) -> Model:
+        file, variables = self.file, dict(self.file.declared.variables)
+        equations, formulas = dict(self._equations), dict(self._formulas)
+        instruments = dict(file.declared.exogenous) if self.deterministic else {}
+        for name, slope in self._trends.items():
+            new, instruments[TIME] = observed_as(file, name), "Trend"
+            variables[new], formulas[new] = f"{variables[name]}, with its trend", dated(name)
+            equations[f"trend of {name}"] = Eq(dated(new), dated(name) + slope * dated(TIME))
+        form = ClosedForm(formulas, frozenset(variables))
+        steady, targets = (
+            {
+                f"steady state of {n}": Eq(form.symbol(n), x)
+                for n, x in form.formulas.items()
+                if (n in variables) == own
+            }
+            for own in (True, False)
+        )
+        parameters, unit = (
+            self._parameters(),
+            "log difference" if self.is_loglinear else "difference",
+        )
+        horizon = file.options.get("irf", "")
+        return Model(
+            file.name,
+            {name: Variable(label, unit=unit) for name, label in variables.items()},
+            parameters,
+            (partial(_as_block, equations),),
+            {} if self.deterministic else {n: Shock(x) for n, x in file.declared.exogenous.items()},
+            {name: Variable(label) for name, label in instruments.items()},
+            targets=partial(_as_block, targets) if targets else None,
+            guess=form,
+            reports=Reporting(
+                headline=tuple(file.listed),
+                horizon=int(horizon)
+                if horizon.isdecimal() and 0 < len(horizon) < 4 and int(horizon)
+                else None,
+            ),
+            period=self.period,
+            steady=partial(_as_block, steady) if "steady_state_model" in file.blocks else None,
+            correlations=self._correlations,
+            notes=tuple(self._notes(parameters)),
+        )
+
+
+def _is_linear(file: ModFile) -> bool:
+    for left, right in file.model.equations.values():
+        residual = left - right
+        variables = [s for s in residual.free_symbols if not s.name.startswith(PARAMETER)]
+        if any(datings(residual.diff(each)) for each in variables):
+            return False
+    return True
+
+
+def require_first_order(file: ModFile, order: int | None) -> None:
+    """`order` is the user's, in place of the file's."""
+    if order not in (None, 1):
+        raise InputError(f"sirest solves to first order only, so order cannot be {order}.")
+    asked = file.options.get("order", "2" if file.task == "stoch_simul" else "1")
+    if asked != "1" and order is None and not (file.is_linear or _is_linear(file)):
+        place = file.command.place if file.command else Place(file.name, 1)
+        default = "" if "order" in file.options else ", Dynare's default"
+        raise place.error(
+            f"{file.task} is of order {asked[:10]}{default}, and sirest solves to first order. For "
+            "that instead, pass --order 1, or order=1 in Python."
+        )
