@@ -15,8 +15,12 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from sirest.arrays import Floats
+from sirest.calibrated_simulation import CalibratedSimulation, of_file, of_model
+from sirest.dynare.files import ModSource
 from sirest.errors import InputError, SolveError, require_known
+from sirest.flags import is_mod
 from sirest.modelling.experiment import Companion, Outcome
+from sirest.modelling.model import Model
 from sirest.modelling.vocabulary import check_values
 from sirest.models.daily_welfare import DAILY_WELFARE
 from sirest.models.new_keynesian import NEW_KEYNESIAN
@@ -166,22 +170,27 @@ def companion(name: str) -> Companion:
 
 
 def simulate(
-    model: str,
+    model: str | PathLike[str] | Model,
     settings: Mapping[str, float] | None = None,
     *,
     policy: str = "none",
     scenario: str | Sequence[str] = (),
     tax: Sequence[float] | None = None,
-) -> Simulation:
-    """Solve a companion model's nonlinear perfect-foresight path.
+    periods: int | None = None,
+    shocks: Mapping[str, Sequence[float]] | None = None,
+    **dynare: Any,
+) -> Simulation | CalibratedSimulation:
+    """Solve a model with no data: a companion's nonlinear path, or a model of your own.
 
     Parameters
     ----------
-    model : str
+    model : str, path or Model
+        A `Model`, a Dynare file that ends in .mod, or a companion:
         "sir-macro", "new-keynesian", "shopper-worker", "daily-welfare" or "stochastic-sir".
         `sirest simulate MODEL --list` shows its settings, policies and scenarios.
     settings : mapping of str to float, optional
-        Values in place of the defaults and the scenarios', such as `{"periods": 300}`.
+        Values in place of the defaults and the scenarios', such as `{"periods": 300}`. For a model
+        of your own they are its parameters.
     policy : str, default "none"
         "optimal" is the planner's path, for "sir-macro" and "shopper-worker". The latter also has
         "printed": the planner's conditions as its paper prints them.
@@ -190,11 +199,20 @@ def simulate(
     tax : sequence of float, optional
         Weekly rates of the containment tax, 0.25 for 25%; it is zero after their end. Only for
         "sir-macro" with the policy "none".
+    periods : int, optional
+        For a model of your own, the length of its responses or of its path.
+    shocks : mapping of str to sequence of float, optional
+        For such a model, the values of shocks or instruments from period 1 on, all known in
+        advance. The result is then the perfect-foresight path from the steady state and back.
+    **dynare
+        For a Dynare file, the options of `Model.from_dynare`.
 
     Returns
     -------
     Simulation
-        With the `paths`, their `summary` and any `warnings`.
+        With the `paths`, their `summary` and any `warnings`. A model of your own gives `paths` or
+        else `irf` and `moments`, as its file's first computing command asks. It has
+        `figures()` and `save(folder)`.
 
     Raises
     ------
@@ -203,6 +221,25 @@ def simulate(
     SolveError
         If no path is found, or the horizon is so short that it would distort the path.
     """
+    require_known("option", dynare, ["period", "order", "include_from"] if is_mod(model) else [])
+    if isinstance(model, Model) or is_mod(model):
+        if policy != "none" or scenario or tax is not None:
+            raise InputError("a policy, a scenario and a tax belong to the companion models.")
+        if isinstance(model, Model):
+            return of_model(model, settings or {}, periods, shocks)
+        return of_file(ModSource.of(model, **dynare), settings or {}, periods, shocks)
+    if periods is not None or shocks is not None:
+        raise InputError("a companion model takes no shocks, and periods among its settings.")
+    return _of_companion(str(model), settings, policy, scenario, tax)
+
+
+def _of_companion(
+    model: str,
+    settings: Mapping[str, float] | None,
+    policy: str,
+    scenario: str | Sequence[str],
+    tax: Sequence[float] | None,
+) -> Simulation:
     chosen, scenarios = companion(model), [scenario] if isinstance(scenario, str) else scenario
     require_known("policy", [policy], chosen.policies, model)
     require_known("scenario", scenarios, chosen.scenarios, model)

@@ -12,16 +12,27 @@ from sirest.cli import console
 from sirest.cli.model_file import load_model
 from sirest.cli.options import (
     Cores,
+    DataFile,
+    Estimation,
+    FirstDate,
+    IncludeFrom,
     ModelFile,
+    ModelPeriod,
+    Order,
     Overwrite,
-    StudyFile,
+    StudyOrModFile,
+    assignments,
+    dynare_options,
     raw_settings,
     with_data_options,
 )
-from sirest.errors import InputError
+from sirest.errors import InputError, require_known
+from sirest.flags import is_mod
 
 if TYPE_CHECKING:
     from sirest.data.observations import Observations
+    from sirest.modelling.model import Model
+    from sirest.problem import Problem
 
 
 def init(
@@ -44,16 +55,59 @@ def _tell(observations: "Observations") -> None:
     console.warn(observations.warnings)
 
 
+def _of_dynare(
+    study: Path | None, model: str | None, options: dict[str, Any], **own: Any
+) -> "Problem | None":
+    """The estimation of a Dynare file, if one is named and no series is.
+
+    Under `--model`, it may come with a settings file.
+    """
+    from sirest.config.dynare import OPTIONS
+    from sirest.config.settings import read_toml
+    from sirest.problem import Problem
+
+    if is_mod(study) and model:
+        raise InputError("name the model once: as the Dynare file, or with --model.")
+    file = study if is_mod(study) else model
+    own = dynare_options(file, **own)
+    raw = read_toml(study) if is_mod(model) and study else {}
+    if not is_mod(file) or (is_mod(model) and not own and ("series" in raw or options["series"])):
+        return None
+    if others := [name for name, value in options.items() if value and name != "seed"]:
+        raise InputError(
+            f"--{others[0].replace('_', '-')} does not apply to a Dynare file's own data. Pass "
+            "--data FILE, and --option first_obs=N or nobs=N for the sample."
+        )
+    changes: dict[str, Any] = assignments(own.pop("option", None), "--option")
+    require_known("option", changes, OPTIONS, "--option")
+    return Problem.from_dynare(str(file), **own, **changes, **raw, seed=options.get("seed"))
+
+
 @with_data_options
-def data(study: StudyFile = None, model: ModelFile = None, **options: Any) -> None:
+def data(
+    study: StudyOrModFile = None,
+    model: ModelFile = None,
+    data_file: DataFile = None,
+    period: ModelPeriod = None,
+    first_date: FirstDate = None,
+    order: Order = None,
+    include_from: IncludeFrom = None,
+    option: Estimation = None,
+    **options: Any,
+) -> None:
     """Print the observations as the filter sees them, as CSV."""
     from sirest.config.parameters import prepared
     from sirest.config.study import Study
 
-    own = load_model(model)
-    observations = prepared(
-        Study.of(raw_settings(study, options, own), str(study or ""), own)
-    ).observations
+    dynare = {"data": data_file, "period": period, "first_date": first_date, "order": order}
+    if problem := _of_dynare(
+        study, model, options, **dynare, include_from=include_from, option=option
+    ):
+        observations = problem.observations
+    else:
+        own = load_model(model)
+        raw = raw_settings(study, options, own)
+        observations = prepared(Study.of(raw, str(study or ""), own)).observations
     _tell(observations)
     sys.stdout.write(observations.csv())
 
@@ -71,7 +125,7 @@ def _latest(name: str) -> Path:
 
 @with_data_options
 def estimate(
-    study: StudyFile = None,
+    study: StudyOrModFile = None,
     out: Annotated[
         Path | None, typer.Option(help="The run's folder; a new one in runs/ by default.")
     ] = None,
@@ -86,6 +140,12 @@ def estimate(
     ] = None,
     cores: Cores = None,
     model: ModelFile = None,
+    data_file: DataFile = None,
+    period: ModelPeriod = None,
+    first_date: FirstDate = None,
+    order: Order = None,
+    include_from: IncludeFrom = None,
+    option: Estimation = None,
     **options: Any,
 ) -> None:
     """Estimate the model, and write tables, figures and a report."""
@@ -95,8 +155,15 @@ def estimate(
     from sirest.report import sentences, tables
     from sirest.runs.folder import fresh_folder
 
-    own = load_model(model)
-    problem = build(raw_settings(study, options | {"seed": seed}, own), str(study or ""), own)
+    dynare = {"data": data_file, "period": period, "first_date": first_date, "order": order}
+    options["seed"] = seed
+    if problem := _of_dynare(
+        study, model, options, **dynare, include_from=include_from, option=option
+    ):
+        own: Model | None = problem.model
+    else:
+        own = load_model(model)
+        problem = build(raw_settings(study, options, own), str(study or ""), own)
     _tell(problem.observations)
     start = load_among(start_from, [problem.model]) if start_from else None
     name = (

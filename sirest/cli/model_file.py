@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sirest.errors import InputError, unknown
+from sirest.flags import is_mod
 
 if TYPE_CHECKING:
     from sirest.modelling.model import Model
@@ -46,6 +47,10 @@ def load_model(option: str | None) -> "Model | None":
         return None
     from sirest.modelling.model import Model
 
+    if is_mod(option):
+        from sirest.dynare.files import ModSource
+
+        return ModSource.of(option, to_estimate=True).model()
     file, _, name = option.rpartition(":")
     if not file or not name.isidentifier():
         raise InputError(f'--model "{option}": expected FILE.py:NAME, as in my_model.py:MODEL.')

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sirest.errors import InputError, require_known
-from sirest.flags import SHORTHANDS, WORDS
+from sirest.flags import SHORTHANDS, WORDS, is_mod
 
 if TYPE_CHECKING:
     from sirest.modelling.model import Model
@@ -60,10 +60,45 @@ ANY_SOURCE = {"column", "timing", "delay"}  # these apply to bundled series too
 StudyFile = Annotated[
     Path | None, typer.Argument(metavar="[STUDY.TOML]", help="A settings file; see sirest init.")
 ]
+StudyOrModFile = Annotated[
+    Path | None,
+    typer.Argument(metavar="[FILE]", help="A settings file (see sirest init), or a Dynare file."),
+]
 RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A finished run.")]
 ModelFile = Annotated[
     str | None,
-    typer.Option("--model", metavar="FILE.py:NAME", help="Your own model. This runs the file."),
+    typer.Option(
+        "--model", metavar="FILE.py:NAME", help="Your own model, whose file this runs; or FILE.mod."
+    ),
+]
+DYNARE = "Dynare files"
+DataFile = Annotated[
+    Path | None, typer.Option("--data", help="In place of its datafile.", rich_help_panel=DYNARE)
+]
+ModelPeriod = Annotated[
+    str | None,
+    typer.Option(help="day, week, month, quarter (the default) or year.", rich_help_panel=DYNARE),
+]
+FirstDate = Annotated[
+    str | None,
+    typer.Option(help="That of undated data's first row, as in 1947Q3.", rich_help_panel=DYNARE),
+]
+Order = Annotated[
+    int | None,
+    typer.Option(help="1, to solve to first order if it asks for more.", rich_help_panel=DYNARE),
+]
+IncludeFrom = Annotated[
+    list[Path] | None,
+    typer.Option(help="A further folder that @#include may read.", rich_help_panel=DYNARE),
+]
+Estimation = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--option",
+        metavar="NAME=VALUE",
+        help="first_obs, nobs, presample, prefilter or lik_init, in place of the file's.",
+        rich_help_panel=DYNARE,
+    ),
 ]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
@@ -96,6 +131,14 @@ def with_data_options(command: Callable[..., None]) -> Callable[..., None]:
     command.__signature__ = signature.replace(parameters=own)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in own}
     return command
+
+
+def dynare_options(file: object, **options: Any) -> dict[str, Any]:
+    """Those that were given, which only a Dynare `file` takes."""
+    given = {name: value for name, value in options.items() if value not in (None, [])}
+    if given and not is_mod(file):
+        raise InputError(f"--{next(iter(given)).replace('_', '-')} goes with a Dynare file.")
+    return given
 
 
 def parse_number(text: str, what: str) -> float:

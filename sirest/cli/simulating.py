@@ -1,14 +1,30 @@
 """The simulate command."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from sirest.cli import console
-from sirest.cli.options import Changes, Overwrite, assignments, parse_number
+from sirest.cli.model_file import load_model
+from sirest.cli.options import (
+    Changes,
+    IncludeFrom,
+    ModelFile,
+    ModelPeriod,
+    Order,
+    Overwrite,
+    assignments,
+    dynare_options,
+    parse_number,
+)
+from sirest.errors import InputError
+from sirest.flags import is_mod
 
-MODELS = "sir-macro, new-keynesian, shopper-worker, daily-welfare or stochastic-sir."
+if TYPE_CHECKING:
+    from sirest.calibrated_simulation import CalibratedSimulation
+
+MODELS = "FILE.mod, sir-macro, new-keynesian, shopper-worker, daily-welfare or stochastic-sir."
 
 
 def _describe(model: str) -> None:
@@ -23,8 +39,31 @@ def _describe(model: str) -> None:
     print(f"Policies: {', '.join(chosen.policies)}\nScenarios: {', '.join(chosen.scenarios)}")
 
 
+def _show(result: "CalibratedSimulation", folder: Path) -> None:
+    from sirest.report.text import number
+
+    model = result.model
+    if result.paths is not None:
+        header, table = (
+            ["Variable", "Period 0", "Period 1", "Last"],
+            result.paths.iloc[[0, 1, -1], 1:].T,
+        )
+    else:
+        assert result.moments is not None
+        header = ["Variable", "Steady state", "S.d.", "Autocorrelation"]
+        table = result.moments.set_index("variable")
+    rows = table.loc[list(model.reports.headline or model.variables)].itertuples()
+    console.show(
+        header, [(name, *("" if x != x else number(x) for x in rest)) for name, *rest in rows]
+    )
+    for note in model.notes:
+        console.say(note)
+    tables = "paths.csv" if result.paths is not None else "irf.csv, moments.csv"
+    console.say(f"Wrote {tables} and figures/ in {folder}")
+
+
 def simulate(
-    model: Annotated[str, typer.Argument(metavar="MODEL", help=MODELS)],
+    model: Annotated[str | None, typer.Argument(metavar="MODEL", help=MODELS)] = None,
     out: Annotated[
         Path | None, typer.Option(help="Where to write; a new folder in runs/ by default.")
     ] = None,
@@ -43,14 +82,28 @@ def simulate(
         bool, typer.Option("--list", help="Show the settings and scenarios.")
     ] = False,
     overwrite: Overwrite = False,
+    own: ModelFile = None,
+    periods: Annotated[
+        int | None, typer.Option(help="Of your own model's responses, or of its path.")
+    ] = None,
+    shock: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=V1,V2,...", help="Your own model's path if this is foreseen."),
+    ] = None,
+    period: ModelPeriod = None,
+    order: Order = None,
+    include_from: IncludeFrom = None,
 ) -> None:
-    """Solve a companion model's nonlinear path."""
+    """Solve a model with no data: its responses and moments, or a nonlinear path."""
     from sirest import simulation
     from sirest.report.text import number
     from sirest.runs.folder import fresh_folder
 
+    if (model is None) == (own is None):
+        raise InputError(f"name one model: --model FILE.py:NAME, or else {MODELS}")
+    name = str(model or own)
     if describe:
-        _describe(model)
+        _describe(name)
         return
     values = {
         name: parse_number(text, f"--set {name}") for name, text in assignments(changes).items()
@@ -62,8 +115,24 @@ def simulate(
         from sirest.reading.columns import read_rates
 
         rates = read_rates(tax).tolist()
-    result = simulation.simulate(model, values, policy=policy, scenario=scenario or (), tax=rates)
-    folder = result.save(out or fresh_folder(model), overwrite)
+    shocks = {
+        key: [parse_number(each, f"--shock {key}") for each in text.split(",")]
+        for key, text in assignments(shock, "--shock").items()
+    }
+    result = simulation.simulate(
+        (None if is_mod(own) else load_model(own)) or name,
+        values,
+        policy=policy,
+        scenario=scenario or (),
+        tax=rates,
+        periods=periods,
+        shocks=shocks or None,
+        **dynare_options(name, period=period, order=order, include_from=include_from),
+    )
+    folder = result.save(out or fresh_folder(result.model.name), overwrite)
+    if not isinstance(result, simulation.Simulation):
+        _show(result, folder)
+        return
     rows = [
         (name, value if isinstance(value, int) else number(value, 7 if name == "welfare" else 4))
         for name, value in result.summary.items()

@@ -40,7 +40,8 @@ def plot_observed(panel: Axes, findings: Findings, variable: str, levels: bool =
 
 def finish(panel: Axes, findings: Findings, variable: str, ticks: int = 9) -> None:
     """Name a panel of one variable against time."""
-    panel.set(title=findings.label(variable), ylabel=style.wrapped(findings.units[variable]))
+    panel.set_title(style.panel_title(findings.label(variable), 48))
+    panel.set_ylabel(style.wrapped(findings.units[variable]))
     style.zero_line_if_near(panel)
     style.plain_numbers(panel.yaxis)
     style.date_axis(panel, ticks)
@@ -85,8 +86,8 @@ def data(findings: Findings) -> Figure:
 def _stacked(findings: Findings, table: pd.DataFrame, title: str, height: float) -> Figure:
     model, variables = findings.model, findings.shown(table["variable"])
     dates = findings.period.on_axis(findings.observations.dates)
-    half = pd.Timedelta(days=findings.period.days / 2)
-    edges = (dates - half).append(dates[-1:] + half)
+    half = 0.5 if findings.period.numbered else pd.Timedelta(days=findings.period.days / 2)
+    edges = pd.Index(dates - half).append(pd.Index(dates[-1:] + half))
     figure, axes = style.panels(
         len(variables), 1, height, f"{title}: {findings.title}", sharex=True
     )

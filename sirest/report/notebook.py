@@ -28,7 +28,8 @@ def of_problem(
 ) -> str:
     data = []
     for series in observations.series:
-        days = observations.dates[~np.isnan(series.values)].date
+        days = observations.dates[~np.isnan(series.values)]
+        days = observations.period.labels(days) if observations.calendar.numbered else days.date
         label = model.variables[series.variable].label
         data.append((series.variable, label, series.frequency, days[0], days[-1], len(days)))
     return display.box(

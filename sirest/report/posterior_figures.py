@@ -54,7 +54,7 @@ def prior_and_posterior(findings: Findings) -> Figure:
         if logarithmic:
             panel.set_xscale("log")
             _log_axis(panel.xaxis)
-        panel.set_title(findings.specs[name].label, fontsize=7.5)
+        panel.set_title(style.panel_title(findings.specs[name].label, 38), fontsize=7.5)
     figure.supylabel("Density (per factor of ten on log axes)")
     style.legend_below(figure, axes[:1])
     return figure
@@ -73,7 +73,7 @@ def traces(findings: Findings) -> Figure:
         if _logarithmic(prior, draws[..., index]):
             panel.set_yscale("log")
             _log_axis(panel.yaxis)
-        panel.set_title(findings.specs[name].label, fontsize=7.5)
+        panel.set_title(style.panel_title(findings.specs[name].label, 38), fontsize=7.5)
         if index >= len(axes) - 3:
             panel.set_xlabel("Draw")
     style.legend_below(figure, axes[:1])

@@ -1,17 +1,28 @@
 """Figures against the periods since a shock."""
 
+from collections.abc import Sequence
+
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sirest.modelling.model import Model
 from sirest.report import style
 from sirest.report.findings import Findings, source_label
 
 SHOWN = 12  # a model lists its most telling variables first; irf.csv has them all
 
 
+def worth_showing(model: Model, sizes: pd.Series, first: Sequence[str]) -> list[str]:
+    """Those that come `first`, or else the variables that move, by the `sizes` of their moves."""
+    moving = [name for name in model.variables if sizes[name] > 1e-10]
+    return list(dict.fromkeys(first or moving or model.variables))[:SHOWN]
+
+
 def _finish(panel: Axes, findings: Findings, variable: str) -> None:
-    panel.set(title=findings.label(variable), ylabel=style.wrapped(findings.units[variable]))
+    panel.set_title(style.panel_title(findings.label(variable)))
+    panel.set_ylabel(style.wrapped(findings.units[variable]))
     style.zero_line(panel)
     style.show_flat_as_flat(panel)
 
@@ -27,6 +38,13 @@ def responses(findings: Findings, shock: str) -> Figure | None:
     if table.empty:
         return None
     variables = findings.shown([*findings.observations.variables, *model.variables])[:SHOWN]
+    if model.source:  # a file may list its variables, but in no telling order
+        sizes = table.assign(size=table["median"].abs()).groupby("variable")["size"].max()
+        chosen = [
+            *findings.observations.variables,
+            *worth_showing(model, sizes, model.reports.headline),
+        ]
+        variables = list(dict.fromkeys(chosen))[:SHOWN]
     title = f"{source_label(model, shock)} of one standard deviation: median and 90% band"
     figure, axes = style.panels(len(variables), 3, 1.3, title, sharex=len(variables) % 3 == 0)
     for panel, variable in zip(axes, variables, strict=True):
@@ -76,7 +94,7 @@ def variance(findings: Findings) -> Figure | None:
             colour, label = style.colour_of(model, source), source_label(model, source)
             panel.bar(ticks, share, bottom=bottom, color=colour, label=label)
         panel.set(
-            title=model.variables[variable].label,
+            title=style.panel_title(model.variables[variable].label),
             xlabel=f"Horizon, {findings.period.plural}",
             ylim=(0, 100),
         )

@@ -211,8 +211,10 @@ def _surprises(findings: Findings) -> list[str]:
         large = large[large["size"] > SURPRISE]
         errors = large.set_index(findings.period.date_column)["median"].sort_index()
         # A longer period's value may stand in a week that ends after it.
-        back = pd.Timedelta(days=6 if findings.period == WEEK < series.period else 0)
-        parts = [f"{size:+.1f} {series.period.during(day - back)}" for day, size in errors.items()]
+        if findings.period == WEEK < series.period:
+            errors.index -= pd.Timedelta(days=6)
+        period = findings.period if findings.period.numbered else series.period
+        parts = [f"{size:+.1f} {period.during(day)}" for day, size in errors.items()]
         if parts:
             name = findings.model.variables[series.variable].label.lower()
             sentences.append(

@@ -98,6 +98,11 @@ def wrapped(label: str) -> str:
     return textwrap.fill(one_line(label), 24, max_lines=2, placeholder="…")
 
 
+def panel_title(label: str, width: int = 32) -> str:
+    """One that does not run into its neighbour's. The default suits three panels abreast."""
+    return textwrap.fill(one_line(label), width, max_lines=2, placeholder="…")
+
+
 def sentence_case(text: str) -> str:
     return text[:1].upper() + text[1:]
 
@@ -120,6 +125,8 @@ def zero_line_if_near(panel: Axes) -> None:
 
 
 def date_axis(panel: Axes, most: int = 9) -> None:
+    if not panel.xaxis.have_units():  # the periods are numbered
+        return
     locator = mdates.AutoDateLocator(minticks=3, maxticks=most)
     panel.xaxis.set_major_locator(locator)
     low, high = panel.get_xlim()
