@@ -1,0 +1,59 @@
+"""Writes tests/fixtures/dynare-files.json: what Dynare itself finds for tests/dynare/files.
+
+Run it in the project's environment, where Octave and Dynare are installed.
+"""
+
+import json
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+sys.path.insert(0, str(ROOT))
+
+from tests.dynare import variants  # noqa: E402
+
+SHOW = "printf('\\nRESULT %s', {}); printf(' %.13g', {}); printf('\\n');\n"
+RESPONSES = (
+    "set_param_value('rho', 0.8);\nstoch_simul(order=1, irf=9, nograph, irf_plot_threshold=0);\n"
+    f"for name = fieldnames(oo_.irfs)'\n{SHOW.format('name{1}', 'oo_.irfs.(name{1})')}end\n"
+    + SHOW.format("'steady_state'", "oo_.steady_state(1:M_.orig_endo_nbr)")
+    + SHOW.format("'sd'", "sqrt(diag(oo_.var))")
+)
+# At the values that the file starts from.
+LIKELIHOOD = """options_.riccati_tol = 0; options_.qz_criterium = 1 + 1e-6;
+point = get_all_parameters(estim_params_, M_); bounds = prior_bounds(bayestopt_, 1e-10);
+value = dsge_likelihood(point, dataset_, dataset_info, options_, M_, estim_params_, bayestopt_, bounds, oo_);
+prior = priordens(point, bayestopt_.pshape, bayestopt_.p6, bayestopt_.p7, bayestopt_.p3, bayestopt_.p4);
+"""  # noqa: E501
+LIKELIHOOD += SHOW.format("'log_likelihood'", "-value - prior") + SHOW.format(
+    "'log_prior'", "prior"
+)
+PATHS = f"for i = 1:3\n{SHOW.format('M_.endo_names{i}', 'oo_.endo_simul(i, M_.maximum_lag + (1:60))')}end\n"  # noqa: E501
+
+
+def results(path, commands):
+    path.write_text(path.read_text() + commands)
+    command = ["octave", "--no-gui", "--eval", f"dynare {path.stem}"]
+    done = subprocess.run(command, cwd=path.parent, capture_output=True, text=True)
+    if not (found := re.findall(r"RESULT (\w+) (.*)", done.stdout)):
+        sys.exit(done.stdout[-1500:] + done.stderr[-1500:])
+    numbers = {name: [float(each) for each in text.split()] for name, text in found}
+    return {name: [x if x == x else None for x in each] for name, each in numbers.items()}
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        reference = {"features": results(variants.written(folder, "features"), RESPONSES)}
+        for macro in ("", "history"):
+            path = variants.written(folder, "foresight", macro)
+            reference[f"foresight {macro}".strip()] = results(path, PATHS)
+        reference |= {
+            variant: results(variants.estimation(folder, variant), LIKELIHOOD)
+            for variant in variants.ESTIMATIONS
+            if variant != "unit root"  # its likelihood is the plain one
+        }
+    text = re.sub(r"\n {6}|\n {4}(?=\])", " ", json.dumps(reference, indent=2))
+    (ROOT / "tests" / "fixtures" / "dynare-files.json").write_text(text + "\n")

@@ -1,0 +1,91 @@
+"""Dynare's own answers, on files of ours and, if SIREST_DYNARE_FILES names them, on public ones."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sirest
+from tests.dynare import variants
+from tests.helpers import ROOT
+
+DYNARE = json.loads((ROOT / "tests/fixtures/dynare-files.json").read_text())
+PUBLIC = Path(os.environ.get("SIREST_DYNARE_FILES", "/nowhere"))
+PUBLIC_ANSWERS = json.loads((ROOT / "tests/fixtures/dynare-public.json").read_text())
+public = pytest.mark.skipif(not PUBLIC.is_dir(), reason="SIREST_DYNARE_FILES is not set")
+
+
+def by_shock_and_variable(model, periods):
+    return model.irf(periods).set_index(["shock", "variable"])["value"].sort_index(kind="stable")
+
+
+def test_responses_and_moments_of_a_file_that_uses_much_of_the_language():
+    model, theirs = sirest.Model.from_dynare(variants.FILES / "features.mod"), DYNARE["features"]
+    for (shock, variable), path in by_shock_and_variable(model, 8).groupby(level=[0, 1]):
+        assert list(path) == pytest.approx(theirs[f"{variable}_{shock}"], abs=1e-9), variable
+    moments = model.moments()
+    assert list(moments["steady_state"]) == pytest.approx(theirs["steady_state"], abs=1e-9)
+    assert list(moments["sd"]) == pytest.approx(
+        np.array(theirs["sd"], float), rel=1e-5, nan_ok=True
+    )
+
+    assert [model.variables[name].label for name in "cky"] == ["Consumption; real", "κ", "y"]
+    assert (model.defaults["sigma_u"], model.defaults["sigma_u_"]) == (0.02, 0.25)
+    assert model.reports.headline == ("y", "c", "p") and "Marginal utility" in model.equations
+    assert "nograph, MATLAB at line 34" in model.notes[0]
+
+
+@pytest.mark.parametrize("variant", variants.ESTIMATIONS)
+def test_likelihood_and_prior_under_each_option_of_estimation(variant, tmp_path):
+    problem = sirest.Problem.from_dynare(variants.estimation(tmp_path, variant))
+    point = {"rho": 0.6, "phi": 0.35, "mu": 2.1, "slope": 0.02, "sigma_e": 0.12, "sigma_u": 0.09}
+    point |= {"error_w_with_trend" if "trend" in variant else "error_w": 0.3, "corr_e_u": 0.25}
+    theirs = DYNARE["plain" if variant == "unit root" else variant]
+    assert [problem.log_likelihood(point)] == pytest.approx(theirs["log_likelihood"], abs=1e-6)
+    assert [problem.log_prior(point)] == pytest.approx(theirs["log_prior"], abs=1e-6)
+
+
+@pytest.mark.parametrize("macro", ["", "history"])
+def test_perfect_foresight_paths(macro, tmp_path):
+    paths = sirest.simulate(variants.written(tmp_path, "foresight", macro)).paths
+    for name, theirs in DYNARE[f"foresight {macro}".strip()].items():
+        assert list(paths[name][1:]) == pytest.approx(theirs, abs=2e-5)  # its steady state's error
+    assert list(paths["a"][1:7]) == [1.05, 1.05, 1, 1, 1.1, 1]
+
+
+def test_the_example_gives_the_numbers_of_its_python_twin():
+    folder, theirs = (
+        ROOT / "examples/new-keynesian",
+        json.loads((ROOT / "tests/fixtures/dynare.json").read_text())["new_keynesian"],
+    )
+    problem = sirest.Problem.from_dynare(folder / "model.mod", folder / "simulated.csv")
+    point = {name.replace("sigma_", "sigma_eps_"): x for name, x in theirs["point"].items()}
+    assert problem.log_likelihood(point) == pytest.approx(theirs["log_likelihood"], abs=1e-6)
+    assert problem.log_prior(point) == pytest.approx(theirs["log_prior"], abs=1e-6)
+    assert problem.observations.dates[0] == pd.Timestamp("1990-03-31")
+
+
+@public
+@pytest.mark.parametrize("file", PUBLIC_ANSWERS["responses"])
+def test_responses_of_public_files(file):
+    ours = by_shock_and_variable(sirest.Model.from_dynare(PUBLIC / file), 8)
+    for shock, variable, *theirs in PUBLIC_ANSWERS["responses"][file]:
+        assert ours[shock, variable].to_numpy()[[0, 1, 8]] == pytest.approx(theirs, 1e-6, 1e-6)
+
+
+@public
+def test_smets_and_wouters():
+    theirs, file = (
+        PUBLIC_ANSWERS["smets_wouters"],
+        PUBLIC / "Smets_Wouters_2007/Smets_Wouters_2007_45.mod",
+    )
+    problem = sirest.Problem.from_dynare(file, first_obs=71, presample=0, lik_init=1)
+    assert problem.log_likelihood(theirs["point"]) == pytest.approx(
+        theirs["log_likelihood"], abs=1e-6
+    )
+    assert problem.log_prior(theirs["point"]) == pytest.approx(theirs["log_prior"], abs=1e-6)
+    own = sirest.Problem.from_dynare(file).log_likelihood(theirs["point"])
+    assert own == pytest.approx(theirs["log_likelihood_with_its_own_options"], abs=1e-6)
