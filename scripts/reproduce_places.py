@@ -43,8 +43,7 @@ def _problems(file, options):
             cases=file,
             region=place,
             population=population,
-            sampler=SAMPLER,
-            **own,
+            **{"sampler": SAMPLER} | own,
         )
         for place, population in table.groupby(table.columns[0])["population"].first().items()
         if (own := options(place)) is not None
@@ -104,7 +103,9 @@ def countries(where, folder):
 
 
 def states_without_surveys(where, folder):
-    problems = _problems(folder / "us-states.csv", lambda _: {})
+    """Uncorrected, to save time: an approximate posterior is marked as such."""
+    sampler = SAMPLER | {"exact_below": 0}
+    problems = _problems(folder / "us-states.csv", lambda _: {"sampler": sampler})
     return _compared(problems, _state_surveys(folder), "US states, given no survey", where)
 
 

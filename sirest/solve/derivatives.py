@@ -30,6 +30,8 @@ class Function:
     """Evaluates expressions; the result's last axis runs over them."""
 
     def __init__(self, expressions: Sequence[sympy.Expr]) -> None:
+        # Such as 1 / shock in the steady state. NumPy has no complex infinity.
+        expressions = [each.xreplace({sympy.zoo: sympy.nan}) for each in expressions]
         symbols = sorted(set().union(*(e.free_symbols for e in expressions)), key=str)
         self.names = [symbol.name for symbol in symbols]
         self._function = sympy.lambdify(
