@@ -85,7 +85,10 @@ OF_THE_DATA = "datafile first_obs nobs presample prefilter lik_init logdata xls_
 # For each command, the options that sirest follows and those that it skips.
 OPTIONS = {
     "model": (_words("linear"), SOLVING),
-    "stoch_simul": (_words("order loglinear irf"), SOLVING | SHOWING | SIMULATING | FILTERING),
+    "stoch_simul": (
+        _words("order loglinear irf"),
+        SOLVING | SHOWING | SIMULATING | FILTERING | {"linear"},
+    ),
     "estimation": (_words(f"order loglinear irf {OF_THE_DATA}"), SOLVING | SHOWING | SAMPLING),
     "simul": (_words("periods"), SOLVING),
     "perfect_foresight_setup": (_words("periods"), SOLVING),

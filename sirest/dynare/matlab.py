@@ -14,11 +14,12 @@ from sirest.dynare.scanner import WORD, Statement
 from sirest.dynare.source import Place, Refusal, excerpt
 
 DISPLAY = """addpath axis bar beep box cla clc clf close diary disp display drawnow figure format
-    fprintf grid hold legend line more orient pause plot print randn rand rng save saveas set
+    fprintf global grid hold legend line more orient pause plot print randn rand rng save saveas set
     sgtitle subplot tic title toc warning xlabel xlim ylabel ylim"""
 DISPLAY_OPTIONS = """ar console_mode debug graph_format irf irf_plot_threshold nocorr nodisplay
     nofunctions nograph nomoments noprint plot_priors TeX verbosity solve_algo solve_tolf solve_tolx
-    steady.maxit simul.maxit maxit_ dynatol.f dynatol.x"""
+    slowc steady.maxit simul.maxit maxit_ dynatol.f dynatol.x"""
+UNSET = "has no value."
 STATE = ("M_", "oo_", "options_", "estim_params_", "bayestopt_")  # Dynare's own structures
 RUNS_CODE = r"\b(eval|evalc|evalin|feval|assignin|run|set_param_value)\s*\("
 
@@ -28,11 +29,12 @@ class Unknown:
     """Where a value was set in a way that sirest cannot follow."""
 
     place: Place
+    origin: str = "MATLAB code that sirest does not run"
 
     def refusal(self, name: str) -> Refusal:
         return Refusal(
-            f"{name} comes from MATLAB code that sirest does not run ({self.place}). Work out its "
-            "value in MATLAB, and write that number in the file."
+            f"{name} comes from {self.origin} ({self.place}). Work out its value, and write that "
+            "number in the file."
         )
 
 
@@ -48,12 +50,14 @@ class Numbers(Formulas):
                 raise value.refusal(name)
             if value is not None:
                 return value
-        raise Refusal(f"{name} has no value here.")
+        raise Refusal(f"{name} {UNSET}")
 
     def or_unknown(self, text: str, place: Place) -> float | Unknown:
         try:
             return self.value(text)
-        except Refusal:
+        except Refusal as refusal:
+            if str(refusal).endswith(UNSET):
+                return Unknown(place, f"a formula in which {str(refusal).removesuffix('.')}")
             causes = (s.get(name) for name in re.findall(WORD, text) for s in self._scopes)
             return next((each for each in causes if isinstance(each, Unknown)), Unknown(place))
 
@@ -135,6 +139,8 @@ class Workspace:
         elif right and not set(names := re.findall(WORD, left)) & set(STATE):
             self.values |= dict.fromkeys([word] if word else names, Unknown(place))
             return True
+        elif not right and isinstance(self._value(statement.text, place), float):
+            return True  # it only shows a number
         elif word == "clear" and not self.values:
             return True
         advice = (

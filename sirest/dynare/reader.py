@@ -15,6 +15,7 @@ from sirest.dynare.shocks import Shocks
 from sirest.dynare.source import Line, Place, Refusal, excerpt
 from sirest.dynare.steady import evaluated
 
+AT_REST = "the steady state of a variable, which sirest has not yet found"
 ESTIMATION_BLOCKS = ("estimated_params", "estimated_params_init", "estimated_params_bounds")
 
 
@@ -60,7 +61,15 @@ class ModFile:
     @property
     def numbers(self) -> Numbers:
         """Dynare's statements see the parameters first, and then MATLAB's variables."""
-        return Numbers(self.values, (self.terminal or self.initial).values, self.helpers)
+        declared, levels = self.declared, dict[str, float | Unknown]()
+        levels |= dict.fromkeys([*declared.variables, *declared.exogenous], 0.0)
+        for condition in filter(None, [self.initial, self.terminal]):
+            levels |= condition.values
+            if condition.parameters is not None:  # only Dynare knows their steady state by now
+                levels |= {
+                    name: Unknown(declared.places[name], AT_REST) for name in declared.variables
+                }
+        return Numbers(self.values, levels, self.helpers)
 
     def number(self, text: str) -> float:
         if not math.isfinite(value := self.numbers.value(text)):
@@ -236,16 +245,7 @@ class _Reader:
             with place.blamed():
                 if name not in file.declared.places or name in file.declared.parameters:
                     raise Refusal(f"{name} is not a variable.")
-                earlier = {
-                    each: Unknown(place)
-                    if file.initial.parameters is not None and each in file.declared.variables
-                    else file.initial.values.get(each, 0.0)
-                    for each in (*file.declared.variables, *file.declared.exogenous)
-                }
-                value = Numbers(file.values, values, earlier, file.helpers).value(formula)
-                if not math.isfinite(value):
-                    raise Refusal(f"{name} is {value}. Has each parameter in it a value by now?")
-                values[name] = value
+                values[name] = file.number(formula)
 
     def _history(self, block: list[Statement]) -> None:
         self.file.history = history = self.file.history or {}

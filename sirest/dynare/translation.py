@@ -242,7 +242,7 @@ class Translation:
         )
         parameters, unit = (
             self._parameters(),
-            "log difference" if self.is_loglinear else "difference",
+            "log units" if self.is_loglinear else "units",
         )
         horizon = file.options.get("irf", "")
         return Model(

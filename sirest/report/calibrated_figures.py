@@ -29,7 +29,8 @@ def responses(model: Model, shock: str, rows: pd.DataFrame) -> Figure:
     across = f"{model.period.capitalize()}s after the shock"
     figure = _panels(model, table[shown], title, style.colour_of(model, shock), across)
     for panel, name in zip(figure.axes, shown, strict=True):
-        panel.set_ylabel(style.wrapped(model.variables[name].unit))
+        spec = model.variables[name]
+        panel.set_ylabel(style.wrapped(spec.unit + " from steady state" * spec.has_own_unit))
     return figure
 
 

@@ -26,6 +26,7 @@ def read(tmp_path):
     [
         ("half = 1/2; rho = 0.9;\nrho = half^2;", 0.25),
         ("rho = 0.5;\nother = 1; rho = 0.9;", 0.5),  # a line that MATLAB has, sets no parameter
+        ("initval; y = 1; end;\nrho = y/2; -log(rho);", 0.5),
         ("rho = -2^2/8 + 2^-1*2;", 0.5),
         (
             "rho = 0.1;\nif rho < 0\nrho = 0.2;\nelseif rho < 1\nrho = 0.3;\nelse\nrho = 0.4;\nend",
@@ -57,6 +58,8 @@ def test_parameters_get_the_values_that_dynare_gives_them(read, statements, rho)
         ("x = fsolve(@f, 1);\nrho = x/2;", "rho comes from MATLAB code.*line 3"),
         ("for i = 1:3\nrho = rho/2;\nend", "rho comes from MATLAB code.*line 3"),
         ("for i = 1:3\nstoch_simul;\nend", "line 4.*inside a MATLAB loop"),
+        ("rho = 2*other;", "a formula in which other has no value.*line 3"),
+        ("initval; y = 1; end; steady;\nrho = y/2;", "rho comes from the steady state"),
         ("rho = (-8)^(1/3);", "rho has no value"),
         ("rho = 0.4\nshocks;", "line 3.*is a ; missing"),
         ("ramsey_model(planner_discount=0.99);", "line 3.*optimal policy"),

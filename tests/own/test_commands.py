@@ -20,6 +20,13 @@ def example(cli):
     return cli
 
 
+def test_the_commands_for_a_dynare_file_work(example, no_figures):
+    page = (ROOT / "docs" / "dynare.md").read_text()
+    for line in re.findall(r"(?m)^sirest ([^#\n]*)", page):
+        outcome = example(*shlex.split(line))
+        assert outcome.status == 0, outcome.err
+
+
 def test_the_page_on_dynare_shows_the_example_and_its_commands_work(example):
     page = (ROOT / "docs" / "from-dynare.md").read_text()
     for language, file in (("text", "model.mod"), ("python", "model.py"), ("toml", "study.toml")):
