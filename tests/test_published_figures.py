@@ -155,3 +155,21 @@ def test_calibration(folder):
     )
     figures = table["data_sets"][0], covered.mean(), covered.min(), covered.max()
     says("docs/validation.md", beginning + "# | #% | [#% to #%]", *figures)
+
+
+def test_the_backtest_in_five_places():
+    table = result("backtest-2023/summary", "period", "target", "model")
+    for (period, target), rows in table.groupby(level=[0, 1]):
+        ours, theirs = (rows.xs(name, level=2).iloc[0] for name in ("sirest", "COVIDhub-ensemble"))
+        shares = [100 * each[f"coverage_{level}"] for each in (ours, theirs) for level in (95, 50)]
+        beginning = f"| {period[0].upper()}{period[1:]} | {target.capitalize()} | "
+        says(
+            "docs/backtests.md", beginning + "# | #% | #% | #%, #% |", ours["relative_wis"], *shares
+        )
+    counts = result("backtest-2023/origins")["status"].value_counts()
+    says(
+        "docs/backtests.md",
+        "All # origins converge on a reduced budget, and # of",
+        counts["converged"] + counts["approximate"],
+        counts["approximate"],
+    )
