@@ -64,7 +64,9 @@ def _figure(scores):
             panel.plot(at, rows["relative_wis"], "o", color=colour, label=label)
         panel.axhline(1, color=style.INK, linewidth=0.5)
         panel.set_xticks(range(len(LOCATIONS)), LOCATIONS)
-        panel.set(title=style.sentence_case(target), ylim=(0, 2.5))
+        panel.set(
+            title=style.sentence_case(target), xlim=(-0.5, len(LOCATIONS) - 0.5), ylim=(0, 2.5)
+        )
     panels[0].set_ylabel("Relative weighted interval score")
     style.legend_below(figure, panels)
     return figure

@@ -13,6 +13,7 @@ import pandas as pd
 
 import sirest
 from sirest.report import rendering, style
+from sirest.report.study_figures import MARKS
 from sirest.report.text import csv
 from sirest.studies.tasks import Task, run_tasks
 from sirest.studies.validation import smoothed_band
@@ -30,7 +31,7 @@ COUNTRY_SURVEYS = [
 ]
 VARIANT_DATES = {"United Kingdom": "2021-12-18"}
 VARIANT_DATES |= dict.fromkeys(["Germany", "India", "Japan"], "2022-01-01")
-NAMED = 6  # points in a figure, the furthest off
+NAMED = 4  # points in a figure, the furthest off
 LAG = pd.Timedelta(days=14)
 
 
@@ -54,14 +55,17 @@ def _figure(table, title):
     figure, (panel,) = style.panels(1, 1, 3.6, title)
     top = 1.05 * max(table["q95"].max(), table["survey"].max())
     panel.plot([0, top], [0, top], color=style.GREY, linewidth=0.8, label="Agreement")
-    panel.vlines(table["survey"], table["q05"], table["q95"], style.ACCENT, linewidth=0.8)
-    panel.plot(
-        table["survey"], table["median"], "o", color=style.ACCENT, label="Median, 90% interval"
-    )
-    doubtful = table[table["status"] != "converged"]
-    for row in pd.concat([table.nlargest(NAMED, "error"), doubtful]).drop_duplicates().itertuples():
-        name = row.place if row.status == "converged" else f"{row.place} ({row.status})"
-        panel.annotate(name, (row.survey, row.median), (3, 2), textcoords="offset points", size=6)
+    for status, rows in table.groupby("status", sort=False):
+        colour = style.ACCENT if status == "converged" else style.PALETTE[0]
+        label = "Median, 90% interval" if status == "converged" else status.capitalize()
+        panel.vlines(rows["survey"], rows["q05"], rows["q95"], colour, linewidth=0.6)
+        panel.plot(
+            rows["survey"], rows["median"], MARKS[status], color=colour, markersize=4, label=label
+        )
+    for row in table.nlargest(NAMED, "error").itertuples():
+        panel.annotate(
+            row.place, (row.survey, row.median), (4, -2), textcoords="offset points", size=6
+        )
     panel.set(xlim=(0, top), ylim=(0, top), xlabel="Survey, % ever infected", ylabel="Estimate, %")
     style.legend_below(figure, [panel])
     return figure
