@@ -252,7 +252,9 @@ def parts_of(arguments):
         "calibration": partial(calibration, "calibration", 200),
         "calibration-pandemic": partial(calibration, "calibration-pandemic", 100),
         "calibration-small": small_epidemics,
-        "calibration-2023": partial(calibration, "calibration-2023", 50),
+        "calibration-2023": lambda where: calibration(
+            "calibration-2023", 50, where | {"lasting": True}
+        ),
         "backtest-2023": partial(five_places, hub=arguments.hub, places=arguments.places),
         "backtest": partial(race, raw={"preset": "pandemic"}, name="backtest", **hub),
         "backtest-linear": partial(race, raw=linear, name="backtest-linear", **hub),

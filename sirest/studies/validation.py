@@ -16,6 +16,7 @@ from sirest.statespace.engine import simulated_data
 from sirest.studies.tasks import Result, Task, run_tasks, status
 
 CANDIDATES = 256
+LASTING = "lasting"
 
 
 def _rows(results: list[Result]) -> pd.DataFrame:
@@ -25,13 +26,16 @@ def _rows(results: list[Result]) -> pd.DataFrame:
     return pd.DataFrame([row for result in results for row in result["rows"]])
 
 
-def _simulated(problem: Problem, rng: np.random.Generator) -> tuple[dict[str, float], Problem]:
+def _simulated(
+    problem: Problem, rng: np.random.Generator, lasting: bool = False
+) -> tuple[dict[str, float], Problem]:
     """Parameters from the prior, and the problem with data from the model at them.
 
     They are drawn again until there is a solution and, where cases have a threshold, an outbreak
-    that sirest would accept. The first the posterior excludes too, and the second depends on the
-    data alone, so neither biases the ranks. The initial state keeps the prior that it was drawn
-    from, though a model may centre that on the first observations.
+    that sirest would accept; a `lasting` one has cases in every period. The first the posterior
+    excludes too, and the others depend on the data alone, so none biases the ranks. The initial
+    state keeps the prior that it was drawn from, though a model may centre that on the first
+    observations.
     """
     observations, draws = problem.observations, problem.prior.sample(rng, CANDIDATES)
     batch = problem.engine.batch(dict(zip(problem.parameters, draws.T, strict=True)), CANDIDATES)
@@ -43,6 +47,8 @@ def _simulated(problem: Problem, rng: np.random.Generator) -> tuple[dict[str, fl
         if spec and spec.threshold:
             cases = observed.source(data[..., column])
             fine &= [is_outbreak(each, spec, observations.population or 1) for each in cases]
+            if lasting:
+                fine &= ~(cases < 0.5).any(axis=1)
     if not fine.any():
         raise SolveError("no draw from the prior gives data that could be estimated.")
     chosen = int(fine.argmax())
@@ -52,9 +58,10 @@ def _simulated(problem: Problem, rng: np.random.Generator) -> tuple[dict[str, fl
     return truth, replace(problem, observations=simulated)
 
 
-def rank_of_truth(problem: Problem) -> Result:
+def rank_of_truth(problem: Problem, kind: str = "") -> Result:
     """Draw parameters from the prior and data from the model; estimate; place the truth."""
-    truth, simulated = _simulated(problem, np.random.default_rng([problem.sampler.seed, *b"truth"]))
+    rng = np.random.default_rng([problem.sampler.seed, *b"truth"])
+    truth, simulated = _simulated(problem, rng, kind == LASTING)
     fit = sampled(simulated, with_mode=False)
     verdict = {
         "converged": fit.converged,
@@ -69,16 +76,20 @@ def rank_of_truth(problem: Problem) -> Result:
     return {"rows": rows}
 
 
-def simulation_based_calibration(problem: Problem, data_sets: int, **where: Any) -> pd.DataFrame:
+def simulation_based_calibration(
+    problem: Problem, data_sets: int, lasting: bool = False, **where: Any
+) -> pd.DataFrame:
     """Ranks of the truth, which are uniform if prior, likelihood and sampler are all right.
 
-    Only the calendar of the problem's observations is used. `where` goes to `run_tasks`.
+    Only the calendar of the problem's observations is used. With `lasting`, no epidemic dies out.
+    `where` goes to `run_tasks`.
     """
     seeded = [
         replace(problem, sampler=problem.sampler.model_copy(update={"seed": seed}))
         for seed in range(data_sets)
     ]
-    return _rows(run_tasks([Task(rank_of_truth, (each,)) for each in seeded], **where))
+    kind = (LASTING,) if lasting else ()
+    return _rows(run_tasks([Task(rank_of_truth, (each,), kind) for each in seeded], **where))
 
 
 def smoothed_band(problem: Problem, variable: str) -> Result:
