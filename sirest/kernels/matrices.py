@@ -9,6 +9,7 @@ from sirest.kernels.lanes import (
     if_greater,
     keep_apart,
     magnitude,
+    zeros,
 )
 
 
@@ -29,11 +30,31 @@ def add(out: Matrix, source: Matrix) -> None:
 
 
 @helper
-def multiply(out: Matrix, a: Matrix, b: Matrix) -> None:
-    """out = a @ b"""
+def transposed(a: Matrix) -> Matrix:
     keep_apart()
-    for i in range(out.shape[0]):
-        for j in range(out.shape[1]):
+    out = zeros(a.shape[1], a.shape[0])
+    for i in range(a.shape[0]):
+        for j in range(a.shape[1]):
+            out[j, i] = a[i, j]
+    return out
+
+
+@helper
+def multiply(out: Matrix, a: Matrix, b: Matrix) -> None:
+    """out = a @ b. Three columns at once save a third of the loads."""
+    keep_apart()
+    grouped = out.shape[1] // 3 * 3
+    for j in range(0, grouped, 3):
+        for i in range(out.shape[0]):
+            first = second = third = fill(0.0)
+            for k in range(a.shape[1]):
+                factor = a[i, k]
+                first += factor * b[k, j]
+                second += factor * b[k, j + 1]
+                third += factor * b[k, j + 2]
+            out[i, j], out[i, j + 1], out[i, j + 2] = first, second, third
+    for j in range(grouped, out.shape[1]):
+        for i in range(out.shape[0]):
             entry = fill(0.0)
             for k in range(a.shape[1]):
                 entry += a[i, k] * b[k, j]
@@ -80,7 +101,7 @@ def eliminate(table: Matrix) -> None:
         for j in range(k + 1, columns):
             table[k, j] *= scale
         for i in range(rows):
-            if i != k:
-                factor = table[i, k]
+            factor = table[i, k]
+            if i != k and any_greater(magnitude(factor), 0.0):
                 for j in range(k + 1, columns):
                     table[i, j] += factor * table[k, j]

@@ -34,6 +34,7 @@ from sirest.solve.unit_roots import drifting_directions, pinned
 
 _COMPILING = Lock()
 SHORTCUT_VARIABLES = 120  # beyond this, writing the code would take longer than it saves
+MANY_TERMS = 8  # forward-looking ones, whose removal pays for a static system for each draw
 
 
 @dataclass(frozen=True)
@@ -133,6 +134,7 @@ class LinearModel:
         self._live_entries = Function([system.derivatives[index] for index in live])
         self._live_scale = (self._row_scale * self._column_scale)[self._live]
         self._layout = layout = Layout.of(short, system, *self._live)
+        self._lean = layout.with_expectations_only()
         self.unit_roots = has_unit_root(layout, self._jacobian)
 
         # The reduced system is affine in the live derivatives: the kernel assembles each draw's.
@@ -166,7 +168,7 @@ class LinearModel:
                 at = (self.model, self.values, self.steady, self._system, self._symbols)
                 with suppress(InputError, np.linalg.LinAlgError):
                     if len(self.scales) <= SHORTCUT_VARIABLES:
-                        calibration = Calibration(*at, self._layout, self._jacobian, scale)
+                        calibration = Calibration(*at, self._lean, self._jacobian, scale)
                         self._shortcuts[key] = Shortcut(calibration, names, rows)
             return self._shortcuts[key]
 
@@ -174,7 +176,7 @@ class LinearModel:
         self, changes: Values, draws: int, rows: Ints
     ) -> tuple[Values, Floats, Floats, Ints]:
         """Each draw's steady state, these rows of its reduced system, impact and rejection."""
-        layout, values = self._layout, {**self.values, **changes}
+        layout, values = self._lean, {**self.values, **changes}
         steady, rejection = steady_states(self.model, values, draws, self.values, self.steady)
         jacobians = self._jacobians(values, steady, draws)
         rejection[(rejection == Rejection.NONE) & ~np.isfinite(jacobians).all(axis=(1, 2))] = (
@@ -235,12 +237,14 @@ class LinearModel:
         and is worth generating code for. `qz` takes the general solver throughout, which otherwise
         serves only where doubling is inaccurate.
         """
-        layout, names = self._layout, list(self.model.variables)
-        values = {**self.values, **changes}
+        names, values = list(self.model.variables), {**self.values, **changes}
+        is_wide = outputs and len(self._layout.forward) - len(self._lean.forward) >= MANY_TERMS
+        is_affine = all(name in self.neutral for name in changes) and not (is_wide and changes)
+        layout = self._layout if is_affine else self._lean
         wanted = np.array([names.index(name) for name in outputs or names])
         rows = np.concatenate([np.arange(layout.equation_rows), layout.equation_rows + wanted])
         with np.errstate(all="ignore"):
-            if all(name in self.neutral for name in changes):
+            if is_affine:
                 steady: Values = self.steady
                 point = self._point | prefixed(PARAMETER, changes)
                 live = self._live_entries(point, (draws,)) * self._live_scale

@@ -6,7 +6,7 @@ dynamics in v = (stocks, w, e) alone. A coefficient that differs between draws i
 e, so that the static system is solved only once.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -42,6 +42,11 @@ class Layout:
         order = np.concatenate([np.flatnonzero(backward & ~alone), np.flatnonzero(alone)])
         exogenous = int(alone.sum())
         return cls(is_stock, order, exogenous, np.flatnonzero(forward), pattern)
+
+    def with_expectations_only(self) -> "Layout":
+        """For draws that each solve their own static system. The states are the same."""
+        leads = self.split(self.pattern)[2]
+        return replace(self, forward=np.flatnonzero(leads @ ~self.is_stock))
 
     @property
     def stocks(self) -> int:

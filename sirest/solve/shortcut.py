@@ -129,10 +129,18 @@ class Shortcut:
         )
         parts = layout.reduce(jacobian, statics[None])[0, self._rows], layout.impact(jacobian)[0]
         entries = np.concatenate([part.ravel() for part in parts])
-        self._shapes = [part.shape for part in parts]
-        self._varying = np.array([isinstance(entry, Traced) for entry in entries], dtype=bool)
-        self._fixed = np.where(self._varying, 0.0, entries).astype(float)
-        for index, entry in enumerate(entries[self._varying], start=FIRST_ENTRY):
+        varying = np.array([isinstance(entry, Traced) for entry in entries], dtype=bool)
+        self._outputs = FIRST_ENTRY + int(varying.sum())
+        # Each entry's column among the outputs, which the distinct constants follow.
+        self._constants, columns = np.unique(
+            np.where(varying, 0.0, entries).astype(float), return_inverse=True
+        )
+        columns = np.where(varying, FIRST_ENTRY + np.cumsum(varying) - 1, self._outputs + columns)
+        self._columns = [
+            each.reshape(part.shape)
+            for each, part in zip(np.split(columns, [parts[0].size]), parts, strict=True)
+        ]
+        for index, entry in enumerate(entries[varying], start=FIRST_ENTRY):
             out[index] = entry
 
     def solve(self, changes: Values, draws: int) -> tuple[Values, Floats, Floats, Bools]:
@@ -141,7 +149,7 @@ class Shortcut:
         for column, name in enumerate(self._names):
             inputs[:, column] = changes[name]
         x = self._known + (static.guess(at.model, {**at.values, **changes}, draws) - self._guess)
-        outputs = np.empty((draws, FIRST_ENTRY + int(self._varying.sum())))
+        outputs = np.empty((draws, self._outputs))
         newton_step, reduce = self._compiled.addresses
         _run(newton_step, reduce, inputs, x, steady.TOLERANCE, outputs)
         x[np.abs(x) < steady.ROUNDING * self._typical] = 0.0
@@ -149,12 +157,6 @@ class Shortcut:
         usable &= outputs[:, PIVOT_SHRINKAGE] < SHRINKAGE
         usable &= np.isfinite(outputs.sum(axis=1)) & steady.in_range(at.model, x).all(axis=1)
         usable &= steady.meets_equations(at.model, {**at.values, **changes}, x)
-        entries = np.tile(self._fixed, (draws, 1))
-        entries[:, self._varying] = outputs[:, FIRST_ENTRY:]
-        base, impact = np.split(entries, [np.prod(self._shapes[0])], axis=1)
-        return (
-            dict(zip(self._unknowns, x.T, strict=True)),
-            base.reshape(draws, *self._shapes[0]),
-            impact.reshape(draws, *self._shapes[1]),
-            usable,
-        )
+        table = np.hstack([outputs, np.tile(self._constants, (draws, 1))])
+        base, impact = (table.take(columns, axis=1) for columns in self._columns)
+        return dict(zip(self._unknowns, x.T, strict=True)), base, impact, usable

@@ -1,6 +1,7 @@
 """The weights of coarser series, as a recursion that needs one more state for each."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -38,6 +39,19 @@ class Schedule:
                 keep[periods[0] + 1 : periods[-1], s] = 1.0
         summed = carry.any(axis=0)
         return cls(data, own, keep, carry, np.where(summed, np.cumsum(summed) - 1, -1))
+
+    @cached_property
+    def regular(self) -> int:
+        """The period from which every series has a plain value in each; past the end if none."""
+        if (self.sum_of >= 0).any():
+            return len(self.data)
+        irregular = (np.isnan(self.data) | (self.own != 1)).any(axis=1)
+        return int(np.flatnonzero(irregular).max(initial=-1)) + 1
+
+    def part(self, periods: slice) -> "Schedule":
+        arrays = self.data, self.own, self.keep, self.carry
+        data, own, keep, carry = (each[periods] for each in arrays)
+        return Schedule(data, own, keep, carry, self.sum_of)
 
     def measure(self, paths: Floats) -> Floats:
         """What would be observed of paths (... x periods x series); NaN where nothing is."""

@@ -9,7 +9,7 @@ state's stationary mean a = 0 and covariance P, with design row Z and error vari
 
 The state is a running sum for each series that averages over periods (see `Schedule`), followed by
 the model's own. Its last `exogenous` entries are AR(1) processes: their rows of the transition hold
-only the diagonal, and are never multiplied out.
+only the diagonal, and are never multiplied out. Once P has settled, only the mean is carried on.
 """
 
 import math
@@ -30,6 +30,7 @@ from sirest.kernels.lanes import (
     lane,
     logarithm,
     magnitude,
+    scatter,
     zeros,
 )
 from sirest.kernels.lyapunov import stationary
@@ -37,6 +38,7 @@ from sirest.kernels.matrices import assign
 
 LOG_TWO_PI = math.log(2 * math.pi)
 SPARE = 3  # extra rows and columns, for the mean and for `_dots` to run into
+SETTLED = 1e-12  # relative change in P from one period to the next
 
 
 @inlined
@@ -79,6 +81,26 @@ def _predict(
 
 
 @helper
+def _predict_mean(P: Matrix, T: Matrix, work: Matrix, size: int, exogenous: int) -> None:
+    dense = size - exogenous
+    _dots(work, P[size:], 0, T, dense, 0, size)
+    for i in range(size):
+        P[size, i] = work[0, i] if i < dense else T[i, i] * P[size, i]
+
+
+@helper
+def _has_settled(P: Matrix, before: Matrix, floor: Matrix, size: int) -> bool:
+    """`floor` holds a variance for each state, below which its own is as good as zero."""
+    for i in range(size):
+        for j in range(i + 1):
+            change = P[i, j] - before[i, j]
+            scale = (P[i, i] + floor[0, i]) * (P[j, j] + floor[0, j])
+            if any_greater(change * change, SETTLED**2 * scale):
+                return False
+    return True
+
+
+@helper
 def _padded(size: int) -> Matrix:
     return zeros(size + SPARE, size + SPARE)
 
@@ -118,7 +140,9 @@ def log_likelihood_batch(
     keep: Floats,
     carry: Floats,
     sum_of: Ints,
+    regular: int,
     out: Floats,
+    filtered: Floats,
 ) -> None:
     """Fill `out` with each draw's log likelihood, or minus infinity if that is not finite.
 
@@ -130,6 +154,9 @@ def log_likelihood_batch(
                      stand for all
         starts       draws x states x states: the first P; if empty, it is the stationary one
         presample    periods that are filtered, but left out of the likelihood
+        regular      the period from which nothing is missing or summed, so that P can settle
+        filtered     draws x (states + 1) x states, if not empty: receives the last period's updated
+                     P, and the mean below it
 
     The rest is as in `Schedule`.
     """
@@ -147,28 +174,40 @@ def log_likelihood_batch(
         )
         if len(starts):
             assign(P[sums:size, sums:size], gather(starts, first))
-        Z, ZP, work = zeros(1, size), zeros(1, size + SPARE), _padded(size)
+        Z, ZP, work = zeros(series, size), zeros(series, size + SPARE), _padded(size)
+        variances, before, floor = zeros(series, 1), zeros(size, size), zeros(1, size)
+        for i in range(size):
+            floor[0, i] = 1e-3 * P[i, i]
 
-        squares, logs, product, count = fill(0.0), fill(0.0), fill(1.0), 0
+        squares, logs, product, count, settled = fill(0.0), fill(0.0), fill(1.0), 0, False
         for t in range(periods):
+            is_watched = t >= regular and t % 4 == 0 and not settled and not len(filtered)
+            if is_watched:
+                assign(before, P)
             for s in range(series):
                 if math.isnan(data[t, s]):
                     continue
-                for j in range(sums):
-                    Z[0, j] = fill(j == sum_of[s])
-                for j in range(n):
-                    Z[0, sums + j] = own[t, s] * loading[s, j]
-                _dots(ZP, Z, 0, P, size + 1, sums if sum_of[s] < 0 else 0, size)
-                forecast_error = data[t, s] - mean[min(t, len(mean) - 1), s] - ZP[0, size]
-                variance = error_variance[s, 0]
-                for j in range(size):
-                    variance += Z[0, j] * ZP[0, j]
+                if settled:
+                    variance, forecast = variances[s, 0], fill(0.0)
+                    for j in range(size):
+                        forecast += Z[s, j] * P[size, j]
+                else:
+                    for j in range(sums):
+                        Z[s, j] = fill(j == sum_of[s])
+                    for j in range(n):
+                        Z[s, sums + j] = own[t, s] * loading[s, j]
+                    _dots(ZP, Z, s, P, size + 1, sums if sum_of[s] < 0 else 0, size)
+                    variance, forecast = error_variance[s, 0], ZP[s, size]
+                    for j in range(size):
+                        variance += Z[s, j] * ZP[s, j]
+                    variances[s, 0] = variance
+                forecast_error = data[t, s] - mean[min(t, len(mean) - 1), s] - forecast
                 precision = if_greater(variance, 0.0, 1.0 / variance, math.nan)
                 for i in range(size):
-                    gain = ZP[0, i] * precision
+                    gain = ZP[s, i] * precision
                     P[size, i] += gain * forecast_error
-                    for j in range(i + 1):
-                        P[i, j] = P[j, i] = P[i, j] - gain * ZP[0, j]
+                    for j in range(0 if settled else i + 1):
+                        P[i, j] = P[j, i] = P[i, j] - gain * ZP[s, j]
                 if t < presample:
                     continue
                 squares += forecast_error * forecast_error * precision
@@ -179,13 +218,21 @@ def log_likelihood_batch(
                     logs += logarithm(product)
                     product = fill(1.0)
 
+            if t == periods - 1:
+                break
+            if settled:
+                _predict_mean(P, T, work, size, exogenous)
+                continue
             for s in range(series):
                 if sum_of[s] >= 0:
                     T[sum_of[s], sum_of[s]] = fill(keep[t, s])
                     for j in range(n):
                         T[sum_of[s], sums + j] = carry[t, s] * loading[s, j]
             _predict(P, T, Q, work, sums, size, exogenous)
+            settled = is_watched and _has_settled(P, before, floor, size)
 
+        if len(filtered):
+            scatter(P[sums:, sums:], filtered, first)
         total = -0.5 * (count * LOG_TWO_PI + logs + logarithm(product) + squares)
         for index in range(min(WIDTH, draws - first)):
             value = lane(total, index)

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import qr
 
-from sirest.arrays import Floats
+from sirest.arrays import Bools, Floats
 from sirest.kernels.lyapunov import DOUBLINGS
 from sirest.solve.linear import Solution
-from sirest.statespace.linear import kalman
+from sirest.statespace.linear import augmented, kalman
 from sirest.statespace.schedule import Schedule
+
+AUGMENTED_STATES = 12  # with fewer, the ordinary filter is as quick
 
 
 @dataclass(frozen=True)
@@ -38,18 +41,55 @@ class StateSpace:
 
         `start` is the first state's covariance, in place of the stationary one.
         """
-        plan, draws = self.schedule, len(self.errors)
         usable = self.solution.solved & ~self.solution.drifts(self.design).any(axis=1)
-        solved = slice(None) if usable.all() else usable  # no copies
-        parts = (*self.solution.stationary, self.design)
+        values = np.where(usable, np.nan, -np.inf)
+        if usable.any() and self._reveals_innovations:
+            values[usable] = self._augmented(usable, start)
+        if (rest := np.isnan(values)).any():
+            values[rest] = self._filter(rest, start, self.schedule)
+        return values
+
+    @cached_property
+    def _active_shocks(self) -> Bools:
+        return np.asarray(self.solution.impact.any(axis=(0, 1)))
+
+    @property
+    def _reveals_innovations(self) -> bool:
+        """Whether the augmented filter applies, and is the quicker."""
+        (_, series, states), plan = self.design.shape, self.schedule
+        is_long = len(plan.data) > 2 * max(plan.regular, self.presample) + 8
+        is_large = states >= max(series, AUGMENTED_STATES)
+        is_square = is_large and not self.errors.any() and self._active_shocks.sum() == series
+        return bool(is_long and is_square)
+
+    def _augmented(self, draws: Bools, start: Floats | None) -> Floats:
+        """The ordinary filter runs past the presample and any missing values, and hands over."""
+        head, states = max(self.schedule.regular + 1, self.presample), self.design.shape[2]
+        filtered = np.empty((draws.sum(), states + 1, states))
+        values = self._filter(draws, start, self.schedule.part(slice(head)), filtered)
+        transition, impact = self.solution.stationary
+        means = self.means if self.means.shape[1] == 1 else self.means[:, head - 1 :]
+        parts = transition, impact[..., self._active_shocks], self.design, means
+        pivots = qr(np.nan_to_num(self.design[draws.argmax()]), mode="r", pivoting=True)[1]
+        augmented.log_likelihood_batch(
+            *(_of(draws, part) for part in parts),
+            filtered,
+            self.schedule.data[head - 1 :],
+            pivots[::-1].astype(np.intp),
+            rest := np.empty(len(values)),
+        )
+        return values + rest
+
+    def _filter(
+        self, draws: Bools, start: Floats | None, plan: Schedule, filtered: Floats | None = None
+    ) -> Floats:
         with np.errstate(over="ignore"):
-            variances = self.errors[solved, :, None] ** 2
-        values, out = np.full(draws, -np.inf), np.empty(len(variances))
+            variances = self.errors[..., None] ** 2
+        nothing, out = np.empty((0, 0, 0)), np.empty(draws.sum())
+        parts = *self.solution.stationary, self.design, variances, self.means
         kalman.log_likelihood_batch(
-            *(np.ascontiguousarray(part[solved]) for part in parts),
-            variances,
-            np.ascontiguousarray(self.means[solved] if len(self.means) > 1 else self.means),
-            np.empty((0, 0, 0)) if start is None else np.ascontiguousarray(start[solved]),
+            *(_of(draws, part) for part in parts),
+            nothing if start is None else _of(draws, start),
             self.presample,
             self.solution.exogenous,
             plan.data,
@@ -57,10 +97,11 @@ class StateSpace:
             plan.keep,
             plan.carry,
             plan.sum_of,
+            plan.regular,
             out,
+            nothing if filtered is None else filtered,
         )
-        values[solved] = out
-        return values
+        return out
 
     @cached_property
     def covariance(self) -> Floats:
@@ -88,6 +129,11 @@ class StateSpace:
         initial, innovations = self.sample_prior(rng)
         data = self.measure(self.run(initial, innovations))
         return initial, innovations, data + self.errors[:, None] * rng.standard_normal(data.shape)
+
+
+def _of(draws: Bools, part: Floats) -> Floats:
+    """For a kernel. One draw may stand for all."""
+    return np.ascontiguousarray(part if len(part) == 1 or draws.all() else part[draws])
 
 
 def apply(matrices: Floats, vectors: Floats) -> Floats:

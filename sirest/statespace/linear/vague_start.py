@@ -32,9 +32,7 @@ def from_vague_start(
         pushes = np.zeros((draws, len(plan.data) - 1, state.shape[1]))
         pushes[:, 0] = state
         later = later + propagate(solution.transition, 0 * state, pushes) @ space.design.mT
-    shorter = replace(
-        plan, **{name: getattr(plan, name)[1:] for name in ("data", "own", "keep", "carry")}
-    )
+    shorter = plan.part(slice(1, None))
     rest = replace(space, means=later, schedule=shorter, presample=max(space.presample - 1, 0))
     start = (lags * variances[:, None]) @ lags.mT + solution.impact @ solution.impact.mT
     own = -np.nansum(np.log(2 * np.pi * whole) + first**2 / whole, axis=1) / 2
