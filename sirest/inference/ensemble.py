@@ -1,14 +1,17 @@
 """One emcee ensemble, moved by independent draws from a frozen mixture.
 
 Such a move jumps between modes, which emcee's own moves do not. Its proposals are also an
-importance sample of the posterior, so the evidence costs no further likelihood calls.
+importance sample of the posterior, so the evidence costs no further likelihood calls. With many
+parameters few such draws are accepted, and most steps redraw only some blocks of them.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields, replace
-from typing import Any
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import count
+from typing import Any, TypeAlias
 
 import emcee
 import numpy as np
@@ -16,30 +19,31 @@ from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from sirest.arrays import Bools, Floats, Ints
+from sirest.inference.blocks import Blocks
 from sirest.inference.mixture import Mixture
 from sirest.inference.target import Target
 from sirest.inference.warmup import Search
 from sirest.solve.outcomes import Rejection
 
 BURN_IN = 6  # the walkers start as a weighted sample of the posterior, so a few steps do
+JUMPS = 3  # with `Blocks`, one step in so many is an independent draw
 BATCH = 8192
+Proposals: TypeAlias = tuple[Floats, Floats, Floats]
 
 
-class IndependenceMove(emcee.moves.Move):
-    """The independence sampler (Tierney 1994): a draw z' from the proposal q replaces a walker's z
-    with the probability min(1, w(z') / w(z)), where w = posterior / q.
+class MixtureMove(emcee.moves.Move):
+    """A proposal z' replaces a walker's z with the probability min(1, w(z') / w(z)), where
+    w = posterior / q. If z' is a draw from q, this is the independence sampler (Tierney 1994).
 
-    For each step `proposals` gives z' (walkers x parameters), log q and the log posterior there.
-    `log_proposal` is log q at the walkers' first positions.
+    From the walkers' positions `proposals` gives z' (walkers x parameters), log q and the log
+    posterior there. `log_proposal` is log q at the walkers' first positions.
     """
 
-    def __init__(
-        self, proposals: Iterator[tuple[Floats, Floats, Floats]], log_proposal: Floats
-    ) -> None:
+    def __init__(self, proposals: Callable[[Floats], Proposals], log_proposal: Floats) -> None:
         self._proposals, self._log_proposal = proposals, log_proposal
 
     def propose(self, model: emcee.model.Model, state: emcee.State) -> tuple[emcee.State, Bools]:
-        z, log_proposal, log_posterior = next(self._proposals)
+        z, log_proposal, log_posterior = self._proposals(state.coords)
         ratio = (log_posterior - log_proposal) - (state.log_prob - self._log_proposal)
         accepted = np.log(model.random.rand(len(z))) < ratio
         self._log_proposal = np.where(accepted, log_proposal, self._log_proposal)
@@ -54,9 +58,10 @@ class Ensemble:
     of the importance weights to the powers 0, 1 and 2. `rejected` counts calls by `Rejection`.
     `unsettled` holds the logs of the number of proposals whose iterated smoother did not converge,
     and of the sum of the weights that its last iteration would have given them.
+    `share` and `stride` are as in `Search`.
     """
 
-    mixture: Mixture
+    mixture: Mixture | Blocks
     draws: Floats
     log_posterior: Floats
     weight_sums: Floats
@@ -64,6 +69,8 @@ class Ensemble:
     reused: bool = False
     rejected: Ints = field(default_factory=lambda: np.zeros(len(Rejection), dtype=np.intp))
     unsettled: Floats = field(default_factory=lambda: np.full(2, -np.inf))
+    share: float = 1.0
+    stride: int = 1
 
     @classmethod
     def started(
@@ -78,6 +85,8 @@ class Ensemble:
             np.full(3, -np.inf),
             0,
             search.reused,
+            share=search.share,
+            stride=search.stride,
         )
         burnt = fresh.advanced(target, 1, BURN_IN, rng)
         return replace(burnt, calls=target.calls, rejected=target.rejected)
@@ -86,12 +95,14 @@ class Ensemble:
         """The next `steps * thin` steps, of which every `thin`th is kept."""
         walkers, size = self.draws.shape[1:]
         calls, rejected, log_weights, log_missed = target.calls, target.rejected, [], []
+        thin, jumps, step = thin * self.stride, JUMPS if self.share < 1 else 1, count()
+        independent = math.ceil(steps * thin / jumps)
 
-        def proposals() -> Iterator[tuple[Floats, Floats, Floats]]:
+        def draws() -> Iterator[Proposals]:
             """They do not depend on the walkers, so many steps' are evaluated in one batch."""
             most = max(BATCH // walkers, 1)
-            for first in range(0, steps * thin, most):
-                z = self.mixture.sample(rng, min(most, steps * thin - first) * walkers)
+            for first in range(0, independent, most):
+                z = self.mixture.sample(rng, min(most, independent - first) * walkers)
                 log_proposal, log_posterior = self.mixture.log_density(z), target(z)
                 log_weights.append(log_posterior - log_proposal)
                 log_missed.append(target.unsettled - log_proposal)
@@ -100,7 +111,15 @@ class Ensemble:
                     strict=True,
                 )
 
-        move = IndependenceMove(proposals(), self.mixture.log_density(self.draws[-1]))
+        ahead = draws()
+
+        def proposals(z: Floats) -> Proposals:
+            if next(step) % jumps == 0 or isinstance(self.mixture, Mixture):
+                return next(ahead)
+            z = self.mixture.redrawn(z, self.share, rng)
+            return z, self.mixture.log_density(z), target(z)
+
+        move = MixtureMove(proposals, self.mixture.log_density(self.draws[-1]))
         sampler = emcee.EnsembleSampler(walkers, size, target, moves=move, vectorize=True)
         seeded = np.random.RandomState(rng.integers(2**32)).get_state()
         state = emcee.State(self.draws[-1], self.log_posterior[-1], random_state=seeded, copy=True)
@@ -140,19 +159,23 @@ class Ensemble:
             "reused": self.reused,
             "lost": self.rejected,
             "unsettled": self.unsettled,
-            **{each.name: getattr(self.mixture, each.name) for each in fields(Mixture)},
+            "share": self.share,
+            "stride": self.stride,
+            **self.mixture.arrays(),
         }
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> Ensemble:
         optional = {"rejected": "lost", "unsettled": "unsettled"}  # not in every checkpoint
         return cls(
-            Mixture(*(arrays[each.name] for each in fields(Mixture))),
+            (Blocks if "labels" in arrays else Mixture).from_arrays(arrays),
             arrays["draws"],
             arrays["log_posterior"],
             arrays["weight_sums"],
             int(arrays["calls"]),
             bool(arrays["reused"]),
+            share=float(arrays.get("share", 1.0)),
+            stride=int(arrays.get("stride", 1)),
             **{name: arrays[key] for name, key in optional.items() if key in arrays},
         )
 

@@ -8,7 +8,8 @@ stay put. The usual elliptical t makes that so rare that walkers stick in such a
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -177,3 +178,11 @@ class Mixture:
         ):
             rows[:] = centre + rows @ root.T
         return z[rng.permutation(draws)]
+
+    def arrays(self, suffix: str = "") -> dict[str, Floats]:
+        """By the names that they have in a checkpoint."""
+        return {each.name + suffix: getattr(self, each.name) for each in fields(self)}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Floats], suffix: str = "") -> Mixture:
+        return cls(*(arrays[each.name + suffix] for each in fields(cls)))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sirest.arrays import Floats
+from sirest.inference.blocks import Blocks
 from sirest.inference.ensemble import Ensemble
 from sirest.inference.target import Target
 
@@ -13,10 +14,16 @@ LENGTHS = 2.0 ** np.arange(1, -15, -1)
 
 
 def _starts(target: Target, ensemble: Ensemble) -> tuple[Floats, Floats]:
-    """The best draw of each of the best mixture components, and that component's spread."""
+    """The best draw of each of the best mixture components, and that component's spread.
+
+    `Blocks` have no such components, so the best draw of all serves, with the whole spread.
+    """
     z = ensemble.draws.reshape(-1, ensemble.draws.shape[-1])
     log_densities = ensemble.log_posterior.ravel() - target.prior.bound(z)[1]
     z = z[np.argsort(-log_densities)]
+    if isinstance(ensemble.mixture, Blocks):
+        variances, axes = np.linalg.eigh(np.cov(z.T))
+        return z[:1], (axes * np.sqrt(np.abs(variances)))[None]
     component = ensemble.mixture.component(z)
     best = np.sort(np.unique(component, return_index=True)[1])[:STARTS]
     return z[best], ensemble.mixture.roots[component[best]]

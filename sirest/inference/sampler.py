@@ -16,6 +16,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from sirest.arrays import Floats
+from sirest.inference import population
 from sirest.inference.diagnostics import MOVED, diagnose, moved_share
 from sirest.inference.ensemble import Ensemble, log_evidence
 from sirest.inference.laplace import ForecastErrors, approximation
@@ -95,15 +96,26 @@ class Rounds:
         particles = settings.particles * 2**attempt
         components = settings.components * min(attempt + 1, 4)
 
+        def start(index: int) -> Start:
+            return None if attempt else self._start(index, targets[index], streams[index])
+
         def search(index: int) -> Search:
-            start = None if attempt else self._start(index, targets[index], streams[index])
-            found = warm_up(targets[index], particles, components, streams[index], start)
+            found = warm_up(targets[index], particles, components, streams[index], start(index))
             self.progress(f"Ensemble {index + 1} of {count} is warmed up")
             return found
+
+        def tempered(index: int) -> population.Chains:
+            chains = population.Chains(targets[index], particles, streams[index], start(index))
+            chains.temper()
+            self.progress(f"Ensemble {index + 1} of {count} is warmed up")
+            return chains
 
         def sharpen(index: int) -> Search:
             return sharpened(searches[index], agreed, components, streams[index])
 
+        if len(self.prior.priors) > population.MANY:
+            ensembles = list(self.pool.map(tempered, range(count)))
+            return population.settled(ensembles, self.pool, streams[0])
         searches = list(self.pool.map(search, range(count)))
         agreed = agreeing(searches)
         return list(self.pool.map(sharpen, range(count)))

@@ -17,6 +17,7 @@ from scipy.special import logsumexp
 
 from sirest.arrays import Floats, Ints
 from sirest.errors import SolveError
+from sirest.inference.blocks import Blocks
 from sirest.inference.mixture import Mixture
 from sirest.inference.target import Target, effective_share, normalised
 from sirest.solve.outcomes import REASONS
@@ -70,13 +71,17 @@ class ImportanceSample:
 class Search:
     """What a warm-up found: a proposal, approximate draws of the posterior with their log
     densities, and the evidence. `reused` says whether it could start from earlier draws.
+
+    Of `Blocks`, a step should redraw the `share`, and `stride` such steps count as one.
     """
 
-    mixture: Mixture
+    mixture: Mixture | Blocks
     draws: Floats
     log_posterior: Floats
     log_evidence: float
     reused: bool
+    share: float = 1.0
+    stride: int = 1
 
 
 class Pool:
@@ -114,27 +119,33 @@ class Pool:
         return weights / weights.sum()
 
     def next_temperature(self, temperature: float, draws: int) -> float:
-        """Adaptive tempering, by bisection for the longest step s that keeps enough of the sample.
-
-        What it keeps is the conditional effective sample size (Zhou, Johansen and Aston 2016):
-        (Σ w u)² / Σ w u², with u = (posterior / start)^s.
-        """
         weights = self.weights(temperature)
         wanted = BOLD if 1 / (weights @ weights) > COMFORTABLE * draws else CAUTIOUS
-        weights, log_ratio = weights[weights > 0], self.log_ratio[weights > 0]
-        log_ratio = log_ratio - log_ratio.max()
+        return next_temperature(weights, self.log_ratio, temperature, wanted)
 
-        def small_enough(step: float) -> bool:
-            tilt = np.exp(np.maximum(step * log_ratio, -300))  # subnormal numbers are slow
-            return bool((weights @ tilt) ** 2 >= wanted * (weights @ tilt**2))
 
-        if small_enough(1 - temperature):
-            return 1.0
-        low, high = -80.0, float(np.log(1 - temperature))
-        for _ in range(10):
-            middle = (low + high) / 2
-            low, high = (middle, high) if small_enough(np.exp(middle)) else (low, middle)
-        return temperature + float(np.exp(low))
+def next_temperature(
+    weights: Floats, log_ratio: Floats, temperature: float, wanted: float
+) -> float:
+    """Adaptive tempering, by bisection for the longest step s that keeps the `wanted` share.
+
+    What it keeps is the conditional effective sample size (Zhou, Johansen and Aston 2016):
+    (Σ w u)² / Σ w u², with u = (posterior / start)^s.
+    """
+    weights, log_ratio = weights[weights > 0], log_ratio[weights > 0]
+    log_ratio = log_ratio - log_ratio.max()
+
+    def small_enough(step: float) -> bool:
+        tilt = np.exp(np.maximum(step * log_ratio, -300))  # subnormal numbers are slow
+        return bool((weights @ tilt) ** 2 >= wanted * (weights @ tilt**2))
+
+    if small_enough(1 - temperature):
+        return 1.0
+    low, high = -80.0, float(np.log(1 - temperature))
+    for _ in range(10):
+        middle = (low + high) / 2
+        low, high = (middle, high) if small_enough(np.exp(middle)) else (low, middle)
+    return temperature + float(np.exp(low))
 
 
 def resample(rng: np.random.Generator, weights: Floats, draws: int) -> Ints:
@@ -157,11 +168,11 @@ def fitted(
     return Mixture.fit(z[chosen], copies / draws, components, rng, earlier)
 
 
-def _first_sample(
-    target: Target, draws: int, components: int, rng: np.random.Generator, earlier: Start
+def first_sample(
+    target: Target, draws: int, most: int, components: int, rng: np.random.Generator, earlier: Start
 ) -> tuple[ImportanceSample, Density | None]:
     """From an approximation, or an earlier posterior that is close enough, with its density; or
-    else from the prior.
+    else from the prior, with the `most` draws if too few have a likelihood.
     """
     if isinstance(earlier, Mixture):
         density = earlier.log_density
@@ -175,15 +186,16 @@ def _first_sample(
         )
         if effective_share(first.log_ratio) * len(first.z) > 1 + CLOSE_ENOUGH * first.size:
             return first, start.log_density
-    z = target.prior.unbound(target.prior.sample(rng, draws))
-    first = ImportanceSample.of(target, None, target.log_prior, z)
-    if len(first.z) < 2 * z.shape[1]:
-        commonest = max(REASONS, key=lambda reason: target.rejected[reason])
-        raise SolveError(
-            f"only {len(first.z)} of {len(z)} draws from the prior have a likelihood. Most of the "
-            f"others have {REASONS[commonest]}. Check the priors and fixed values."
-        )
-    return first, None
+    for size in (draws, most):  # a narrow region may yet show in a larger sample
+        z = target.prior.unbound(target.prior.sample(rng, size))
+        first = ImportanceSample.of(target, None, target.log_prior, z)
+        if len(first.z) >= 2 * z.shape[1]:
+            return first, None
+    commonest = max(REASONS, key=lambda reason: target.rejected[reason])
+    raise SolveError(
+        f"only {len(first.z)} of {len(z)} draws from the prior have a likelihood. Most of the "
+        f"others have {REASONS[commonest]}. Check the priors and fixed values."
+    )
 
 
 def warm_up(
@@ -195,10 +207,7 @@ def warm_up(
 ) -> Search:
     """From the prior, unless there is an `earlier` start that is close enough."""
     small = max(particles // 3, min(particles, SMALLEST_SAMPLE))
-    try:
-        first, log_start = _first_sample(target, small, components, rng, earlier)
-    except SolveError:  # a narrow region may yet show in a larger sample
-        first, log_start = _first_sample(target, particles, components, rng, None)
+    first, log_start = first_sample(target, small, particles, components, rng, earlier)
     pool, temperature, final, mixture = Pool([], first), 0.0, 0, None
     for stage in range(STAGES + FINAL_STAGES):
         if temperature < 1:
@@ -249,6 +258,7 @@ def sharpened(
     """With its proposal fitted again to the draws of all the searches that agree."""
     if not agreed:
         return own
+    assert isinstance(own.mixture, Mixture)
     z = np.vstack([each.draws for each in agreed])
     log_posterior = np.hstack([each.log_posterior for each in agreed])
     _, distinct, copies = np.unique(log_posterior, return_index=True, return_counts=True)
