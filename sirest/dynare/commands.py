@@ -51,12 +51,13 @@ COMMANDS = DECLARATIONS.union(
 
 # Options that choose an algorithm, or what is displayed.
 SOLVING = _words(
-    """aim_solver block bytecode cutoff differentiate_forward_vars dr dr_algo
-    dr_cycle_reduction_tol dr_display_tol endogenous_terminal_period homotopy_force_continue
-    homotopy_mode homotopy_steps k_order_solver lyapunov lyapunov_doubling_tol
-    lyapunov_fixed_point_tol markowitz maxit mfs minimal_solving_periods no_homotopy no_static
-    noprint parallel_local_files print qz_zero_threshold robust_lin_solve solve_algo
-    stack_solve_algo sylvester sylvester_fixed_point_tol tolf tolx use_dll"""
+    """aim_solver block bytecode cutoff differentiate_forward_vars dr dr_algo dr_cycle_reduction_tol
+    dr_display_tol dr_logarithmic_reduction_maxiter dr_logarithmic_reduction_tol
+    endogenous_terminal_period homotopy_force_continue homotopy_mode homotopy_steps k_order_solver
+    lyapunov lyapunov_complex_threshold lyapunov_doubling_tol lyapunov_fixed_point_tol markowitz
+    maxit mfs minimal_solving_periods no_homotopy no_static noprint parallel_local_files print
+    qz_zero_threshold robust_lin_solve solve_algo stack_solve_algo sylvester
+    sylvester_fixed_point_tol tolf tolx use_dll"""
 )
 SHOWING = _words(
     """ar conditional_variance_decomposition contemporaneous_correlation graph graph_format irf
@@ -68,18 +69,22 @@ FILTERING = _words(
     "bandpass_filter filtered_theoretical_moments_grid hp_filter hp_ngrid one_sided_hp_filter"
 )
 SAMPLING = _words(
-    """analytic_derivation bayesian_irf consider_all_endogenous consider_only_observed
-    fast_kalman_filter filter_covariance filter_decomposition filter_step_ahead filtered_vars
-    forecast geweke_interval huge_number kalman_algo kalman_tol load_mh_file
-    load_results_after_load_mh
-    mcmc_jumping_covariance mh_conf_sig mh_drop mh_init_scale mh_jscale mh_nblocks mh_recover
-    mh_replic mh_tune_guess mh_tune_jscale mode_check mode_check_neighbourhood_size
+    """additional_optimizer_steps analytic_derivation analytic_derivation_mode bayesian_irf conf_sig
+    consider_all_endogenous consider_only_observed cova_compute dirname fast_kalman_filter
+    filter_covariance filter_decomposition filter_step_ahead filtered_vars forecast
+    forecasts_conf_sig geweke_interval huge_number kalman_algo kalman_tol
+    keep_kalman_algo_if_singularity_is_detected lik_algo load_mh_file load_results_after_load_mh
+    mcmc_jumping_covariance mh_conf_sig mh_drop mh_init_scale mh_init_scale_factor
+    mh_initialize_from_previous_mcmc mh_jscale mh_mode mh_nblocks mh_posterior_mode_estimation
+    mh_recover mh_replic mh_tune_guess mh_tune_jscale mode_check mode_check_neighbourhood_size
     mode_check_number_of_points mode_check_symmetric_plots mode_compute mode_file moments_varendo
-    no_posterior_kernel_density nodiagnostic optim plot_priors posterior_graph
-    posterior_max_subsample_draws posterior_nograph posterior_sampler_options
+    no_init_estimation_check_first_obs no_posterior_kernel_density nodiagnostic optim plot_priors
+    posterior_graph posterior_max_subsample_draws posterior_nograph posterior_sampler_options
     posterior_sampling_method prior_trunc raftery_lewis_diagnostics raftery_lewis_qrs
-    selected_variables_only silent_optimizer smoothed_state_uncertainty smoother sub_draws
-    taper_steps use_tarb use_univariate_filters_if_singularity_is_detected"""
+    rescale_prediction_error_covariance selected_variables_only silent_optimizer
+    smoothed_state_uncertainty smoother smoother_redux sub_draws taper_steps
+    use_penalized_objective_for_hessian use_tarb
+    use_univariate_filters_if_singularity_is_detected"""
 )
 OF_THE_DATA = "datafile first_obs nobs presample prefilter lik_init logdata xls_sheet xls_range"
 # For each command, the options that sirest follows and those that it skips.

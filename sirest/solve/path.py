@@ -7,6 +7,8 @@ of F(x) = (1 - s) F(x0) as s goes from 0 to 1, and with it moves the parameters 
 the guess was made.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import SuperLU, splu
@@ -169,3 +171,25 @@ class Stacked:
                     f"and must be {spec.range}."
                 )
         return paths
+
+
+def by_horizons(setup: Setup, inputs: Floats) -> Floats | None:
+    """The solution, if it can be reached by ever longer horizons, each guessed from the last.
+
+    This serves where the steady state is no guess at all: around one without disease, the
+    linearised epidemic grows for ever.
+    """
+    x, stride = Stacked(replace(setup, periods=1, guess={})).guess(), 4
+    with np.errstate(all="ignore"):
+        for _ in range(ATTEMPTS):
+            periods = min(len(x) + stride, setup.periods)
+            longer, stride = np.pad(x, ((0, periods - len(x)), (0, 0)), "edge"), periods - len(x)
+            trial, converged = Stacked(replace(setup, periods=periods)).newton(
+                longer, inputs[:periods]
+            )
+            if converged and periods == setup.periods:
+                return trial
+            x, stride = (trial, 2 * stride) if converged else (x, stride // 3)
+            if not stride:
+                break
+    return None

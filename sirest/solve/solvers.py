@@ -7,7 +7,7 @@ from sirest.errors import SolveError
 from sirest.modelling.experiment import Paths, Setup
 from sirest.modelling.vocabulary import Range
 from sirest.solve.optimal import optimise
-from sirest.solve.path import Stacked
+from sirest.solve.path import Stacked, by_horizons
 from sirest.solve.steady import steady_state
 
 
@@ -26,7 +26,13 @@ class Solvers:
     def path(self, setup: Setup) -> Paths:
         stacked = Stacked(setup)
         inputs = stacked.inputs()
-        return self._result(stacked, stacked.solve(stacked.guess(), inputs), inputs)
+        try:
+            x: Floats | None = stacked.solve(stacked.guess(), inputs)
+        except SolveError:
+            if setup.guess or (x := by_horizons(setup, inputs)) is None:
+                raise
+        assert x is not None
+        return self._result(stacked, x, inputs)
 
     def optimum(self, setup: Setup, instrument: str, bounds: Range, objective: str) -> Paths:
         stacked = Stacked(setup)

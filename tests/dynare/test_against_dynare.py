@@ -89,3 +89,28 @@ def test_smets_and_wouters():
     assert problem.log_prior(theirs["point"]) == pytest.approx(theirs["log_prior"], abs=1e-6)
     own = sirest.Problem.from_dynare(file).log_likelihood(theirs["point"])
     assert own == pytest.approx(theirs["log_likelihood_with_its_own_options"], abs=1e-6)
+
+
+def test_the_papers_model_gives_the_likelihood_of_its_python_twin():
+    ours = sirest.Problem.from_dynare(ROOT / "scripts/dynare/stochastic_sir.mod", period="week")
+    twin = sirest.Problem.preset("us", timing={"consumption": "last-week", "hours": "last-week"})
+    points = pd.DataFrame(twin.prior.sample(np.random.default_rng(0), 8), columns=twin.parameters)
+    points["xi"] = np.linspace(-0.01, 0.1, 8)
+    renamed = points.rename(columns=lambda name: name.replace("sigma_", "sigma_e_"))
+    expected = twin.log_likelihood(points)
+    assert np.isfinite(expected).sum() > 4
+    assert ours.log_likelihood(renamed) == pytest.approx(expected, rel=1e-6)
+
+
+def test_the_new_keynesian_epidemic_gives_the_paths_of_its_python_twin(tmp_path):
+    """Its MATLAB code sets the first week's infections, for which histval stands in."""
+    file = ROOT / "scripts/dynare/new_keynesian.mod"
+    with pytest.raises(sirest.InputError, match=r"line 78.*MATLAB"):
+        sirest.simulate(file)
+    model = file.read_text().partition("perfect_foresight_setup")[0]
+    first = {"s": 0.999, "i": 0.001, "k": "k0", "pb": 1}
+    history = "".join(f"{name}{e}(0) = {x};" for name, x in first.items() for e in ("", "_f"))
+    (tmp_path / file.name).write_text(f"{model}histval; {history} end;\nsimul(periods=500);")
+    ours, twin = sirest.simulate(tmp_path / file.name).paths, sirest.simulate("new-keynesian").paths
+    for name, other in {"y": "Y", "c": "C", "tau": "T", "y_f": "Y_flexible"}.items():
+        assert list(ours[name][1:151]) == pytest.approx(list(twin[other][:150]), 1e-6, 1e-9)

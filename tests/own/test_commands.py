@@ -13,6 +13,11 @@ OWN = ["--model", "model.py:MODEL"]
 QUICKER = "min_ess = 100\nmax_r_hat = 1.05\n"
 
 
+def commands(page):
+    blocks = "".join(re.findall("(?s)```sh\n(.*?)```", page))
+    return re.findall(r"(?m)^sirest ([^#\n]*)", blocks)
+
+
 @pytest.fixture
 def example(cli):
     shutil.copytree(ROOT / "examples" / "new-keynesian", ".", dirs_exist_ok=True)
@@ -22,7 +27,7 @@ def example(cli):
 
 def test_the_commands_for_a_dynare_file_work(example, no_figures):
     page = (ROOT / "docs" / "dynare.md").read_text()
-    for line in re.findall(r"(?m)^sirest ([^#\n]*)", page):
+    for line in commands(page):
         outcome = example(*shlex.split(line))
         assert outcome.status == 0, outcome.err
 
@@ -32,7 +37,7 @@ def test_the_page_on_dynare_shows_the_example_and_its_commands_work(example):
     for language, file in (("text", "model.mod"), ("python", "model.py"), ("toml", "study.toml")):
         for block in re.findall(f"```{language}\n(.*?)```", page, re.DOTALL):
             assert block in Path(file).read_text()
-    for line in re.findall(r"(?m)^sirest (.*)", page):
+    for line in commands(page):
         outcome = example(*shlex.split(line))
         assert outcome.status == 0, outcome.err
         assert not re.search("(?i)infect|cases|epidem", outcome.out + outcome.err)
