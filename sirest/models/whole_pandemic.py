@@ -97,6 +97,13 @@ def drifts(x: Variables, p: Parameters) -> Equations:
     }
 
 
+def reporting(x: Variables, _: Parameters) -> Equations:
+    """The share found drifts in logs. Over years, the curvature of a logit would spoil the
+    linearised likelihood. Nothing then keeps it below one, so a run warns where it is not.
+    """
+    return {"share found": Eq(x.found, exp(x.d))}
+
+
 def first_week(seen: SimpleNamespace, p: SimpleNamespace) -> Normals:
     certain = dict.fromkeys(["log_U", "ever_infected", "immune_by_vaccine", "w"], (0, 0))
     return {**certain, "log_G": pandemic.first_week(seen, p)["log_I"], "g": (1.5, 0.7)}
@@ -160,12 +167,14 @@ INFECTIONS = (
     "U",
 )
 DEATHS = PANDEMIC.observes["deaths"]
+RELABELLED = {**PANDEMIC.variables, "d": Variable("Share found, log", stock=True)}
 
-WHOLE_PANDEMIC = PANDEMIC.extend(
+WHOLE_PANDEMIC = replace(PANDEMIC, variables=RELABELLED).extend(
     "whole-pandemic",
     immunity,
     severity,
     drifts,
+    reporting,
     variables=VARIABLES,
     parameters=PARAMETERS,
     shocks={"drift": Shock("Drift"), "admission": Shock("Admission")},

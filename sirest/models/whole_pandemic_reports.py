@@ -58,6 +58,10 @@ REPORTS = replace(
     hindsight=HINDSIGHT,
     holds_until=None,
     variance_discount=0.9,
+    range_advice=(
+        "Where cases exceed infections, the fit has too few infections, or the cases were caught "
+        "abroad. An antibody survey (--series antibodies=FILE) or a lower prior for fatality helps."
+    ),
     initial_note=(
         "The initial state is the epidemic left to run, with precaution but no containment, "
         "vaccines or variant. Most of the replays behind this figure never happened."
