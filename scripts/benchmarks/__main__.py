@@ -5,6 +5,7 @@ import platform
 import warnings
 
 import estimation
+import large
 import likelihood
 import paths
 import processes
@@ -19,6 +20,8 @@ PARTS = {
     "estimation": estimation.run,
     "modes": estimation.modes,
     "update": estimation.update,
+    "smets-wouters": large.smets_wouters,
+    "sixty-parameters": large.sixty_parameters,
     "command": processes.command,
     "readers": readers.run,
     "paths": paths.run,

@@ -48,13 +48,18 @@ def statsmodels_filter(problem):
 
 
 def dynare(model):
-    """The RESULT lines of a model in scripts/dynare, or None where Dynare does not run."""
-    if not shutil.which("octave"):
-        return None
+    """As `dynare_in`, for a model in scripts/dynare."""
     with tempfile.TemporaryDirectory() as folder:
         shutil.copytree(Path(__file__).parents[1] / "dynare", folder, dirs_exist_ok=True)
-        command = ["octave", "--no-gui", "--eval", f"dynare {model}"]
-        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+        return dynare_in(folder, model)
+
+
+def dynare_in(folder, model):
+    """The RESULT lines that a model prints, or None where Dynare does not run."""
+    if not shutil.which("octave"):
+        return None
+    command = ["octave", "--no-gui", "--eval", f"dynare {model}"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     results = re.findall("RESULT.*", done.stdout)
     if not results:
         print("  Octave:", *re.findall("error: .*", done.stderr)[:1])

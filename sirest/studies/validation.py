@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sirest.analysis.checks import range_warnings
 from sirest.analysis.sample import bands
 from sirest.data.population import is_outbreak
 from sirest.errors import SolveError
@@ -100,6 +101,7 @@ def smoothed_band(problem: Problem, variable: str) -> Result:
         "status": status(fit),
         "effective_share": check.effective_share if check else None,
         "corrected": fit.posterior.corrected,
+        "out_of_range": bool(range_warnings(fit.sample)),
         "band": {"date": problem.observations.dates.strftime("%Y-%m-%d").tolist()}
         | {name: values.tolist() for name, values in band.items()},
     }

@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import sirest
+from sirest.analysis.checks import range_warnings
 from sirest.analysis.counterfactual import counterfactual
 from sirest.analysis.forecast import discounted
 from sirest.analysis.sample import Sample
@@ -68,6 +69,15 @@ def test_drawn_histories_obey_the_equations_and_count_each_person_once(whole, sa
     assert (ever[:, -1] < 0.9 * x.T.sum(axis=1)).all()  # reinfections do not count
     assert ever[:, 12] == pytest.approx(x.T[:, :12].sum(axis=1), rel=0.02)  # there are none yet
     assert x.immune_by_infection.min() > -1e-4 and not x.immune_by_vaccine[:, :40].any()
+
+
+def test_cases_are_linear_in_logs_and_a_share_found_above_one_is_warned_of(whole, sample):
+    x = raw_paths(sample, ["cases", "I", "d"])
+    assert np.log(x.cases / x.I / whole.observations.population) == pytest.approx(x.d)
+    assert not range_warnings(sample)
+    deadly = Sample(whole.engine, {**sample.parameters, "fatality": np.full(11, 0.04)}, 11)
+    (warning,) = range_warnings(deadly)
+    assert "share of infections found" in warning and "antibody survey" in warning
 
 
 def test_without_shocks_a_wave_lowers_transmission_for_a_while(sample):

@@ -1,4 +1,4 @@
-"""The augmented filter and the constant gain give the ordinary likelihood, as statsmodels has it."""
+"""The augmented filter and the constant gain give the likelihood that statsmodels does."""
 
 import numpy as np
 import pytest

@@ -1,0 +1,128 @@
+"""Models with many parameters: Smets and Wouters (2007), and independent autoregressions."""
+
+import os
+import re
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from estimation import timed, worst_ess
+from likelihood import agree, beside
+from peers import dynare_in, figure, seconds, show
+from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
+from threadpoolctl import threadpool_limits
+
+import sirest
+from sirest.inference.diagnostics import diagnose
+from sirest.kernels.threads import using_cores
+
+SAMPLE = {"first_obs": 71, "presample": 0, "lik_init": 1}  # 1965Q1 to 2004Q4
+CHAINS, STEPS, THIN = 16, 20_000, 10
+TIMING = """
+estimation(datafile=usmodel_data, mode_file=usmodel_mode, mode_compute=0, mh_replic=0,
+           first_obs=71, presample=0, lik_init=1, plot_priors=0, nograph, cova_compute=0);
+options_.qz_criterium = 1 - 1e-6;
+point = get_all_parameters(estim_params_, M_); bounds = prior_bounds(bayestopt_, 1e-10);
+tic;
+for repeat = 1:200
+  dsge_likelihood(point, dataset_, dataset_info, options_, M_, estim_params_, bayestopt_, ...
+                  bounds, oo_);
+end
+printf('RESULT microseconds per evaluation %.0f\\n', toc / 200 * 1e6);
+"""
+
+
+def constant_filter(problem, point):
+    """statsmodels on the same states, already solved at this point."""
+    space = problem.engine.space(dict(zip(problem.parameters, point, strict=True)), 1)
+    (states, shocks), data = space.solution.impact.shape[1:], space.data[0]
+    peer = KalmanFilter(data.shape[1], states, shocks)
+    peer.bind(np.ascontiguousarray(data))
+    peer["design"], peer["transition"] = space.design[0], space.solution.transition[0]
+    peer["selection"], peer["state_cov"] = space.solution.impact[0], np.eye(shocks)
+    peer.initialize_known(np.zeros(states), space.covariance[0])
+    return peer
+
+
+def dynare_microseconds(file):
+    """The file's model and priors, with our own estimation command in place of its ending."""
+    text = file.read_text(encoding="latin-1")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ("usmodel_data.mat", "usmodel_mode.mat"):
+            shutil.copy(file.with_name(name), folder)
+        start = text[: re.search(r"(?m)^varobs[^;]*;", text).end()]
+        Path(folder, "timing.mod").write_text(start + TIMING, encoding="latin-1")
+        results = dynare_in(folder, "timing")
+    return figure(results, "per evaluation") if results else None
+
+
+def random_walk_draws_per_effective(problem, draws):
+    """Dynare's sampler, on our likelihood and at its best: started in the posterior, with the
+    posterior's own covariance and the optimal scale (Roberts, Gelman and Gilks 1997).
+    """
+    rng, size = np.random.default_rng(0), draws.shape[1]
+    root = np.linalg.cholesky(np.cov(draws.T)) * 2.38 / np.sqrt(size)
+
+    def log_posterior(x):
+        values = problem.log_prior(x)
+        if (inside := np.isfinite(values)).any():
+            values[inside] += problem.log_likelihood(x[inside])
+        return values
+
+    now, kept = draws[:CHAINS].copy(), []
+    density = log_posterior(now)
+    for step in range(STEPS):
+        proposed = now + rng.standard_normal(now.shape) @ root.T
+        new = log_posterior(proposed)
+        accepted = np.log(rng.random(CHAINS)) < new - density
+        now[accepted], density[accepted] = proposed[accepted], new[accepted]
+        if step % THIN == 0:
+            kept.append(now.copy())
+    return CHAINS * STEPS / worst_ess(diagnose(np.stack(kept, axis=1), problem.parameters))
+
+
+def smets_wouters():
+    if not (folder := os.environ.get("SIREST_DYNARE_FILES")):
+        return show("Set SIREST_DYNARE_FILES to a copy of JohannesPfeifer/DSGE_mod", "")
+    file = Path(folder, "Smets_Wouters_2007/Smets_Wouters_2007_45.mod")
+    problem = sirest.Problem.from_dynare(file, **SAMPLE)
+    point = np.array([prior.quantile(0.5) for prior in problem.priors.values()])
+    peer = constant_filter(problem, point)
+    agree("statsmodels", peer.loglike(), problem.log_likelihood(point))
+
+    with threadpool_limits(1), using_cores(1):
+        before = seconds(peer.loglike, 1000)
+        fit, elapsed = timed(problem, cores=1)
+        unit = (before + seconds(peer.loglike, 1000)) / 2
+        draws = fit.draws.sample(8192, random_state=0).to_numpy()
+        timing = beside(constant_filter(problem, draws[0]), problem, draws[:1024])
+        length = random_walk_draws_per_effective(problem, draws)
+    ess, calls = worst_ess(fit.posterior.diagnostics), fit.posterior.likelihood_calls
+    show(f"statsmodels, filter alone, {peer.k_states} states", f"{timing.theirs * 1e6:,.0f} µs")
+    show("sirest, solve and filter, batched", f"{timing.ours * 1e6:.0f} µs")
+    show("  times faster (median; 5% to 95% of repeats)", timing.ratio_with_spread())
+    show("sirest.estimate on one core", f"{elapsed:.0f} s, {calls:,} likelihoods")
+    show("  in statsmodels likelihoods", f"{elapsed / unit:,.0f}")
+    show("  converged; effective draws of the worst parameter", f"{fit.converged}; {ess:,.0f}")
+    show("  log evidence", f"{fit.log_evidence:.2f} ± {fit.log_evidence_error:.2f}")
+    show("sirest.estimate on two cores", f"{timed(problem, seed=1, cores=2)[1]:.0f} s")
+    show("a random walk's draws for each effective one", f"{length:,.0f}")
+    if not (microseconds := dynare_microseconds(file)):
+        return show("Dynare on Octave", "not available")
+    show("Dynare on Octave, solve and filter", f"{microseconds:,.0f} µs")
+    return show("  for the same effective sample", f"{microseconds * length * ess / 6e7:,.0f} min")
+
+
+def sixty_parameters():
+    sys.path.append(str(Path(__file__).parents[2]))
+    from tests import autoregressions
+
+    data = autoregressions.simulated(20)
+    fit, elapsed = timed(autoregressions.problem(data))
+    exact = sum(autoregressions.quadrature(data[name].to_numpy())[0] for name in data)
+    show("20 AR(1) series", f"{elapsed:.0f} s, {fit.posterior.likelihood_calls:,} likelihoods")
+    show("  converged", fit.converged)
+    gap = f"{fit.log_evidence - exact:+.3f} ± {fit.log_evidence_error:.3f}"
+    show("  log evidence, less that by quadrature", gap)
