@@ -85,7 +85,8 @@ class Problem:
         Parameters
         ----------
         name
-            "us", "paper" or "pandemic". By default it is the first that suits the model.
+            "us", "paper", "pandemic" or "whole-pandemic". By default it is the first that suits
+            the model.
         model
             A model of your own, in place of the preset's.
         **options

@@ -1,7 +1,13 @@
 """Small pieces of English that messages and reports share."""
 
+import re
 from collections.abc import Sequence
 
 
 def joined(items: Sequence[str], last: str = "and") -> str:
     return f" {last} ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)
+
+
+def mid_sentence(label: str) -> str:
+    """Without capitals, but for those of acronyms and symbols, such as GDP and R."""
+    return re.sub(r"\b[A-Z][a-z]+\b", lambda word: word[0].lower(), label)

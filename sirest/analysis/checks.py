@@ -17,6 +17,7 @@ from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior
 from sirest.modelling.vocabulary import Range
 from sirest.statespace.engine import simulated_data
+from sirest.words import mid_sentence
 
 BARELY_MOVED = 0.15  # largest gap between the prior's and the posterior's distribution functions
 BARELY_NARROWED = 0.8  # share of the prior's spread that is left
@@ -183,7 +184,7 @@ def out_of_range(
         share = share / np.maximum((~np.isnan(shown)).sum(axis=(0, 1)), 1)
         if (bad := calendar.dates[share > NOTABLE_SHARE]).size:
             messages.append(
-                f"The model leaves its range: {spec.label.lower()} must be {spec.range}. "
+                f"The model leaves its range: {mid_sentence(spec.label)} must be {spec.range}. "
                 f"That fails in {len(bad)} of the {calendar.period.span(bad[0], bad[-1])}, "
                 f"in up to {share.max():.0%} of draws."
             )

@@ -13,6 +13,7 @@ from sirest.arrays import Floats
 from sirest.data.calendar import Calendar
 from sirest.errors import InputError, require_known
 from sirest.periods import WEEK, last_days
+from sirest.words import mid_sentence
 
 Conditions: TypeAlias = Mapping[str, Sequence[float] | pd.Series] | pd.DataFrame
 FAR = 2  # times the sample's range, beyond that range
@@ -93,7 +94,7 @@ def described(sample: Sample, name: str, path: Floats) -> tuple[list[str], list[
     else:
         spec, band = sample.model.variables[name], bands(sample.paths([name])[..., 0])
         unit, low, high = sample.units[name], band["q05"].min(), band["q95"].max()
-    given, label = _span(path.min(), path.max()), spec.label.lower()
+    given, label = _span(path.min(), path.max()), mid_sentence(spec.label)
     note = f"Given {label}: {given} ({unit}) in {sample.period.counted(len(path))}."
     if max(low - path.min(), path.max() - high) <= FAR * (high - low):
         return [note], []

@@ -13,7 +13,7 @@ from sirest.data.observations import Observations
 from sirest.flags import file_option
 from sirest.modelling.model import Model
 from sirest.modelling.reporting import Total
-from sirest.words import joined
+from sirest.words import joined, mid_sentence
 
 COLUMN = "unsupported"
 
@@ -74,7 +74,7 @@ class Support:
         by_series: dict[tuple[str, ...], list[str]] = {}
         for name in dict.fromkeys(variables):
             if name in self.lacking and name in self.model.variables:
-                label = self.model.variables[name].label.lower()
+                label = mid_sentence(self.model.variables[name].label)
                 by_series.setdefault(self.lacking[name], []).append(label)
         return [
             f"Findings on {joined(labels)} are withheld: they rest on data for "

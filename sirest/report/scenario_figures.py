@@ -14,6 +14,7 @@ from sirest.report import style
 from sirest.report.findings import Findings
 from sirest.report.history_figures import finish, plot_observed
 from sirest.report.sentences import changes_in_words, span_of
+from sirest.words import mid_sentence
 
 FANS = {90: "#D8DDE9", 70: "#B1BCD3", 50: "#8A9ABD"}
 
@@ -27,7 +28,7 @@ def fan_chart(forecast: Forecast, findings: Findings, levels: bool) -> Figure:
         else dict(zip(variables, forecast.paths.transpose(2, 0, 1), strict=True))
     )
     shown = {name: shown[name] for name in findings.shown(shown)}
-    given = " and ".join(findings.label(name).lower() for name in forecast.given)
+    given = " and ".join(mid_sentence(findings.label(name)) for name in forecast.given)
     heading = f"Forecast{' given ' + given if given else ''}: {findings.title}"
     figure, axes = style.panels(len(shown), 1, 1.7, heading, sharex=True)
     for panel, (name, paths) in zip(axes, shown.items(), strict=True):

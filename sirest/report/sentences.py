@@ -14,7 +14,7 @@ from sirest.periods import MONTH, PERIODS, WEEK, Period
 from sirest.report.findings import Findings, source_label
 from sirest.report.text import number, rough
 from sirest.report.verdict import verdict
-from sirest.words import joined
+from sirest.words import joined, mid_sentence
 
 CONFIDENT = 0.95
 
@@ -28,15 +28,15 @@ def span_of(total: Total, fellows: Mapping[str, Total], period: Period) -> str:
 
 def changes_in_words(result: Counterfactual, model: Model) -> str:
     parts = [
-        f"no {source_label(model, shock).lower()}"
+        f"no {mid_sentence(source_label(model, shock))}"
         if (shock := name.removeprefix("sigma_")) in model.shocks and not value
-        else f"{model.parameters[name].label.lower()} = {value:g}"
+        else f"{mid_sentence(model.parameters[name].label)} = {value:g}"
         for name, value in result.changes.items()
     ]
     named = {**model.variables, **model.instruments}
-    parts += [f"no {named[name].label.lower()}" for name in result.removed]
+    parts += [f"no {mid_sentence(named[name].label)}" for name in result.removed]
     parts += [
-        f"the {named[name].label.lower()} {PERIODS[model.period].counted(abs(periods))} "
+        f"the {mid_sentence(named[name].label)} {PERIODS[model.period].counted(abs(periods))} "
         + ("earlier" if periods < 0 else "later")
         for name, periods in result.shifts.items()
     ]
@@ -56,11 +56,11 @@ def _drivers(findings: Findings) -> list[str]:
         parts = [
             f"{row.mean:z.0%} ({row.q05:z.0%} to {row.q95:z.0%}) "
             f"{'from' if rank else 'comes from'} "
-            f"the {source_label(findings.model, row.source).lower()}"
+            f"the {mid_sentence(source_label(findings.model, row.source))}"
             for rank, row in enumerate(rows.itertuples())
             if not rank or row.mean > 0.1
         ]
-        name = findings.model.variables[variable].label.lower()
+        name = mid_sentence(findings.model.variables[variable].label)
         if parts:
             sentences.append(f"Of the movement in {name}, {joined(parts)}.")
     return sentences
@@ -77,14 +77,14 @@ def _channels(findings: Findings) -> list[str]:
             findings.units[variable],
         )
         parts = [
-            f"{source_label(findings.model, row.source).lower()} "
+            f"{mid_sentence(source_label(findings.model, row.source))} "
             + _ranged(row.mean, row.q05, row.q95, unit, signed=True)
             for row in rows[rows[findings.period.date_column] == gaps.idxmin()]
             .sort_values("mean")
             .itertuples()
         ]
         sentences.append(
-            f"As fitted, {findings.label(variable).lower()} fell furthest "
+            f"As fitted, {mid_sentence(findings.label(variable))} fell furthest "
             f"{findings.period.during(gaps.idxmin())}, "
             f"to {rough(gaps.min(), unit)}{unit.removeprefix('%')}. Its parts then: "
             f"{joined(parts)}."
@@ -216,7 +216,7 @@ def _surprises(findings: Findings) -> list[str]:
         period = findings.period if findings.period.numbered else series.period
         parts = [f"{size:+.1f} {period.during(day)}" for day, size in errors.items()]
         if parts:
-            name = findings.model.variables[series.variable].label.lower()
+            name = mid_sentence(findings.model.variables[series.variable].label)
             sentences.append(
                 f"The largest surprises in {name}, in standard deviations, are {joined(parts)}."
             )
@@ -228,7 +228,8 @@ def cautions(findings: Findings) -> list[str]:
     model, sentences = findings.model, []
     for _, rows in findings.modes.groupby("group", sort=False):
         odds = [
-            f"{model.shocks[r.shock].label.lower()} {r.probability:.0%}" for r in rows.itertuples()
+            f"{mid_sentence(model.shocks[r.shock].label)} {r.probability:.0%}"
+            for r in rows.itertuples()
         ]
         sentences.append(
             "Some shocks move the data almost alike, and the posterior has a mode for each. "
@@ -237,7 +238,7 @@ def cautions(findings: Findings) -> list[str]:
     if unmoved := list(findings.prior_shift.query("barely_moved")["parameter"]):
         sentences.append(f"The data barely move {joined(unmoved)} from the prior.")
     misfits = [
-        f"the {row.statistic} of {model.variables[row.variable].label.lower()}"
+        f"the {row.statistic} of {mid_sentence(model.variables[row.variable].label)}"
         for row in findings.predictive.itertuples()
         if not 0.025 <= row.p_value <= 0.975
     ]

@@ -5,6 +5,7 @@ from sirest.inference.diagnostics import MOVED, moved_share
 from sirest.inference.reweighting import LARGEST_K
 from sirest.report.findings import Findings
 from sirest.report.text import rough
+from sirest.words import mid_sentence
 
 
 def convergence(findings: Findings) -> str:
@@ -63,13 +64,14 @@ def conflicts(findings: Findings) -> list[str]:
     said = []
     for name, median in beyond_priors(findings.priors, findings.draws).items():
         low, high = (rough(findings.priors[name].quantile(level)) for level in (0.05, 0.95))
+        label = mid_sentence(findings.specs[name].label)
         said.append(
-            f"The data conflict with the prior of {name} ({findings.specs[name].label.lower()}): "
+            f"The data conflict with the prior of {name} ({label}): "
             f"the posterior median is {rough(median)}, far outside the prior's 90% interval of "
             f"{low} to {high}. The model or that prior does not suit these data."
         )
     for miss in misses(findings.sample):
-        label = findings.label(miss.variable).lower()
+        label = mid_sentence(findings.label(miss.variable))
         what = (
             f"the survey of {label} {findings.period.during(miss.day)}"
             if miss.day

@@ -18,6 +18,7 @@ from sirest.errors import SolveError
 from sirest.modelling.experiment import Paths, Setup
 from sirest.modelling.symbols import LAG, LEAD, NOW, PARAMETER
 from sirest.solve.derivatives import dynamic_system, prefixed
+from sirest.words import mid_sentence
 
 TOLERANCE = 1e-9  # on every equation's residual, in the equation's own units
 ITERATIONS = 12
@@ -166,7 +167,7 @@ class Stacked:
             fine = spec.range.holds(path + TOLERANCE) | spec.range.holds(path - TOLERANCE)
             if not fine.all():
                 raise SolveError(
-                    f"these settings give an impossible path: {spec.label.lower()} is "
+                    f"these settings give an impossible path: {mid_sentence(spec.label)} is "
                     f"{path[fine.argmin()]:.3g} in period {fine.argmin()}, "
                     f"and must be {spec.range}."
                 )

@@ -14,6 +14,7 @@ from sirest.modelling.symbols import PARAMETER
 from sirest.solve.outcomes import Rejection
 from sirest.solve.static import conditions_of, guess, point_of, system_of, unknowns
 from sirest.solve.unit_roots import pinned
+from sirest.words import mid_sentence
 
 ITERATIONS = 40
 TOLERANCE = 1e-9  # on the relative step; the error left is about its square
@@ -166,7 +167,7 @@ def steady_state(model: Model, values: Values) -> dict[str, float]:
         if not fine and (converged[0] or model.guess):
             spec = model.variables.get(name) or model.parameters[name]
             raise SolveError(
-                f"this calibration has no steady state: {name} ({spec.label.lower()}) "
+                f"this calibration has no steady state: {name} ({mid_sentence(spec.label)}) "
                 f"would be {level:.4g}, and must be {spec.range}."
             )
     if not converged[0]:
