@@ -18,7 +18,7 @@ DISPLAY = """addpath axis bar beep box cla clc clf close diary disp display draw
     sgtitle subplot tic title toc warning xlabel xlim ylabel ylim"""
 DISPLAY_OPTIONS = """ar console_mode debug graph_format irf irf_plot_threshold nocorr nodisplay
     nofunctions nograph nomoments noprint plot_priors TeX verbosity solve_algo solve_tolf solve_tolx
-    slowc steady.maxit simul.maxit maxit_ dynatol.f dynatol.x"""
+    slowc steady.maxit simul.maxit maxit_ dynatol.f dynatol.x Schur_vec_tol schur_vec_tol"""
 UNSET = "has no value."
 STATE = ("M_", "oo_", "options_", "estim_params_", "bayestopt_")  # Dynare's own structures
 RUNS_CODE = r"\b(eval|evalc|evalin|feval|assignin|run|set_param_value)\s*\("

@@ -35,6 +35,8 @@ from sirest.solve.unit_roots import drifting_directions, pinned
 _COMPILING = Lock()
 SHORTCUT_VARIABLES = 120  # beyond this, writing the code would take longer than it saves
 MANY_TERMS = 8  # forward-looking ones, whose removal pays for a static system for each draw
+AFFINE_ENTRIES = 2e7  # of all the Jacobians that the affine form is made from
+ROUNDED_ZERO = 1e-9  # a variable that is scaled by so small a level would drop out of the equations
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ def reference(model: Model, name: str, steady: Values) -> Floats:
     """The size that a variable's deviations are relative to. It is positive: a rise is a rise."""
     spec = model.variables[name]
     level = np.abs(1.0 if spec.points else steady[spec.relative_to or name])
-    return np.where(level == 0, 1.0, level)
+    return np.where(level <= (ROUNDED_ZERO if spec.has_own_unit else 0), 1.0, level)
 
 
 def _require_smooth(model: Model, point: Values) -> None:
@@ -136,13 +138,18 @@ class LinearModel:
         self._layout = layout = Layout.of(short, system, *self._live)
         self._lean = layout.with_expectations_only()
         self.unit_roots = has_unit_root(layout, self._jacobian)
+        is_small = (len(live) + 1) * jacobian.size <= AFFINE_ENTRIES
+        self._affine = self._affine_form(len(live)) if is_small else []
 
-        # The reduced system is affine in the live derivatives: the kernel assembles each draw's.
-        corners = np.repeat(self._jacobian[None], len(live) + 1, axis=0)
-        corners[:, *self._live] = np.eye(len(live) + 1, len(live), k=-1)
+    def _affine_form(self, live: int) -> list[tuple[Floats, Floats]]:
+        """The reduced system and the impact are affine in the live derivatives, so the kernel can
+        assemble each draw's.
+        """
+        layout, corners = self._layout, np.repeat(self._jacobian[None], live + 1, axis=0)
+        corners[:, *self._live] = np.eye(live + 1, live, k=-1)
         with np.errstate(all="ignore"):
             reduced = layout.reduce(corners, layout.statics(self._jacobian[None]))
-            self._affine = [_intercept_and_slopes(x) for x in (reduced, layout.impact(corners))]
+            return [_intercept_and_slopes(x) for x in (reduced, layout.impact(corners))]
 
     def _levels(self, steady: Values) -> Values:
         """With the variables that carry long leads and lags, and the inputs."""
@@ -239,7 +246,8 @@ class LinearModel:
         """
         names, values = list(self.model.variables), {**self.values, **changes}
         is_wide = outputs and len(self._layout.forward) - len(self._lean.forward) >= MANY_TERMS
-        is_affine = all(name in self.neutral for name in changes) and not (is_wide and changes)
+        is_neutral = all(name in self.neutral for name in changes)
+        is_affine = bool(self._affine) and is_neutral and not (is_wide and changes)
         layout = self._layout if is_affine else self._lean
         wanted = np.array([names.index(name) for name in outputs or names])
         rows = np.concatenate([np.arange(layout.equation_rows), layout.equation_rows + wanted])
@@ -256,7 +264,7 @@ class LinearModel:
                     np.isfinite(live).all(axis=1), Rejection.NONE, Rejection.UNDEFINED
                 )
             else:
-                method = self._moved_quickly if outputs else self._moved
+                method = self._moved_quickly if outputs and changes else self._moved
                 steady, base, impact, rejection = method(changes, draws, rows)
                 slopes, live = np.empty((0, *base.shape[1:])), np.empty((draws, 0))
         possible = rejection == Rejection.NONE

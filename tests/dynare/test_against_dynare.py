@@ -114,3 +114,24 @@ def test_the_new_keynesian_epidemic_gives_the_paths_of_its_python_twin(tmp_path)
     ours, twin = sirest.simulate(tmp_path / file.name).paths, sirest.simulate("new-keynesian").paths
     for name, other in {"y": "Y", "c": "C", "tau": "T", "y_f": "Y_flexible"}.items():
         assert list(ours[name][1:151]) == pytest.approx(list(twin[other][:150]), 1e-6, 1e-9)
+
+
+@pytest.mark.parametrize("noise", [1e-30, 1e-13, 1e-10])
+def test_a_steady_state_that_is_zero_but_for_rounding_changes_no_response(noise, tmp_path):
+    (path := tmp_path / "rounded.mod").write_text(
+        "var y a p; varexo e; model; y = 0.5*y(+1) + a - 1; a - 1 = 0.8*(a(-1) - 1) + e;"
+        f"p = p(-1) + y; end; steady_state_model; y = {noise}; a = 1; p = 1; end;"
+        "shocks; var e = 1; end;"
+    )
+    responses = by_shock_and_variable(sirest.Model.from_dynare(path), 3)["e", "y"]
+    assert list(responses) == pytest.approx(0.8 ** np.arange(4) / (1 - 0.5 * 0.8), rel=1e-12)
+
+
+def test_a_model_too_large_for_the_affine_form_has_the_same_likelihood(monkeypatch):
+    usual = sirest.Problem.preset("us")
+    draws = usual.prior.sample(np.random.default_rng(0), 32)
+    expected = usual.log_likelihood(draws)
+    monkeypatch.setattr("sirest.solve.linear.AFFINE_ENTRIES", 0)
+    large = sirest.Problem.preset("us")
+    assert not large.engine.linear._affine and np.isfinite(expected).sum() > 8
+    assert large.log_likelihood(draws) == pytest.approx(expected, rel=1e-7)
