@@ -28,6 +28,7 @@ from sirest.solve.outcomes import Rejection
 BURN_IN = 6  # the walkers start as a weighted sample of the posterior, so a few steps do
 JUMPS = 3  # with `Blocks`, one step in so many is an independent draw
 BATCH = 8192
+MORE_WEIGHTS = 3  # times as many as there are, which halves the evidence's error
 Proposals: TypeAlias = tuple[Floats, Floats, Floats]
 
 
@@ -48,6 +49,37 @@ class MixtureMove(emcee.moves.Move):
         accepted = np.log(model.random.rand(len(z))) < ratio
         self._log_proposal = np.where(accepted, log_proposal, self._log_proposal)
         return self.update(state, emcee.State(z, log_prob=log_posterior), accepted), accepted
+
+
+class Weighing:
+    """Independent draws from a proposal, and the record of their importance weights."""
+
+    def __init__(self, target: Target, mixture: Mixture | Blocks, rng: np.random.Generator) -> None:
+        self._target, self._mixture, self._rng = target, mixture, rng
+        self._calls, self._rejected = target.calls, target.rejected
+        self._log_weights, self._log_missed = list[Floats](), list[Floats]()
+
+    def draw(self, count: int) -> Proposals:
+        z = self._mixture.sample(self._rng, count)
+        log_proposal, log_posterior = self._mixture.log_density(z), self._target(z)
+        self._log_weights.append(log_posterior - log_proposal)
+        self._log_missed.append(self._target.unsettled - log_proposal)
+        return z, log_proposal, log_posterior
+
+    def added_to(self, ensemble: Ensemble) -> Ensemble:
+        """With every likelihood that the target has evaluated meanwhile."""
+        weights = np.concatenate(self._log_weights)
+        sums = [np.log(len(weights)), logsumexp(weights), logsumexp(2 * weights)]
+        # A smoother that has not converged can give anything, so cap it at the best that has.
+        missed = np.minimum(np.concatenate(self._log_missed), weights.max())
+        unsettled = [np.log(max(np.isfinite(missed).sum(), 1e-300)), logsumexp(missed)]
+        return replace(
+            ensemble,
+            rejected=ensemble.rejected + self._target.rejected - self._rejected,
+            unsettled=np.logaddexp(ensemble.unsettled, unsettled),
+            weight_sums=np.logaddexp(ensemble.weight_sums, sums),
+            calls=ensemble.calls + self._target.calls - self._calls,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +126,7 @@ class Ensemble:
     def advanced(self, target: Target, steps: int, thin: int, rng: np.random.Generator) -> Ensemble:
         """The next `steps * thin` steps, of which every `thin`th is kept."""
         walkers, size = self.draws.shape[1:]
-        calls, rejected, log_weights, log_missed = target.calls, target.rejected, [], []
+        weighing = Weighing(target, self.mixture, rng)
         thin, jumps, step = thin * self.stride, JUMPS if self.share < 1 else 1, count()
         independent = math.ceil(steps * thin / jumps)
 
@@ -102,13 +134,9 @@ class Ensemble:
             """They do not depend on the walkers, so many steps' are evaluated in one batch."""
             most = max(BATCH // walkers, 1)
             for first in range(0, independent, most):
-                z = self.mixture.sample(rng, min(most, independent - first) * walkers)
-                log_proposal, log_posterior = self.mixture.log_density(z), target(z)
-                log_weights.append(log_posterior - log_proposal)
-                log_missed.append(target.unsettled - log_proposal)
+                some = min(most, independent - first)
                 yield from zip(
-                    *(np.split(x, len(z) // walkers) for x in (z, log_proposal, log_posterior)),
-                    strict=True,
+                    *(np.split(each, some) for each in weighing.draw(some * walkers)), strict=True
                 )
 
         ahead = draws()
@@ -124,21 +152,15 @@ class Ensemble:
         seeded = np.random.RandomState(rng.integers(2**32)).get_state()
         state = emcee.State(self.draws[-1], self.log_posterior[-1], random_state=seeded, copy=True)
         sampler.run_mcmc(state, steps, thin_by=thin, skip_initial_state_check=True)
+        moved = replace(self, draws=sampler.get_chain(), log_posterior=sampler.get_log_prob())
+        return weighing.added_to(moved)
 
-        weights = np.concatenate(log_weights)
-        sums = [np.log(len(weights)), logsumexp(weights), logsumexp(2 * weights)]
-        # A smoother that has not converged can give anything, so cap it at the best that has.
-        missed = np.minimum(np.concatenate(log_missed), weights.max())
-        unsettled = [np.log(max(np.isfinite(missed).sum(), 1e-300)), logsumexp(missed)]
-        return replace(
-            self,
-            rejected=self.rejected + target.rejected - rejected,
-            unsettled=np.logaddexp(self.unsettled, unsettled),
-            draws=sampler.get_chain(),
-            log_posterior=sampler.get_log_prob(),
-            weight_sums=np.logaddexp(self.weight_sums, sums),
-            calls=self.calls + target.calls - calls,
-        )
+    def weighed_further(self, target: Target, rng: np.random.Generator) -> Ensemble:
+        """With the same chains, and more independent draws for the evidence."""
+        weighing, count = Weighing(target, self.mixture, rng), round(np.exp(self.weight_sums[0]))
+        for _ in range(math.ceil(MORE_WEIGHTS * count / BATCH)):
+            weighing.draw(BATCH)
+        return weighing.added_to(self)
 
     def doubled(self, target: Target, thin: int, rng: np.random.Generator) -> Ensemble:
         """Run as long again and thin the whole to `thin`, so that memory stays the same."""

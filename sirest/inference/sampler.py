@@ -120,7 +120,8 @@ class Rounds:
         agreed = agreeing(searches)
         return list(self.pool.map(sharpen, range(count)))
 
-    def run(self, round_: int, before: list[Ensemble]) -> list[Ensemble]:
+    def run(self, round_: int, before: list[Ensemble], mixed: bool) -> list[Ensemble]:
+        """If the chains `before` have `mixed`, only the evidence is still wanting."""
         settings, indices = self.settings, range(self.settings.ensembles)
         saved = [self.checkpoints.load(round_, i) if self.checkpoints else None for i in indices]
         attempt, doublings = divmod(round_, DOUBLINGS + 1)
@@ -136,7 +137,9 @@ class Rounds:
             target, rng = targets[index], streams[index]
             if ensemble := saved[index]:
                 return ensemble
-            if doublings:
+            if doublings and mixed and before[index].share < 1:  # few of its steps would add to it
+                ensemble = before[index].weighed_further(target, rng)
+            elif doublings:
                 ensemble = before[index].doubled(target, thin, rng)
             else:
                 ensemble = Ensemble.started(target, searches[index], settings.walkers, rng)
@@ -167,6 +170,7 @@ def sample(
     A given `mode` is not searched for. A start from the mode needs the `forecast_errors`.
     """
     stop, ensembles, round_ = Event(), list[Ensemble](), 0
+    mixed = False
     # Threads suffice because the kernels release the GIL, and none outlives a killed run.
     with threadpool_limits(1), ThreadPoolExecutor(cores or available_cores()) as pool:
         rounds = Rounds(
@@ -175,7 +179,7 @@ def sample(
         )  # fmt: skip
         try:
             while True:
-                ensembles = rounds.run(round_, ensembles)
+                ensembles = rounds.run(round_, ensembles, mixed)
                 draws = _chains(prior, ensembles)
                 table = diagnose(draws, list(prior.priors), cores)
                 r_hat = table["r_hat"].max(skipna=False)
@@ -185,10 +189,9 @@ def sample(
                 evidence, evidence_error = log_evidence(ensembles)
                 # A few huge importance weights betray a region that every proposal underrates.
                 covered = evidence_error < settings.max_evidence_error
-                mixed = r_hat < settings.max_r_hat and ess > settings.min_ess
-                converged = bool(
-                    mixed and covered and moved_share(draws, settings.walkers) >= MOVED
-                )
+                agreed = r_hat < settings.max_r_hat and ess > settings.min_ess
+                mixed = bool(agreed and moved_share(draws, settings.walkers) >= MOVED)
+                converged = bool(mixed and covered)
                 if converged or calls >= settings.max_calls:
                     break
                 round_ += 1

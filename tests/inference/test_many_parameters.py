@@ -7,10 +7,11 @@ from scipy.special import logsumexp
 
 import sirest
 from sirest.inference.blocks import Blocks
-from sirest.inference.ensemble import Ensemble
+from sirest.inference.ensemble import Ensemble, log_evidence
 from sirest.inference.priors import JointPrior
 from sirest.inference.sampler import sample
 from sirest.inference.settings import SamplerSettings
+from sirest.inference.target import Target
 from sirest.modelling.prior import Prior
 from tests import autoregressions
 from tests.helpers import ERRORS, RARE
@@ -83,3 +84,17 @@ def test_two_far_modes_among_many_parameters_get_their_weights():
     assert (found.draws[..., 0] > 0).mean() == pytest.approx(masses[0] / masses.sum(), abs=0.07)
     error = ERRORS * found.log_evidence_error
     assert found.log_evidence == pytest.approx(np.log(masses.sum()), abs=error)
+
+
+def test_an_evidence_that_is_too_rough_gets_more_weights_and_the_same_chains(blocks):
+    prior = JointPrior({f"x{i}": Prior("normal", 0, 0.8) for i in range(7)})
+    target, rng = Target(prior, lambda x: np.full(len(x), 2.0)), np.random.default_rng(4)
+    z = blocks.sample(rng, 16)
+    first = Ensemble(blocks, z[None], target(z)[None], np.full(3, -np.inf), 0, share=0.4)
+    first = first.advanced(target, 600, 1, rng)
+    more = first.weighed_further(target, rng)
+    count, earlier = np.exp([more.weight_sums[0], first.weight_sums[0]])
+    assert more.draws is first.draws and count >= 4 * earlier
+    assert more.calls - first.calls == round(count - earlier)
+    evidence, error = log_evidence([more, more])
+    assert evidence == pytest.approx(2, abs=ERRORS * np.sqrt(2) * error) and error < 0.2
