@@ -72,7 +72,7 @@ def _figure(table, title):
 
 
 def _compared(problems, surveys, title, where):
-    """What became of each place, and each survey beside the estimate for a fortnight before it."""
+    """What became of each place, and how far from each survey it was, a fortnight before that."""
     tasks = [Task(smoothed_band, (problem,), ("ever_infected",)) for problem in problems.values()]
     store = where["store"] / "places" if where["store"] else None
     places, rows = [], []
@@ -90,6 +90,7 @@ def _compared(problems, surveys, title, where):
     table["error"] = np.abs(table["median"] / table["survey"] - 1)
     with style.styled():
         figures = rendering.rendered([("surveys", _figure(table, title))])
+    table["covered"] = table.pop("survey").between(table["q05"], table["q95"])
     return figures | {"places.csv": csv(pd.DataFrame(places), 3), "surveys.csv": csv(table, 3)}
 
 

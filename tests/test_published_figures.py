@@ -173,3 +173,39 @@ def test_the_backtest_in_five_places():
         counts["converged"] + counts["approximate"],
         counts["approximate"],
     )
+
+
+def test_the_whole_pandemic_in_the_us():
+    page, ever = "docs/whole-pandemic.md", result("whole-pandemic/smoothed", "variable")
+    ever = ever.loc["ever_infected"].set_index("week_ending")[BAND]
+    for day in pd.to_datetime(["2020-12-19", "2021-06-19", "2021-11-20", "2022-07-30"]):
+        says(page, f"| {day:%d %B %Y} | #% (#% to #%)", *ever.loc[f"{day:%Y-%m-%d}"])
+    more = -result("whole-pandemic/scenarios", "effect", "scenario").loc["deaths_averted"][BAND]
+    more = more[["median", "q95", "q05"]]
+    for scenario, words in {
+        "without_vaccines": "`--off vaccinated`",
+        "without_containment": "no containment",
+        "without_either": "vaccinated --off mu`",
+        "vaccines_later": "four weeks later",
+        "vaccines_earlier": "four weeks earlier",
+    }.items():
+        says(page, words + " | # (# to #)", *more.loc[scenario] / 1000)
+    says("README.md", "had # more deaths (# to #)", *more.loc["without_vaccines"])
+
+
+def test_the_whole_pandemic_against_surveys():
+    page, later = "docs/whole-pandemic.md", result("states-surveyed/surveys")
+    says(page, "by #% in July and by #% in December", *100 * later.groupby("date")["error"].mean())
+    says(page, "Of the #, # lie within", len(later), later["covered"].sum())
+    none = result("states-2023/surveys")
+    figures = none["place"].nunique(), len(none), 100 * none["error"].mean(), none["covered"].sum()
+    says(page, "In # states, the estimates miss # surveys by #% on average, and # of", *figures)
+    for row in result("countries/surveys").itertuples():
+        beginning = f"| {row.place}, {pd.Timestamp(row.date):%B %Y} | "
+        says(page, beginning + "#% (#% to #%)", row.median, row.q05, row.q95)
+    for study in ("states-surveyed", "states-2023", "countries"):
+        places = result(f"{study}/places")
+        approximate = (places["status"] == "approximate").sum()
+        converged = (places["status"] == "converged").sum() + approximate
+        counts = len(places), converged, approximate, places["out_of_range"].sum()
+        says(page, f"{study}/places.csv) | # | # | # | # |", *counts)
