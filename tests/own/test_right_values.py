@@ -9,7 +9,7 @@ import sirest
 from sirest import STOCHASTIC_SIR, Eq, Parameter, Prior, Problem, Variable
 from sirest.analysis.decomposition import Contributions
 from sirest.analysis.sample import Sample
-from sirest.inference.ensemble import IndependenceMove
+from sirest.inference.ensemble import MixtureMove
 from sirest.inference.priors import JointPrior
 from sirest.inference.sampler import sample
 from sirest.inference.settings import SamplerSettings
@@ -177,12 +177,12 @@ def test_lost_draws_are_counted_by_their_cause():
 
 
 def test_walkers_that_never_move_have_not_converged(monkeypatch):
-    proposed = IndependenceMove.propose
+    proposed = MixtureMove.propose
 
     def refuse(move, model, state):
         return state, proposed(move, model, emcee.State(state, copy=True))[1] & False
 
-    monkeypatch.setattr(IndependenceMove, "propose", refuse)
+    monkeypatch.setattr(MixtureMove, "propose", refuse)
     settings = SamplerSettings(**QUICK["sampler"] | {"walkers": 256, "max_calls": 1})
     posterior = sample(
         JointPrior({"a": Prior("normal", 0, 1)}), lambda x: -(x[:, 0] ** 2), settings
