@@ -7,10 +7,10 @@ parameters few such draws are accepted, and most steps redraw only some blocks o
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import count
 from typing import Any, TypeAlias
 
 import emcee
@@ -127,7 +127,7 @@ class Ensemble:
         """The next `steps * thin` steps, of which every `thin`th is kept."""
         walkers, size = self.draws.shape[1:]
         weighing = Weighing(target, self.mixture, rng)
-        thin, jumps, step = thin * self.stride, JUMPS if self.share < 1 else 1, count()
+        thin, jumps = thin * self.stride, JUMPS if self.share < 1 else 1
         independent = math.ceil(steps * thin / jumps)
 
         def draws() -> Iterator[Proposals]:
@@ -139,7 +139,7 @@ class Ensemble:
                     *(np.split(each, some) for each in weighing.draw(some * walkers)), strict=True
                 )
 
-        ahead = draws()
+        ahead, step = draws(), itertools.count()
 
         def proposals(z: Floats) -> Proposals:
             if next(step) % jumps == 0 or isinstance(self.mixture, Mixture):

@@ -27,11 +27,11 @@ class Solvers:
         stacked = Stacked(setup)
         inputs = stacked.inputs()
         try:
-            x: Floats | None = stacked.solve(stacked.guess(), inputs)
+            x = stacked.solve(stacked.guess(), inputs)
         except SolveError:
-            if setup.guess or (x := by_horizons(setup, inputs)) is None:
+            if setup.guess or (found := by_horizons(setup, inputs)) is None:
                 raise
-        assert x is not None
+            x = found
         return self._result(stacked, x, inputs)
 
     def optimum(self, setup: Setup, instrument: str, bounds: Range, objective: str) -> Paths:

@@ -32,8 +32,8 @@ from sirest.kernels.lanes import (
     zeros,
 )
 from sirest.kernels.matrices import add, assign, eliminate, multiply, norm, transposed
+from sirest.statespace.linear.kalman import LOG_TWO_PI
 
-LOG_TWO_PI = math.log(2 * math.pi)
 LARGEST = 1e6  # of the terms that cancel; a root of J outside the unit circle makes them explode
 
 
