@@ -21,6 +21,8 @@ FIXTURES = ROOT / "tests" / "fixtures"
         ("beds-format-2", users_models.with_beds),
         ("driven-format-2", users_models.driven),
         ("quarterly-format-3", users_models.quarterly),
+        ("icu-format-3", users_models.with_icu),
+        ("../run-format-3", lambda: None),
     ],
 )
 def test_a_run_of_a_users_model_opens_and_means_the_same(name, model):
@@ -57,6 +59,19 @@ def test_a_backtest_is_not_computed_again(cli, no_figures):
     assert "1 of 1 tasks were finished already" in outcome.err
     pd.testing.assert_frame_equal(pd.read_csv("out/scores.csv"), old)
     assert Path("out/report.html").exists()
+
+
+@needs_the_fixtures_priors
+@pytest.mark.parametrize(
+    ("command", "table", "options"),
+    [("sweep", "sweep.csv", []), ("backtest", "scores.csv", ["--every", 99])],
+)
+def test_a_study_of_format_3_is_not_computed_again(cli, no_figures, command, table, options):
+    shutil.copytree(FIXTURES / f"{command}-format-3", ".", dirs_exist_ok=True)
+    old = pd.read_csv(Path("out", table))
+    outcome = cli(command, f"{command}.toml", *options, "--out", "out")
+    assert "tasks were finished already" in outcome.err and "tasks done" not in outcome.err
+    pd.testing.assert_frame_equal(pd.read_csv(Path("out", table)), old)
 
 
 def test_the_released_spellings_still_work(us):

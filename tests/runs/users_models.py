@@ -43,3 +43,12 @@ def driven():
 
 def quarterly():
     return replace(driven(), period="quarter", given={"spending": sirest.Given("g", after=0.0)})
+
+
+def with_icu():
+    return sirest.WHOLE_PANDEMIC.extend(
+        "with-icu",
+        lambda x, p: {"icu": Eq(x.icu(+1), 0.5 * x.icu + 0.2 * x.admissions)},
+        variables={"icu": Variable("Intensive care", stock=True, unit="beds")},
+        start={"icu": (50.0, 10.0)},
+    )
