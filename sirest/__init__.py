@@ -4,8 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sirest.common.errors import DataWarning, InputError, ModelWarning, SirestError, SolveError
     from sirest.data.bundled import bundled_series
-    from sirest.errors import DataWarning, InputError, ModelWarning, SirestError, SolveError
     from sirest.estimation import compare, estimate
     from sirest.fit import Fit, load
     from sirest.modelling.initial_state import InitialState
@@ -40,7 +40,7 @@ __all__ = [
 # Names are imported on first use, so that `sirest --help` does not wait for SciPy and Numba.
 _HOMES = {
     "data.bundled": "bundled_series",
-    "errors": "DataWarning InputError ModelWarning SirestError SolveError",
+    "common.errors": "DataWarning InputError ModelWarning SirestError SolveError",
     "estimation": "compare estimate",
     "fit": "Fit load",
     "modelling.model": "Model",

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from sirest.analysis.horizons import checked
+from sirest.common.errors import InputError, NotMeaningful, require_known
+from sirest.common.periods import PERIODS
 from sirest.config.foresight import foresight_of
 from sirest.dynare import commands
 from sirest.dynare.files import ModSource
-from sirest.errors import InputError, NotMeaningful, require_known
 from sirest.modelling.model import Model
-from sirest.periods import PERIODS
 from sirest.runs.folder import commit, locked, require_vacant
 from sirest.solve.foresight import Foresight
 from sirest.solve.steady import steady_state

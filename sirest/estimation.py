@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
+from sirest.common.errors import InputError, SolveError
+from sirest.common.periods import weekday_of
 from sirest.config.settings import validate
 from sirest.correction import corrected
-from sirest.errors import InputError, SolveError
 from sirest.fit import Fit, load
 from sirest.inference.sampler import FIRST_THIN, UPDATE_THIN, sample
 from sirest.kernels.threads import available_cores, using_cores
-from sirest.periods import weekday_of
 from sirest.problem import Problem
 from sirest.report.progress import shown
 from sirest.runs.checkpoints import FolderCheckpoints, require_unchanged

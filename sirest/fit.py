@@ -22,7 +22,7 @@ from sirest.analysis.imposed import Conditions
 from sirest.analysis.sample import Sample, bands
 from sirest.analysis.scores import score
 from sirest.analysis.submission import submission
-from sirest.errors import InputError, NotMeaningful
+from sirest.common.errors import InputError, NotMeaningful
 from sirest.inference.sampler import Posterior
 from sirest.modelling.model import Model
 from sirest.problem import Problem

@@ -17,7 +17,9 @@ from numpy.typing import ArrayLike
 from sirest.analysis import channels, decomposition, responses
 from sirest.analysis.horizons import either
 from sirest.analysis.sample import Sample
-from sirest.arrays import Bools, Floats
+from sirest.common.arrays import Bools, Floats
+from sirest.common.errors import DataWarning, InputError, NotMeaningful, SolveError, require_known
+from sirest.common.periods import PeriodName
 from sirest.config.dynare import OPTIONS, Data, DynareEstimation
 from sirest.config.parameters import prepared, with_errors, with_relative_error, within_ranges
 from sirest.config.presets import OWN, PRESETS
@@ -28,7 +30,6 @@ from sirest.data.observations import Observations
 from sirest.data.settings import SeriesSettings
 from sirest.data.sources import Entry
 from sirest.dynare.files import Folders, ModSource
-from sirest.errors import DataWarning, InputError, NotMeaningful, SolveError, require_known
 from sirest.inference.priors import JointPrior
 from sirest.inference.settings import SamplerSettings
 from sirest.kernels.threads import available_cores, using_cores
@@ -36,7 +37,6 @@ from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior
 from sirest.modelling.series import Observed, Timing, Transform
 from sirest.modelling.vocabulary import ERROR, Parameter, check_values
-from sirest.periods import PeriodName
 from sirest.reading.files import Files
 from sirest.solve.outcomes import Evaluation, Rejection
 from sirest.solve.steady import steady_state

@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from sirest.arrays import Floats
 from sirest.calibrated_simulation import CalibratedSimulation, of_file, of_model
+from sirest.common.arrays import Floats
+from sirest.common.errors import InputError, SolveError, require_known
+from sirest.common.flags import is_mod
 from sirest.dynare.files import ModSource
-from sirest.errors import InputError, SolveError, require_known
-from sirest.flags import is_mod
 from sirest.modelling.experiment import Companion, Outcome
 from sirest.modelling.model import Model
 from sirest.modelling.vocabulary import check_values

@@ -11,9 +11,9 @@ import pytest
 import scipy
 
 from sirest.analysis.units import shown
+from sirest.common.periods import WEEK
 from sirest.config.settings import overlay
 from sirest.config.study import Study
-from sirest.periods import WEEK
 
 ROOT = Path(__file__).parents[1]
 SAVED_RUN = ROOT / "tests" / "fixtures" / "run-format-1"

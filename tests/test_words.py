@@ -2,7 +2,7 @@
 
 import pytest
 
-from sirest.words import mid_sentence
+from sirest.common.words import mid_sentence
 
 
 @pytest.mark.parametrize(

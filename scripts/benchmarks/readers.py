@@ -12,7 +12,7 @@ from peers import POINT, seconds, show
 from processes import COMMAND, measure, report
 
 import sirest
-from sirest.periods import WEEK
+from sirest.common.periods import WEEK
 from sirest.reading.counts import period_counts
 from sirest.reading.files import Files
 from sirest.reading.headings import USUAL

@@ -5,10 +5,10 @@ import pandas as pd
 
 from sirest.analysis.horizons import HORIZONS, checked
 from sirest.analysis.sample import tidy
-from sirest.arrays import Floats
-from sirest.errors import NotMeaningful, SolveError
+from sirest.common.arrays import Floats
+from sirest.common.errors import NotMeaningful, SolveError
+from sirest.common.periods import PERIODS
 from sirest.modelling.model import Model
-from sirest.periods import PERIODS
 from sirest.solve.linear import LinearModel, Solution, reference
 from sirest.solve.outcomes import Rejection
 from sirest.statespace.linear.system import stationary_covariance

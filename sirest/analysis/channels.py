@@ -6,7 +6,7 @@ import pandas as pd
 from sirest.analysis.decomposition import Contributions
 from sirest.analysis.sample import Sample
 from sirest.analysis.units import shown
-from sirest.errors import NotMeaningful
+from sirest.common.errors import NotMeaningful
 from sirest.statespace.engine import shapley_weights
 
 OTHER = "other"  # what a variant adds that none of the model's channels switches off

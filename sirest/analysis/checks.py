@@ -10,14 +10,14 @@ from sirest.analysis.decomposition import observed_paths
 from sirest.analysis.responses import variances
 from sirest.analysis.sample import Sample, bands, tidy
 from sirest.analysis.units import levels
-from sirest.arrays import Floats, Values
+from sirest.common.arrays import Floats, Values
+from sirest.common.words import mid_sentence
 from sirest.data.calendar import Calendar
 from sirest.data.observations import Series
 from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior
 from sirest.modelling.vocabulary import Range
 from sirest.statespace.engine import simulated_data
-from sirest.words import mid_sentence
 
 BARELY_MOVED = 0.15  # largest gap between the prior's and the posterior's distribution functions
 BARELY_NARROWED = 0.8  # share of the prior's spread that is left

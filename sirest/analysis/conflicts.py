@@ -8,7 +8,7 @@ import pandas as pd
 
 from sirest.analysis.sample import Sample
 from sirest.analysis.units import in_source_units
-from sirest.arrays import Floats, Values
+from sirest.common.arrays import Floats, Values
 from sirest.data.observations import Series
 from sirest.modelling.prior import Prior
 

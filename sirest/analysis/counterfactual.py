@@ -13,10 +13,10 @@ from sirest.analysis.sample import Sample, bands, tidy
 from sirest.analysis.steering import given_paths, steered, steering_shocks
 from sirest.analysis.support import COLUMN
 from sirest.analysis.units import shown, shown_zero
-from sirest.arrays import Floats
-from sirest.errors import InputError, SolveError, require_known
+from sirest.common.arrays import Floats
+from sirest.common.errors import InputError, SolveError, require_known
+from sirest.common.words import joined
 from sirest.modelling.reporting import Total
-from sirest.words import joined
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from sirest.analysis.sample import Sample, bands, mean_and_band, tidy
 from sirest.analysis.units import display_scale, seen_as_shown
-from sirest.arrays import Floats
-from sirest.errors import InputError, require_known
+from sirest.common.arrays import Floats
+from sirest.common.errors import InputError, require_known
 from sirest.modelling.model import Model
 
 # True takes the model's own groups.

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sirest.analysis.sample import Sample, bands
-from sirest.arrays import Floats
-from sirest.errors import SolveError
+from sirest.common.arrays import Floats
+from sirest.common.errors import SolveError
 from sirest.inference.reweighting import LOST, corrected_evidence
 from sirest.inference.sampler import Posterior
 from sirest.inference.target import effective_share

@@ -12,7 +12,7 @@ from sirest.analysis.imposed import Conditions, continued, described, imposed_pa
 from sirest.analysis.sample import Sample, bands, tidy
 from sirest.analysis.steering import steered, steering_shocks
 from sirest.analysis.units import in_source_units, shown
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
 from sirest.statespace.engine import History, simulated_data
 from sirest.statespace.schedule import Schedule
 

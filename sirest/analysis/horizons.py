@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sirest.common.errors import InputError
+from sirest.common.periods import DAY, MONTH, QUARTER, WEEK, YEAR, Period
 from sirest.data.calendar import MAX_PERIODS
-from sirest.errors import InputError
-from sirest.periods import DAY, MONTH, QUARTER, WEEK, YEAR, Period
 
 
 class Horizons(NamedTuple):

@@ -8,10 +8,10 @@ import pandas as pd
 from sirest.analysis.horizons import HORIZONS, checked
 from sirest.analysis.sample import Sample
 from sirest.analysis.scores import predictions
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
+from sirest.common.errors import InputError, NotMeaningful, require_known
 from sirest.data import bundled
 from sirest.data.observations import Observations
-from sirest.errors import InputError, NotMeaningful, require_known
 from sirest.modelling.model import Model
 
 LEVELS = np.round([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99], 3)

@@ -9,11 +9,11 @@ import pandas as pd
 from sirest.analysis.sample import Sample, bands
 from sirest.analysis.steering import given_paths, steering_shocks
 from sirest.analysis.units import seen_as_shown
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
+from sirest.common.errors import InputError, require_known
+from sirest.common.periods import WEEK, last_days
+from sirest.common.words import mid_sentence
 from sirest.data.calendar import Calendar
-from sirest.errors import InputError, require_known
-from sirest.periods import WEEK, last_days
-from sirest.words import mid_sentence
 
 Conditions: TypeAlias = Mapping[str, Sequence[float] | pd.Series] | pd.DataFrame
 FAR = 2  # times the sample's range, beyond that range

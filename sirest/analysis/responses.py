@@ -11,8 +11,8 @@ from sirest.analysis.decomposition import Groups, grouping
 from sirest.analysis.horizons import HORIZONS, checked
 from sirest.analysis.sample import Sample, bands, mean_and_band, tidy
 from sirest.analysis.units import display_scale
-from sirest.arrays import Floats
-from sirest.errors import InputError
+from sirest.common.arrays import Floats
+from sirest.common.errors import InputError
 from sirest.statespace.engine import Batch
 
 Day: TypeAlias = str | date | None

@@ -10,12 +10,12 @@ import pandas as pd
 
 from sirest.analysis.support import Support
 from sirest.analysis.units import shown, unit_of
-from sirest.arrays import Floats, Values
+from sirest.common.arrays import Floats, Values
+from sirest.common.periods import Period
 from sirest.data.calendar import Calendar
 from sirest.data.observations import Observations
 from sirest.modelling.model import Model
 from sirest.modelling.reporting import Lever
-from sirest.periods import Period
 from sirest.statespace.choice import engine_of
 from sirest.statespace.engine import Batch, Engine, History
 

@@ -6,9 +6,9 @@ from scipy.special import ndtri
 
 from sirest.analysis.forecast import future_observations
 from sirest.analysis.sample import Sample, tidy
-from sirest.arrays import Floats, Ints
+from sirest.common.arrays import Floats, Ints
+from sirest.common.errors import NotMeaningful
 from sirest.data.observations import Observations, Series
-from sirest.errors import NotMeaningful
 
 MODEL, WALK, AUTOREGRESSION = "model", "random walk", "AR(1)"
 OURS = "sirest"  # what the model is called among others' forecasts

@@ -7,8 +7,8 @@ import numpy as np
 
 from sirest.analysis.sample import Sample
 from sirest.analysis.units import shown
-from sirest.arrays import Floats
-from sirest.errors import InputError
+from sirest.common.arrays import Floats
+from sirest.common.errors import InputError
 from sirest.modelling.model import Model
 from sirest.statespace.engine import Batch, History
 

@@ -17,7 +17,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from sirest.analysis import hub
 from sirest.analysis.sample import Sample
-from sirest.errors import InputError, require_known, unknown
+from sirest.common.errors import InputError, require_known, unknown
 from sirest.reading.text import listed, quoted
 
 MAX_BYTES = 20 * 10**6

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from sirest.common.flags import file_option
+from sirest.common.words import joined, mid_sentence
 from sirest.data.observations import Observations
-from sirest.flags import file_option
 from sirest.modelling.model import Model
 from sirest.modelling.reporting import Total
-from sirest.words import joined, mid_sentence
 
 COLUMN = "unsupported"
 

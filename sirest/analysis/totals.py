@@ -7,7 +7,7 @@ import pandas as pd
 
 from sirest.analysis.sample import BANDS, Sample, bands
 from sirest.analysis.units import in_source_units, shown
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
 from sirest.modelling.reporting import Total
 from sirest.statespace.engine import Batch
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sirest.arrays import Floats, Numbers, Values
+from sirest.common.arrays import Floats, Numbers, Values
 from sirest.data.observations import Series
 from sirest.solve.linear import reference
 from sirest.statespace.engine import Batch

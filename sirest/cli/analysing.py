@@ -21,7 +21,7 @@ from sirest.cli.options import (
     assignments,
     parse_number,
 )
-from sirest.errors import InputError
+from sirest.common.errors import InputError
 
 if TYPE_CHECKING:
     from sirest.fit import Fit

@@ -25,8 +25,8 @@ from sirest.cli.options import (
     raw_settings,
     with_data_options,
 )
-from sirest.errors import InputError, require_known
-from sirest.flags import is_mod
+from sirest.common.errors import InputError, require_known
+from sirest.common.flags import is_mod
 
 if TYPE_CHECKING:
     from sirest.data.observations import Observations

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from sirest.cli import analysing, backtesting, console, estimating, simulating, starting, sweeping
-from sirest.errors import DataWarning, ModelWarning, SirestError
+from sirest.common.errors import DataWarning, ModelWarning, SirestError
 from sirest.report import forking
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")

@@ -5,8 +5,8 @@ import types
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sirest.errors import InputError, unknown
-from sirest.flags import is_mod
+from sirest.common.errors import InputError, unknown
+from sirest.common.flags import is_mod
 
 if TYPE_CHECKING:
     from sirest.modelling.model import Model

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sirest.errors import InputError, require_known
-from sirest.flags import SHORTHANDS, WORDS, is_mod
+from sirest.common.errors import InputError, require_known
+from sirest.common.flags import SHORTHANDS, WORDS, is_mod
 
 if TYPE_CHECKING:
     from sirest.modelling.model import Model

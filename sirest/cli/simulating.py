@@ -18,8 +18,8 @@ from sirest.cli.options import (
     dynare_options,
     parse_number,
 )
-from sirest.errors import InputError
-from sirest.flags import is_mod
+from sirest.common.errors import InputError
+from sirest.common.flags import is_mod
 
 if TYPE_CHECKING:
     from sirest.calibrated_simulation import CalibratedSimulation

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sirest.cli import console
-from sirest.errors import InputError, require_known
+from sirest.common.errors import InputError, require_known
 
 if TYPE_CHECKING:
     from sirest.modelling.prior import Prior
@@ -41,9 +41,9 @@ def _stated(prior: "Prior") -> str:
 def settings_text(name: str) -> str:
     from jinja2 import StrictUndefined, Template
 
+    from sirest.common.periods import MONTH
     from sirest.config.presets import PRESETS
     from sirest.config.study import Study
-    from sirest.periods import MONTH
 
     require_known("preset", [name], PRESETS)
     study = Study.of({"preset": name})

@@ -10,6 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from sirest.common.errors import InputError
+from sirest.common.periods import NUMBERED_FROM, PERIODS, WEEK, weekday_of
 from sirest.config.presets import OWN
 from sirest.config.settings import overlay
 from sirest.data.calendar import Calendar
@@ -19,9 +21,7 @@ from sirest.dynare.files import ModSource
 from sirest.dynare.reader import ModFile
 from sirest.dynare.source import Place, Refusal, excerpt
 from sirest.dynare.translation import TIME, observed_as
-from sirest.errors import InputError
 from sirest.modelling.model import Model
-from sirest.periods import NUMBERED_FROM, PERIODS, WEEK, weekday_of
 
 Data: TypeAlias = str | PathLike[str] | pd.DataFrame | Mapping[str, Any] | None
 # The options of `estimation` that a user may give instead, each with its default.

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from sirest.common.errors import require_known
+from sirest.common.periods import PeriodName
 from sirest.dynare.equations import STEADY
 from sirest.dynare.reader import Condition, ModFile
 from sirest.dynare.shocks import LAST_PERIOD
 from sirest.dynare.translation import Translation
-from sirest.errors import require_known
-from sirest.periods import PeriodName
 from sirest.solve.foresight import Foresight
 from sirest.solve.steady import steady_state
 

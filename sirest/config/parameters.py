@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sirest.common.errors import InputError, require_known
 from sirest.config.presets import OWN
 from sirest.config.settings import PriorSettings, SeriesSource
 from sirest.config.study import Study
 from sirest.data.observations import Observations
-from sirest.errors import InputError, require_known
 from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior
 from sirest.modelling.series import Given, Observed, Takeover

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 
+from sirest.common.errors import InputError
 from sirest.data.sources import Defaults
-from sirest.errors import InputError
 from sirest.modelling.model import Model
 from sirest.modelling.series import Timing
 from sirest.models.pandemic import PANDEMIC

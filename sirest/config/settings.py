@@ -21,10 +21,10 @@ from pydantic import (
     model_validator,
 )
 
+from sirest.common.errors import InputError, unknown
+from sirest.common.flags import WORDS
 from sirest.config.presets import OWN, PRESETS
 from sirest.data.settings import DataSettings, SeriesSettings
-from sirest.errors import InputError, unknown
-from sirest.flags import WORDS
 from sirest.inference.settings import SamplerSettings
 from sirest.modelling.model import Model
 from sirest.modelling.prior import SUPPORT, Prior

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import pandas as pd
 
+from sirest.common.errors import InputError, require_known
 from sirest.config.presets import OWN, PRESETS, UNNAMED, chosen, declares
 from sirest.config.settings import SeriesSource, Settings, validate
 from sirest.data.assembly import assemble
 from sirest.data.observations import Observations
 from sirest.data.settings import SeriesSettings
 from sirest.data.sources import Defaults, Entry
-from sirest.errors import InputError, require_known
 from sirest.modelling.model import Model
 from sirest.modelling.series import POPULATION, Clock, Given, Observed, Takeover
 from sirest.modelling.vocabulary import SHARE

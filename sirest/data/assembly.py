@@ -10,7 +10,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
+from sirest.common.errors import InputError, NotYetPublished, NoValues
+from sirest.common.flags import file_option
+from sirest.common.periods import PERIODS, WEEK, Period, weekday_of
 from sirest.data import bundled, population, remarks, sources
 from sirest.data.calendar import Calendar
 from sirest.data.observations import Observations
@@ -21,11 +24,8 @@ from sirest.data.shares import as_shares
 from sirest.data.sources import Dated, Defaults, Entry
 from sirest.data.transforms import Placed, SampleContext, steady_share, transformed
 from sirest.data.window import sample_of
-from sirest.errors import InputError, NotYetPublished, NoValues
-from sirest.flags import file_option
 from sirest.modelling.model import Model
 from sirest.modelling.series import Clock, Given, Observed, Takeover
-from sirest.periods import PERIODS, WEEK, Period, weekday_of
 from sirest.reading.files import Files
 from sirest.reading.notes import Notes, fact, warning
 

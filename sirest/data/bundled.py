@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from sirest.errors import require_known
+from sirest.common.errors import require_known
 from sirest.reading.text import fold
 
 POPULATION = 331_443_000.0

@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sirest.arrays import Floats, Ints
-from sirest.errors import InputError
+from sirest.common.arrays import Floats, Ints
+from sirest.common.errors import InputError
+from sirest.common.periods import DAY, WEEK, Period, last_days
 from sirest.modelling.series import Timing
-from sirest.periods import DAY, WEEK, Period, last_days
 
 MIN_PERIODS, MAX_PERIODS = 2, 4000
 DAYS_NEEDED = 0.8  # of those that a daily series usually has, for their mean to stand for a period

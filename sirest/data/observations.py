@@ -9,11 +9,11 @@ from typing import Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from sirest.arrays import Floats, Ints
+from sirest.common.arrays import Floats, Ints
+from sirest.common.periods import FREQUENCIES, Frequency, Period, weekday_of
 from sirest.data.calendar import Calendar
 from sirest.modelling.model import Model
 from sirest.modelling.series import Timing
-from sirest.periods import FREQUENCIES, Frequency, Period, weekday_of
 
 # Formats 1 and 2 took the log of a count to be normal. Their runs keep that density, "count".
 Density: TypeAlias = Literal["level", "log", "poisson", "count"]

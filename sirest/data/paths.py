@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
+from sirest.common.periods import DAY, as_listed, last_days
 from sirest.data.calendar import Calendar, coarsened
 from sirest.data.shares import as_shares
 from sirest.data.sources import Dated
 from sirest.modelling.series import Given, Takeover
 from sirest.modelling.vocabulary import Variable
-from sirest.periods import DAY, as_listed, last_days
 from sirest.reading.notes import Notes, fact, warning
 
 UNSEEN = 0.001  # share of infections, below which a variant leaves no trace

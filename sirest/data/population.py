@@ -7,7 +7,7 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
 from sirest.data import bundled
 from sirest.data.settings import DataSettings
 from sirest.data.sources import Dated, Defaults

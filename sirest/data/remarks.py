@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, timedelta
 
+from sirest.common.flags import file_option
+from sirest.common.periods import PERIODS, WEEK
 from sirest.data import bundled
 from sirest.data.calendar import Calendar
 from sirest.data.settings import DataSettings
 from sirest.data.sources import Dated, Defaults, Entry
-from sirest.flags import file_option
 from sirest.modelling.model import Model
 from sirest.modelling.series import Given
-from sirest.periods import PERIODS, WEEK
 from sirest.reading.notes import Notes, warning
 
 

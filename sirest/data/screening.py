@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sirest.arrays import Bools, Floats, Ints
+from sirest.common.arrays import Bools, Floats, Ints
 from sirest.data.sources import Dated
 from sirest.reading.notes import warning
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from pydantic import ConfigDict, Field, field_validator
 
+from sirest.common.periods import Weekday
 from sirest.modelling.series import Timing, Transform
-from sirest.periods import Weekday
 from sirest.reading.options import Source, Strict
 from sirest.reading.text import quoted
 

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from sirest.common.errors import InputError, NotYetPublished
+from sirest.common.flags import file_option
+from sirest.common.periods import DAY, MONTH, WEEK, YEAR, Period, Weekday, as_listed, last_days
 from sirest.data import bundled
 from sirest.data.calendar import coarsened
 from sirest.data.settings import DataSettings, SeriesSettings
-from sirest.errors import InputError, NotYetPublished
-from sirest.flags import file_option
 from sirest.modelling.series import POPULATION, Given, Observed, Timing
-from sirest.periods import DAY, MONTH, WEEK, YEAR, Period, Weekday, as_listed, last_days
 from sirest.reading.counts import period_counts
 from sirest.reading.files import Files
 from sirest.reading.levels import period_levels

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
+from sirest.common.periods import MONTH, WEEK, as_listed
 from sirest.data.calendar import Calendar
 from sirest.data.observations import Series
 from sirest.data.population import required
 from sirest.data.sources import Dated
 from sirest.modelling.model import Model
 from sirest.modelling.series import Observed, Timing, Transform
-from sirest.periods import MONTH, WEEK, as_listed
 from sirest.reading.levels import require_levels
 from sirest.reading.notes import Notes, fact, warning
 from sirest.reading.text import listed

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from sirest.common.errors import InputError
+from sirest.common.periods import PERIODS, as_listed, last_days
 from sirest.data import population
 from sirest.data.calendar import Calendar
 from sirest.data.settings import DataSettings
 from sirest.data.sources import Dated, Defaults
-from sirest.errors import InputError
 from sirest.modelling.model import Model
-from sirest.periods import PERIODS, as_listed, last_days
 from sirest.reading.notes import Notes, warning
 
 

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
+from sirest.common.errors import InputError
 from sirest.dynare.grammar import sides
 from sirest.dynare.scanner import WORD, Scanner, Statement
 from sirest.dynare.source import Refusal, excerpt, lines_of, read_text
-from sirest.errors import InputError
 from sirest.reading.columns import Columns
 from sirest.reading.text import fold
 

@@ -6,14 +6,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from sirest.common.errors import require_known
+from sirest.common.periods import PERIODS, PeriodName
 from sirest.dynare.macros import expanded
 from sirest.dynare.priors import estimated
 from sirest.dynare.reader import ModFile, read
 from sirest.dynare.source import Line, Place, lines_of
 from sirest.dynare.translation import Translation, require_first_order
-from sirest.errors import require_known
 from sirest.modelling.model import Model
-from sirest.periods import PERIODS, PeriodName
 
 Folders: TypeAlias = str | PathLike[str] | Sequence[str | PathLike[str]]
 

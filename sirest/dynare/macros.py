@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from sirest.common.errors import InputError
 from sirest.dynare.grammar import branches, parsed, sides, tokens
 from sirest.dynare.macro_values import MacroValues, text_of, truth
 from sirest.dynare.source import MAX_CHARACTERS, Line, Refusal, excerpt, lines_of, read_text
-from sirest.errors import InputError
 
 DEEPEST = 20  # includes, loops and conditions within one another
 MAX_INCLUDES = 200

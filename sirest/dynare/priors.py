@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass, replace
 
+from sirest.common.errors import InputError
 from sirest.dynare.grammar import split
 from sirest.dynare.scanner import Statement
 from sirest.dynare.source import Place, Refusal, excerpt
 from sirest.dynare.translation import Translation, correlation_name, observed_as
-from sirest.errors import InputError
 from sirest.modelling.prior import Prior
 from sirest.modelling.vocabulary import ERROR
 

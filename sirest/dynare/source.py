@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from sirest.errors import InputError
+from sirest.common.errors import InputError
 
 MAX_CHARACTERS = 2_000_000  # of a file, and of the whole once its macros are expanded
 

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import sympy
 
-from sirest.arrays import Values
+from sirest.common.arrays import Values
 from sirest.dynare.equations import assignments, parameter, parameters_in
 from sirest.dynare.matlab import Numbers, Unknown
 from sirest.dynare.scanner import Statement

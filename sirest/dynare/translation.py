@@ -7,6 +7,8 @@ from functools import cached_property, partial
 
 import sympy
 
+from sirest.common.errors import InputError
+from sirest.common.periods import PeriodName
 from sirest.dynare import commands
 from sirest.dynare.arithmetic import symbolic
 from sirest.dynare.equations import STEADY, Symbols, parameter, parameters_in, steady_formulas
@@ -14,7 +16,6 @@ from sirest.dynare.matlab import Unknown
 from sirest.dynare.reader import ModFile
 from sirest.dynare.source import Place, Refusal
 from sirest.dynare.steady import ClosedForm, require_repeatable
-from sirest.errors import InputError
 from sirest.modelling.model import Model
 from sirest.modelling.reporting import Reporting
 from sirest.modelling.symbols import PARAMETER, dated, datings
@@ -28,7 +29,6 @@ from sirest.modelling.vocabulary import (
     Shock,
     Variable,
 )
-from sirest.periods import PeriodName
 
 TIME = "period_number"  # the instrument behind observation_trends
 

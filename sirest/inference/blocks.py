@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sirest.arrays import Floats, Ints
+from sirest.common.arrays import Floats, Ints
 from sirest.inference.mixture import Mixture
 
 LARGEST = 4  # parameters in a block

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
 from sirest.kernels.threads import in_threads
 
 MOVED = 0.8  # of the walkers of every ensemble must have moved

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import logsumexp
 
-from sirest.arrays import Bools, Floats, Ints
+from sirest.common.arrays import Bools, Floats, Ints
 from sirest.inference.blocks import Blocks
 from sirest.inference.mixture import Mixture
 from sirest.inference.target import Target

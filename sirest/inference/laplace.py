@@ -13,7 +13,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from sirest.arrays import Bools, Floats
+from sirest.common.arrays import Bools, Floats
 from sirest.inference.mixture import Mixture
 from sirest.inference.target import Target
 

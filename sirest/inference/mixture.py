@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sirest.arrays import Floats, Ints
+from sirest.common.arrays import Floats, Ints
 
 FREEDOM = 6  # ν: a whole number, at least 2, for `_half_power`
 LARGEST_SPREAD = 10.0 ** (280 / ((FREEDOM + 1) / 2))  # whose power in a density is still finite

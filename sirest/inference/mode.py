@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
 from sirest.inference.blocks import Blocks
 from sirest.inference.ensemble import Ensemble
 from sirest.inference.target import Target

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from sirest.arrays import Bools, Floats
+from sirest.common.arrays import Bools, Floats
 from sirest.modelling.prior import Prior
 
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import logsumexp
 
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
 from sirest.inference.diagnostics import diagnose
 from sirest.inference.sampler import Posterior
 from sirest.inference.settings import SamplerSettings

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
 from sirest.inference import population
 from sirest.inference.diagnostics import MOVED, diagnose, moved_share
 from sirest.inference.ensemble import Ensemble, log_evidence

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
 from sirest.inference.priors import JointPrior
 from sirest.solve.outcomes import Evaluation, Rejection
 

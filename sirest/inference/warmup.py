@@ -15,8 +15,8 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import logsumexp
 
-from sirest.arrays import Floats, Ints
-from sirest.errors import SolveError
+from sirest.common.arrays import Floats, Ints
+from sirest.common.errors import SolveError
 from sirest.inference.blocks import Blocks
 from sirest.inference.mixture import Mixture
 from sirest.inference.target import Target, effective_share, normalised

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sirest.arrays import Bools, Floats
+from sirest.common.arrays import Bools, Floats
 from sirest.kernels.formulas import reciprocal
 from sirest.kernels.tracing import Operand, Operands
 

@@ -12,8 +12,8 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 import sympy
 
-from sirest.arrays import Values
-from sirest.errors import InputError
+from sirest.common.arrays import Values
+from sirest.common.errors import InputError
 
 
 class Number(Protocol):

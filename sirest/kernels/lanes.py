@@ -17,7 +17,7 @@ from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, overload, register_model
 from numba.np.arrayobj import populate_array
 
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
 
 WIDTH = 16
 

@@ -18,7 +18,7 @@ from numba.core import types
 from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import NDArray
 
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
 from sirest.kernels.lanes import helper, inlined, intrinsic
 
 LANES = 8  # draws in one vector

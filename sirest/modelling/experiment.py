@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Protocol, TypeAlias
 
-from sirest.arrays import Floats, Values
+from sirest.common.arrays import Floats, Values
 from sirest.modelling.model import Model
 from sirest.modelling.vocabulary import Parameter, Range
 

@@ -6,8 +6,8 @@ from functools import partial
 from types import SimpleNamespace
 from typing import TypeAlias
 
-from sirest.arrays import Numbers, Values
-from sirest.errors import InputError
+from sirest.common.arrays import Numbers, Values
+from sirest.common.errors import InputError
 from sirest.modelling.mistakes import called
 from sirest.modelling.vocabulary import Range
 

@@ -11,7 +11,7 @@ import numpy as np
 import sympy
 from scipy.optimize import linear_sum_assignment
 
-from sirest.errors import InputError
+from sirest.common.errors import InputError
 from sirest.modelling.symbols import datings
 from sirest.modelling.vocabulary import Eq
 

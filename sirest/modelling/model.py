@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import sympy
 
-from sirest import display
-from sirest.arrays import Values
-from sirest.errors import InputError, ModelWarning, require_known
+from sirest.common import display
+from sirest.common.arrays import Values
+from sirest.common.errors import InputError, ModelWarning, require_known
+from sirest.common.periods import PERIODS, PeriodName
 from sirest.modelling.initial_state import Distribution, InitialState
 from sirest.modelling.mistakes import as_equation, called, require_declared, require_square
 from sirest.modelling.prior import Prior
@@ -30,7 +31,6 @@ from sirest.modelling.vocabulary import (
     Variable,
     check_values,
 )
-from sirest.periods import PERIODS, PeriodName
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,8 +10,8 @@ from typing import TypeVar
 import numpy as np
 from scipy import optimize, special
 
-from sirest.arrays import Floats
-from sirest.errors import InputError, require_known
+from sirest.common.arrays import Floats
+from sirest.common.errors import InputError, require_known
 
 FloatOrArray = TypeVar("FloatOrArray", float, Floats)
 LEVELS = np.array([0.05, 0.95])

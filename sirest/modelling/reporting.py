@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Literal, NamedTuple, Self
 
-from sirest.errors import InputError
+from sirest.common.errors import InputError
 
 
 class Assumption(NamedTuple):

@@ -6,7 +6,7 @@ from datetime import date
 from numbers import Real
 from typing import Literal, TypeAlias, get_args
 
-from sirest.errors import InputError, require_known
+from sirest.common.errors import InputError, require_known
 from sirest.modelling.prior import Prior
 
 Transform: TypeAlias = Literal["level", "log", "count", "share", "gap from mean", "gap from trend"]

@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy
 
-from sirest.errors import InputError, unknown
+from sirest.common.errors import InputError, unknown
 
 LAG, NOW, LEAD, PARAMETER = "lag_", "now_", "lead_", "p_"
 LONGEST_SHIFT = 520  # each one is a state of the filter

@@ -18,7 +18,7 @@ from sympy import exp as exp
 from sympy import log as log
 from sympy import sqrt as sqrt
 
-from sirest.errors import InputError, require_known
+from sirest.common.errors import InputError, require_known
 from sirest.modelling.symbols import Names
 
 ERROR = "error_"  # `error_C` is the standard deviation of the measurement error in C

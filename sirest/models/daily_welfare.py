@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
 from sirest.modelling.experiment import PERIODS, Companion, Outcome, Panel, PathSolver, Setup
 from sirest.modelling.model import Model
 from sirest.modelling.vocabulary import (

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from sirest.arrays import Floats
-from sirest.errors import InputError
+from sirest.common.arrays import Floats
+from sirest.common.errors import InputError
 
 
 def plain_sir(

@@ -11,8 +11,8 @@ from types import SimpleNamespace
 import numpy as np
 from sympy import Expr
 
-from sirest.arrays import Floats
-from sirest.errors import InputError
+from sirest.common.arrays import Floats
+from sirest.common.errors import InputError
 from sirest.modelling.experiment import (
     PERIODS,
     Companion,

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from sirest.arrays import Values
+from sirest.common.arrays import Values
 from sirest.modelling.initial_state import InitialState, Normals
 from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 
 from sympy import Expr
 
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
 from sirest.modelling.experiment import (
     PERIODS,
     Companion,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sirest.arrays import Values
+from sirest.common.arrays import Values
 from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior
 from sirest.modelling.reporting import Lever, Reporting, Total

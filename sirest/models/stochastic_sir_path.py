@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
 from sirest.modelling.experiment import (
     PERIODS,
     Companion,

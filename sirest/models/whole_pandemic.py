@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import sympy
 
-from sirest.arrays import Values
+from sirest.common.arrays import Values
 from sirest.modelling.initial_state import InitialState, Normals
 from sirest.modelling.prior import Prior
 from sirest.modelling.series import Takeover

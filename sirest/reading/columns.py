@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sirest.arrays import Floats, Ints
-from sirest.errors import InputError
+from sirest.common.arrays import Floats, Ints
+from sirest.common.errors import InputError
 from sirest.reading.dates import Clues, parse_dates
 from sirest.reading.files import read_table
 from sirest.reading.formats.opening import read_grid

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from sirest.errors import NoValues
-from sirest.periods import DAY, FREQUENCIES, MONTH, WEEK, Period, Weekday, last_days
+from sirest.common.errors import NoValues
+from sirest.common.periods import DAY, FREQUENCIES, MONTH, WEEK, Period, Weekday, last_days
 from sirest.reading import accumulation
 from sirest.reading.frequency import days_between, spacing
 from sirest.reading.headings import AVERAGE, RATE, require_fitting

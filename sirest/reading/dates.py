@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sirest.arrays import Ints
+from sirest.common.arrays import Ints
 from sirest.reading.grid import Column
 from sirest.reading.headings import WEEK_WORD
 from sirest.reading.notes import Notes, fact, warning

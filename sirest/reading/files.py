@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from sirest.errors import NotYetPublished
+from sirest.common.errors import NotYetPublished
 from sirest.reading import picking
 from sirest.reading.formats.frames import by_day
 from sirest.reading.formats.opening import read_grid

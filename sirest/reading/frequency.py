@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sirest.periods import DAY, MONTH, QUARTER, WEEK, YEAR, Period
+from sirest.common.periods import DAY, MONTH, QUARTER, WEEK, YEAR, Period
 from sirest.reading.options import Subject
 
 

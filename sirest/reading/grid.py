@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sirest.arrays import Bools, Ints
+from sirest.common.arrays import Bools, Ints
 from sirest.reading.options import Request
 from sirest.reading.text import Cell
 

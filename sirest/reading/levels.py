@@ -4,8 +4,8 @@ import re
 
 import pandas as pd
 
-from sirest.errors import NoValues
-from sirest.periods import DAY, FREQUENCIES, WEEK, Period, as_listed
+from sirest.common.errors import NoValues
+from sirest.common.periods import DAY, FREQUENCIES, WEEK, Period, as_listed
 from sirest.reading.frequency import spacing
 from sirest.reading.headings import require_fitting
 from sirest.reading.notes import Notes, fact, warning

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirest.arrays import Floats, Ints
+from sirest.common.arrays import Floats, Ints
 from sirest.reading.grid import Column
 from sirest.reading.notes import Notes, fact
 from sirest.reading.options import Request

@@ -8,9 +8,9 @@ from typing import Any, Literal, NamedTuple
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, field_validator
 
-from sirest.errors import InputError
-from sirest.flags import SHORTHANDS
-from sirest.periods import Frequency
+from sirest.common.errors import InputError
+from sirest.common.flags import SHORTHANDS
+from sirest.common.periods import Frequency
 from sirest.reading.text import name_of
 
 PER_PERSON = {"share": 1.0, "percent": 100.0, "per-100k": 1e5, "per-million": 1e6}

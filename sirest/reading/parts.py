@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sirest.arrays import Floats, Ints
+from sirest.common.arrays import Floats, Ints
 from sirest.reading import totals
 from sirest.reading.grid import Column
 from sirest.reading.headings import INDEX, MEASURE, PEOPLE, RATE, names_places

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sirest.arrays import Ints
-from sirest.errors import unknown
+from sirest.common.arrays import Ints
+from sirest.common.errors import unknown
 from sirest.reading import headings
 from sirest.reading.dates import Clues, parse_dates
 from sirest.reading.grid import Column

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sirest.arrays import Ints
-from sirest.errors import InputError, unknown
+from sirest.common.arrays import Ints
+from sirest.common.errors import InputError, unknown
 from sirest.reading.headings import level, names_places
 from sirest.reading.notes import Notes, fact, left_out, warning
 from sirest.reading.options import Request

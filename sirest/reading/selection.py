@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sirest.arrays import Floats, Ints
-from sirest.errors import InputError, unknown
+from sirest.common.arrays import Floats, Ints
+from sirest.common.errors import InputError, unknown
 from sirest.reading import headings, picking
 from sirest.reading.dates import Clues, Dates, parse_dates
 from sirest.reading.grid import Column

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sirest.arrays import Ints
-from sirest.errors import unknown
+from sirest.common.arrays import Ints
+from sirest.common.errors import unknown
 from sirest.reading.grid import Column, Grid
 from sirest.reading.headings import PLACE_CODE
 from sirest.reading.numbers import is_missing, looks_numeric

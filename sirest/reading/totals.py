@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirest.arrays import Floats, Ints
+from sirest.common.arrays import Floats, Ints
 from sirest.reading.headings import TOTAL
 from sirest.reading.notes import Notes, warning
 from sirest.reading.options import Request

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from sirest.analysis.horizons import HORIZONS
 from sirest.analysis.hub import BY_PERIOD, COLUMNS
 from sirest.analysis.scores import OURS
-from sirest.periods import Period
+from sirest.common.periods import Period
+from sirest.common.words import joined
 from sirest.report import rendering, style
 from sirest.report.page import embedded, filled
 from sirest.report.text import csv, number, one_line
-from sirest.words import joined
 
 MOST_MODELS = 8  # in a figure
 

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sirest.common.periods import last_days
 from sirest.data.observations import Observations, Series
 from sirest.data.transforms import INDEX
 from sirest.modelling.model import Model
-from sirest.periods import last_days
 from sirest.report import style
 
 

@@ -13,15 +13,15 @@ from sirest.analysis.counterfactual import Counterfactual, active, counterfactua
 from sirest.analysis.decomposition import Contributions
 from sirest.analysis.exact import ExactCheck
 from sirest.analysis.sample import Sample
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
+from sirest.common.errors import NotMeaningful
+from sirest.common.periods import Period
 from sirest.data.observations import Observations
-from sirest.errors import NotMeaningful
 from sirest.inference.sampler import Posterior
 from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior
 from sirest.modelling.reporting import Scenario
 from sirest.modelling.vocabulary import Parameter
-from sirest.periods import Period
 from sirest.statespace.engine import INITIAL, MEASUREMENT
 
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sirest.analysis.checks import SURPRISE
-from sirest.periods import last_days
+from sirest.common.periods import last_days
 from sirest.report import style
 from sirest.report.findings import Findings, source_label
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sirest import display
+from sirest.common import display
 from sirest.report import tables
 from sirest.report.verdict import verdict
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from sirest.analysis.counterfactual import Counterfactual
 from sirest.analysis.forecast import Forecast
-from sirest.errors import NotMeaningful, require_known
+from sirest.common.errors import NotMeaningful, require_known
 from sirest.modelling.model import Model
 from sirest.report import (
     data_figure,

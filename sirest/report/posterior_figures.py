@@ -5,7 +5,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
 from sirest.modelling.prior import Prior
 from sirest.report import style
 from sirest.report.findings import Findings

@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sirest.analysis.sample import BANDS
+from sirest.common.words import mid_sentence
 from sirest.modelling.model import Model
 from sirest.report import style
 from sirest.report.findings import Findings, source_label
 from sirest.report.text import one_line
-from sirest.words import mid_sentence
 
 FLAT = 1e-10  # a response below this is rounding noise
 ALIKE = 0.03  # of its peak: closer responses look the same

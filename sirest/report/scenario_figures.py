@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 from sirest.analysis.counterfactual import Counterfactual
 from sirest.analysis.forecast import Forecast
 from sirest.analysis.sample import BANDS
+from sirest.common.words import mid_sentence
 from sirest.modelling.reporting import Total
 from sirest.report import style
 from sirest.report.findings import Findings
 from sirest.report.history_figures import finish, plot_observed
 from sirest.report.sentences import changes_in_words, span_of
-from sirest.words import mid_sentence
 
 FANS = {90: "#D8DDE9", 70: "#B1BCD3", 50: "#8A9ABD"}
 

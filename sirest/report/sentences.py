@@ -8,14 +8,14 @@ import pandas as pd
 from sirest.analysis import totals
 from sirest.analysis.checks import SURPRISE, turns_on
 from sirest.analysis.counterfactual import Counterfactual
+from sirest.common.periods import MONTH, PERIODS, WEEK, Period
+from sirest.common.words import joined, mid_sentence
 from sirest.modelling.model import Model
 from sirest.modelling.reporting import Total
-from sirest.periods import MONTH, PERIODS, WEEK, Period
 from sirest.report.findings import Findings, source_label
 from sirest.report.style import sentence_case
 from sirest.report.text import as_supported, rough
 from sirest.report.verdict import verdict
-from sirest.words import joined, mid_sentence
 
 CONFIDENT = 0.95
 

@@ -1,11 +1,11 @@
 """Whether a run can be relied on: its sampler, its approximation, and its fit."""
 
 from sirest.analysis.conflicts import beyond_priors, misses
+from sirest.common.words import mid_sentence
 from sirest.inference.diagnostics import MOVED, moved_share
 from sirest.inference.reweighting import LARGEST_K
 from sirest.report.findings import Findings
 from sirest.report.text import rough
-from sirest.words import mid_sentence
 
 
 def convergence(findings: Findings) -> str:

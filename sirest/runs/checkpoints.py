@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sirest.errors import InputError
+from sirest.common.errors import InputError
 from sirest.inference.ensemble import Ensemble
 from sirest.runs.folder import CHECKPOINT, UNFINISHED, write_whole
 from sirest.runs.record import as_json, damaged, differences

@@ -17,7 +17,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from sirest.errors import InputError, SirestError
+from sirest.common.errors import InputError, SirestError
 
 STAGING, READY, UNDO, LOCK = ".staging", ".ready", ".undo", ".lock"
 STALE, ADDED, OLD = ".stale.json", ".added.json", ".old"  # within those folders

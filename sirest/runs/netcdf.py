@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sirest.analysis.sample import Sample
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
 from sirest.data.observations import Observations
 from sirest.inference.sampler import Posterior
 from sirest.problem import Problem

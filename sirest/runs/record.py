@@ -16,18 +16,18 @@ import numpy as np
 import pandas as pd
 
 from sirest.analysis.exact import ExactCheck
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
+from sirest.common.errors import InputError, ModelWarning, SirestError
+from sirest.common.periods import PERIODS, WEEK
 from sirest.config.presets import BUILT_IN, chosen, declares
 from sirest.data.calendar import Calendar
 from sirest.data.observations import Observations, Series
 from sirest.dynare.files import ModSource
-from sirest.errors import InputError, ModelWarning, SirestError
 from sirest.inference.rejections import Rejections
 from sirest.inference.sampler import Posterior
 from sirest.inference.settings import SamplerSettings
 from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior
-from sirest.periods import PERIODS, WEEK
 from sirest.problem import Problem
 from sirest.runs import netcdf
 from sirest.runs.folder import CHECKPOINT, RECORD, settle

@@ -6,7 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 import sympy
 
-from sirest.arrays import Floats, Values
+from sirest.common.arrays import Floats, Values
 from sirest.modelling.model import Model
 from sirest.modelling.symbols import LAG, LEAD, NOW
 

@@ -17,7 +17,7 @@ which is the condition of Blanchard and Kahn (1980). X is then the solution, e =
 Only the endogenous states are doubled. Each exogenous AR(1) state then costs one small solve.
 """
 
-from sirest.arrays import Floats, Ints
+from sirest.common.arrays import Floats, Ints
 from sirest.kernels.lanes import (
     WIDTH,
     Lanes,

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sirest.arrays import Floats, Values
-from sirest.errors import NotMeaningful
+from sirest.common.arrays import Floats, Values
+from sirest.common.errors import NotMeaningful
 from sirest.modelling.experiment import Paths, Setup
 from sirest.modelling.model import Model
 from sirest.modelling.vocabulary import Variable

@@ -18,8 +18,8 @@ from threading import Lock
 import numpy as np
 import sympy
 
-from sirest.arrays import Bools, Floats, Ints, Values
-from sirest.errors import InputError
+from sirest.common.arrays import Bools, Floats, Ints, Values
+from sirest.common.errors import InputError
 from sirest.modelling.model import Model
 from sirest.modelling.symbols import LAG, LEAD, NOW, PARAMETER, datings, readable
 from sirest.solve import doubling

@@ -8,8 +8,8 @@ With equilibrium F(x, z) = 0 and objective W = x[k], the gradient in all periods
 import numpy as np
 from scipy.optimize import minimize
 
-from sirest.arrays import Floats
-from sirest.errors import SolveError
+from sirest.common.arrays import Floats
+from sirest.common.errors import SolveError
 from sirest.modelling.vocabulary import Range
 from sirest.solve.path import Stacked
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
-from sirest.arrays import Floats, Ints
+from sirest.common.arrays import Floats, Ints
 
 
 class Rejection(IntEnum):

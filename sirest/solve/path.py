@@ -13,12 +13,12 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import SuperLU, splu
 
-from sirest.arrays import Floats
-from sirest.errors import SolveError
+from sirest.common.arrays import Floats
+from sirest.common.errors import SolveError
+from sirest.common.words import mid_sentence
 from sirest.modelling.experiment import Paths, Setup
 from sirest.modelling.symbols import LAG, LEAD, NOW, PARAMETER
 from sirest.solve.derivatives import dynamic_system, prefixed
-from sirest.words import mid_sentence
 
 TOLERANCE = 1e-9  # on every equation's residual, in the equation's own units
 ITERATIONS = 12

@@ -7,7 +7,7 @@ from functools import cache
 
 import sympy
 
-from sirest.errors import ModelWarning
+from sirest.common.errors import ModelWarning
 from sirest.modelling.model import Model
 from sirest.modelling.symbols import dated, datings, moved, written
 from sirest.modelling.vocabulary import Eq, Variable

@@ -9,7 +9,7 @@ and left = Q T Z', with the stable roots first. If there is one of those for eac
 import numpy as np
 from scipy.linalg import eigvals, ordqz
 
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
 from sirest.solve.reduction import Layout
 from sirest.solve.unit_roots import UNIT_ROOT
 

@@ -14,8 +14,8 @@ from typing import Any
 
 import sympy
 
-from sirest.arrays import Values
-from sirest.errors import InputError
+from sirest.common.arrays import Values
+from sirest.common.errors import InputError
 from sirest.kernels.formulas import Formula, formula
 from sirest.modelling.model import Model
 from sirest.modelling.symbols import NOW, PARAMETER, Timed, dated, dating, datings, written

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching, shortest_path
 
-from sirest.arrays import Bools, Floats, Ints
+from sirest.common.arrays import Bools, Floats, Ints
 from sirest.modelling.model import Model
 from sirest.solve.derivatives import System
 from sirest.solve.steady import solve_each

@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from sirest.arrays import Bools, Floats, Ints, Values
+from sirest.common.arrays import Bools, Floats, Ints, Values
 from sirest.kernels.elimination import solved
 from sirest.kernels.formulas import formula
 from sirest.kernels.lanes import kernel

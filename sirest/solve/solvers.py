@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sirest.arrays import Floats
-from sirest.errors import SolveError
+from sirest.common.arrays import Floats
+from sirest.common.errors import SolveError
 from sirest.modelling.experiment import Paths, Setup
 from sirest.modelling.vocabulary import Range
 from sirest.solve.optimal import optimise

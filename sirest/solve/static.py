@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 import sympy
 
-from sirest.arrays import Floats, Values
-from sirest.errors import InputError
+from sirest.common.arrays import Floats, Values
+from sirest.common.errors import InputError
 from sirest.modelling.model import Model
 from sirest.modelling.symbols import NOW, PARAMETER, dated, datings
 from sirest.solve.derivatives import System, prefixed

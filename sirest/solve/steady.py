@@ -7,14 +7,14 @@ the solution in small steps from a point at which it is known. x is draws x unkn
 
 import numpy as np
 
-from sirest.arrays import Bools, Floats, Ints, Numbers, Values
-from sirest.errors import SolveError
+from sirest.common.arrays import Bools, Floats, Ints, Numbers, Values
+from sirest.common.errors import SolveError
+from sirest.common.words import mid_sentence
 from sirest.modelling.model import Model
 from sirest.modelling.symbols import PARAMETER
 from sirest.solve.outcomes import Rejection
 from sirest.solve.static import conditions_of, guess, point_of, system_of, unknowns
 from sirest.solve.unit_roots import pinned
-from sirest.words import mid_sentence
 
 ITERATIONS = 40
 TOLERANCE = 1e-9  # on the relative step; the error left is about its square

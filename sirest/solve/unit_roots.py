@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.linalg import qr, schur
 
-from sirest.arrays import Floats, Values
+from sirest.common.arrays import Floats, Values
 from sirest.modelling.model import Model
 from sirest.modelling.symbols import dated
 from sirest.modelling.vocabulary import Eq, Equations

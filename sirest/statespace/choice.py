@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sirest.arrays import Values
+from sirest.common.arrays import Values
 from sirest.data.observations import Observations
 from sirest.modelling.model import Model
 from sirest.statespace.engine import Engine

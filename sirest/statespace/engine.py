@@ -13,9 +13,9 @@ from itertools import product
 
 import numpy as np
 
-from sirest.arrays import Bools, Floats, Values
+from sirest.common.arrays import Bools, Floats, Values
+from sirest.common.errors import InputError, NotMeaningful
 from sirest.data.observations import Observations, Series
-from sirest.errors import InputError, NotMeaningful
 from sirest.modelling.model import Model
 from sirest.solve.outcomes import Evaluation
 from sirest.statespace.measurement import Measurement

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirest.arrays import Floats, Numbers
+from sirest.common.arrays import Floats, Numbers
 from sirest.data.observations import Series
 
 LARGEST = 1e15  # mean, that NumPy can draw a Poisson count for

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sirest.arrays import Floats, Ints
+from sirest.common.arrays import Floats, Ints
 from sirest.data.observations import Observations
 
 

@@ -14,13 +14,13 @@ import pandas as pd
 from sirest.analysis import hub
 from sirest.analysis.horizons import HORIZONS
 from sirest.analysis.scores import AUTOREGRESSION, MODEL, OURS, WALK, predictions
+from sirest.common.errors import DataWarning, InputError, SirestError, require_known
 from sirest.config.parameters import prepared
 from sirest.config.presets import OWN
 from sirest.config.settings import overlay
 from sirest.config.study import Study
 from sirest.data.observations import Observations
 from sirest.data.sources import Entry
-from sirest.errors import DataWarning, InputError, SirestError, require_known
 from sirest.estimation import sampled
 from sirest.modelling.model import Model
 from sirest.problem import Problem, build

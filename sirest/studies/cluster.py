@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import cloudpickle
 
-from sirest.errors import InputError, SirestError
+from sirest.common.errors import InputError, SirestError
 
 if TYPE_CHECKING:
     from distributed import Client

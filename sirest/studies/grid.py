@@ -9,6 +9,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from sirest.common.errors import InputError, require_known
 from sirest.config.settings import (
     SHORT,
     Settings,
@@ -18,7 +19,6 @@ from sirest.config.settings import (
     series_names,
     validate,
 )
-from sirest.errors import InputError, require_known
 from sirest.modelling.model import Model
 from sirest.reading.text import fold
 

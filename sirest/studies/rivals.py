@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from sirest.common.errors import InputError, NoValues
+from sirest.common.periods import WEEK, Period
 from sirest.data import bundled
 from sirest.data.calendar import MAX_PERIODS
-from sirest.errors import InputError, NoValues
-from sirest.periods import WEEK, Period
 from sirest.reading.columns import Columns
 from sirest.reading.text import listed, quoted
 

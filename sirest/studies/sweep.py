@@ -8,9 +8,9 @@ from pathlib import Path
 import pandas as pd
 
 from sirest.analysis.support import COLUMN
+from sirest.common.errors import DataWarning, SirestError, require_known
 from sirest.config.parameters import possible_specs
 from sirest.config.study import Study
-from sirest.errors import DataWarning, SirestError, require_known
 from sirest.estimation import estimate
 from sirest.modelling.model import Model
 from sirest.modelling.vocabulary import Parameter

@@ -17,8 +17,8 @@ from typing import Any, TypeAlias
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
+from sirest.common.errors import SirestError
 from sirest.config.presets import BUILT_IN
-from sirest.errors import SirestError
 from sirest.fit import Fit
 from sirest.kernels.processes import die_with_parent
 from sirest.kernels.threads import available_cores, using_cores

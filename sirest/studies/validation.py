@@ -9,8 +9,8 @@ import pandas as pd
 
 from sirest.analysis.checks import range_warnings
 from sirest.analysis.sample import bands
+from sirest.common.errors import SolveError
 from sirest.data.population import is_outbreak
-from sirest.errors import SolveError
 from sirest.estimation import sampled
 from sirest.problem import Problem
 from sirest.statespace.engine import simulated_data

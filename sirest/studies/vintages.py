@@ -6,7 +6,7 @@ from os import PathLike
 
 import pandas as pd
 
-from sirest.periods import WEEK, Period, last_days, weekday_of
+from sirest.common.periods import WEEK, Period, last_days, weekday_of
 from sirest.reading.columns import Columns
 from sirest.reading.text import listed, quoted
 from sirest.studies.rivals import at_location

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import sirest
-from sirest.periods import WEEK, last_days
+from sirest.common.periods import WEEK, last_days
 from sirest.reading.counts import period_counts
 from sirest.reading.files import Files
 from sirest.reading.levels import period_levels

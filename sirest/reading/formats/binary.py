@@ -6,7 +6,7 @@ import warnings
 
 import pandas as pd
 
-from sirest.errors import InputError
+from sirest.common.errors import InputError
 from sirest.reading.formats import frames
 from sirest.reading.grid import Grid, require_size
 from sirest.reading.notes import Notes, fact

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sirest.arrays import Ints
+from sirest.common.arrays import Ints
 from sirest.reading.formats.encodings import as_utf8
 from sirest.reading.grid import MAX_CELLS, Grid, require_size
 from sirest.reading.notes import Notes, fact

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sirest.periods import Period, last_days
+from sirest.common.periods import Period, last_days
 from sirest.reading.grid import Column, Grid, require_size
 from sirest.reading.options import Request
 from sirest.reading.text import Cell

@@ -12,7 +12,7 @@ from typing import IO, Any
 
 import pandas as pd
 
-from sirest.errors import InputError
+from sirest.common.errors import InputError
 from sirest.reading.formats import binary, delimited, frames, ods, xls, xlsx
 from sirest.reading.grid import Grid
 from sirest.reading.notes import Notes, fact

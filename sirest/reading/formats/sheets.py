@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple, TypeAlias
 
-from sirest.errors import unknown
+from sirest.common.errors import unknown
 from sirest.reading.grid import Grid
 from sirest.reading.notes import Notes, fact
 from sirest.reading.numbers import is_number

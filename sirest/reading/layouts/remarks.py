@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sirest.arrays import Bools
+from sirest.common.arrays import Bools
 from sirest.reading.grid import Grid
 from sirest.reading.headings import DATE_WORD, TOTAL
 from sirest.reading.notes import Notes, left_out, warning

@@ -17,7 +17,7 @@ substitute: the ordinary filter's never settles if a stationary variable's growt
 
 import math
 
-from sirest.arrays import Floats, Ints
+from sirest.common.arrays import Floats, Ints
 from sirest.kernels.lanes import (
     WIDTH,
     Lanes,

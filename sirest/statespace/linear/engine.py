@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from sirest.arrays import Floats, Numbers, Values
+from sirest.common.arrays import Floats, Numbers, Values
+from sirest.common.errors import InputError, NotMeaningful, SolveError, require_known
 from sirest.data.observations import Observations, Series
-from sirest.errors import InputError, NotMeaningful, SolveError, require_known
 from sirest.modelling.model import Model
 from sirest.modelling.vocabulary import ERROR
 from sirest.solve.linear import LinearModel, Solution, reference

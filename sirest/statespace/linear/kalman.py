@@ -16,7 +16,7 @@ import math
 
 import numpy as np
 
-from sirest.arrays import Floats, Ints
+from sirest.common.arrays import Floats, Ints
 from sirest.kernels.lanes import (
     WIDTH,
     Matrix,

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sirest.arrays import Values
-from sirest.errors import InputError, SolveError
+from sirest.common.arrays import Values
+from sirest.common.errors import InputError, SolveError
 from sirest.modelling.vocabulary import ERROR
 from sirest.statespace.engine import Engine
 from sirest.statespace.linear.smoother import Smoother

@@ -6,7 +6,7 @@ of `kalman`. The gains do not depend on the data, so they are found once and ser
 
 import numpy as np
 
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
 from sirest.statespace.linear.system import StateSpace, apply
 
 

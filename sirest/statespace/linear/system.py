@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import qr
 
-from sirest.arrays import Bools, Floats
+from sirest.common.arrays import Bools, Floats
 from sirest.kernels.lyapunov import DOUBLINGS
 from sirest.solve.linear import Solution
 from sirest.statespace.linear import augmented, kalman

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
 from sirest.statespace.linear.system import StateSpace, apply, propagate
 
 

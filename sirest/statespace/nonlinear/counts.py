@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from scipy.special import gammaln
 
-from sirest.arrays import Floats
+from sirest.common.arrays import Floats
 from sirest.data.observations import COUNT_OFFSET
 from sirest.kernels.formulas import exp, log, reciprocal
 

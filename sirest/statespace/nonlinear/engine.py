@@ -15,9 +15,9 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
-from sirest.arrays import Floats, Ints, Numbers, Values
+from sirest.common.arrays import Floats, Ints, Numbers, Values
+from sirest.common.errors import InputError, SolveError, require_known
 from sirest.data.observations import Observations, Series
-from sirest.errors import InputError, SolveError, require_known
 from sirest.kernels.threads import available_cores, in_threads
 from sirest.kernels.tracing import LANES
 from sirest.modelling.initial_state import InitialState, Normals

@@ -14,7 +14,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from sirest.arrays import Floats, Ints, Values
+from sirest.common.arrays import Floats, Ints, Values
 from sirest.kernels.lanes import helper, kernel
 from sirest.kernels.tracing import LANES, Compiled, Operand, Operands, Slots, address, aligned, call
 from sirest.solve.recursion import PeriodValues

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sirest.arrays import Floats, Values
+from sirest.common.arrays import Floats, Values
 from sirest.kernels.formulas import Dual, Number, slopes_of, value_of
 from sirest.statespace.nonlinear.system import NonlinearSystem
 

@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from sirest.arrays import Floats, Values
+from sirest.common.arrays import Floats, Values
 from sirest.kernels.lanes import kernel
 from sirest.kernels.threads import in_threads
 from sirest.kernels.tracing import LANES, Compiled, Operand, Slots, address, aligned, call

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sirest.arrays import Bools, Floats, Ints
+from sirest.common.arrays import Bools, Floats, Ints
 from sirest.kernels.lanes import helper, inlined, kernel
 from sirest.kernels.tracing import LANES, address, aligned, call
 from sirest.solve.outcomes import Rejection

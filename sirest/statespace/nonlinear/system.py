@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sirest.arrays import Floats, Ints, Values
+from sirest.common.arrays import Floats, Ints, Values
 from sirest.data.observations import Observations
 from sirest.kernels.formulas import Dual, log, slopes_of
 from sirest.modelling.model import Model
