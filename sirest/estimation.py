@@ -1,5 +1,6 @@
 """Estimating a problem, in memory or into a folder, and comparing the results."""
 
+import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,8 +16,8 @@ from sirest.common.arrays import Floats
 from sirest.common.errors import InputError, SolveError
 from sirest.common.periods import weekday_of
 from sirest.config.settings import validate
-from sirest.correction import corrected
 from sirest.fit import Fit, load
+from sirest.inference.correction import corrected
 from sirest.inference.sampler import FIRST_THIN, UPDATE_THIN, sample
 from sirest.kernels.threads import available_cores, using_cores
 from sirest.problem import Problem
@@ -39,6 +40,22 @@ def _earlier_draws(problem: Problem, start: Fit) -> Floats | None:
             return None
     columns = [start.problem.parameters.index(name) for name in problem.parameters]
     return start.posterior.draws[:, :, columns] if start.converged else None
+
+
+def _made_exact(fit: Fit, folder: Path | None, progress: Callable[[str], None]) -> Fit:
+    """Corrected, if the exact check asks for that. Meanwhile `folder` holds the first fit."""
+    problem, began = fit.problem, time.perf_counter()
+    if not (check := fit.exact_check):
+        return fit
+    seconds_a_draw = (time.perf_counter() - began) / check.draws
+    progress(f"Exact check: {check.effective_share:.0%} of the draws stay effective")
+    if check.effective_share >= problem.sampler.exact_below or not fit.converged:
+        return fit
+    if folder:
+        fit.write(folder, figures=False)
+        progress(f"The first results are in {folder}, until the corrected ones replace them")
+    kept = FolderCheckpoints(folder, "exact-") if folder else None
+    return Fit(problem, *corrected(problem, fit.posterior, check, seconds_a_draw, progress, kept))
 
 
 def sampled(
@@ -73,7 +90,7 @@ def sampled(
             if posterior.updated
             else "The earlier posterior was too far away: fell back to a full warm-up"
         )
-    return corrected(Fit(problem, posterior), folder, progress)
+    return _made_exact(Fit(problem, posterior), folder, progress)
 
 
 def estimate(

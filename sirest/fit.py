@@ -9,20 +9,18 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from sirest.analysis import channels, checks, decomposition, hub, responses, totals
+from sirest.analysis import channels, checks, decomposition, hub, responses
 from sirest.analysis.counterfactual import Counterfactual, counterfactual, trade_off
 from sirest.analysis.decomposition import Groups
-from sirest.analysis.exact import ExactCheck, exact_check
 from sirest.analysis.forecast import Forecast, forecast
 from sirest.analysis.horizons import either
 from sirest.analysis.imposed import Conditions
-from sirest.analysis.sample import Sample, bands
 from sirest.analysis.scores import score
 from sirest.analysis.submission import submission
 from sirest.common.errors import InputError, NotMeaningful
+from sirest.inference.correction import ExactCheck
 from sirest.inference.sampler import Posterior
 from sirest.modelling.model import Model
 from sirest.problem import Problem
@@ -32,8 +30,6 @@ from sirest.runs.folder import commit, locked, require_vacant
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-ANALYSED_DRAWS = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,10 +65,10 @@ class Fit:
         """Whether R-hat, the effective samples and the evidence's error passed their thresholds."""
         return self.posterior.converged
 
-    @cached_property
+    @property
     def exact_check(self) -> ExactCheck | None:
         """How far a nonlinear model's likelihood is from the exact one; None for a linear model."""
-        return self.saved_check or exact_check(self.sample, self.posterior)
+        return self.findings.exact
 
     @property
     def approximate(self) -> bool:
@@ -101,12 +97,9 @@ class Fit:
         return netcdf.inference_data(netcdf.groups(self.problem, self.posterior))
 
     @cached_property
-    def sample(self) -> Sample:
-        """The draws that analyses use, spread evenly over all chains and walkers."""
-        draws = self.draws
-        chosen = draws.iloc[np.linspace(0, len(draws) - 1, ANALYSED_DRAWS).astype(int)]
-        columns = {name: chosen[name].to_numpy() for name in chosen}
-        return Sample(self.problem.engine, columns, len(chosen), self.problem.sampler.seed)
+    def findings(self) -> Findings:
+        """The draws that analyses use, and all that the tables, figures and report show."""
+        return Findings.of(self.problem, self.posterior, self.saved_check)
 
     def summary(self) -> pd.DataFrame:
         """The posterior table.
@@ -116,16 +109,7 @@ class Fit:
         A row for each `parameter`: its `prior`, `mode`, `mean`, `sd`, `q05`, `median`, `q95`,
         `ess_bulk`, `ess_tail` and `r_hat`.
         """
-        draws = self.draws.to_numpy()
-        columns = {
-            "parameter": self.problem.parameters,
-            "prior": [str(prior) for prior in self.problem.priors.values()],
-            "mode": self.posterior.mode,
-            "mean": draws.mean(axis=0),
-            "sd": draws.std(axis=0, ddof=1),
-        }
-        diagnostics = self.posterior.diagnostics.reset_index(drop=True)
-        return pd.DataFrame(columns | bands(draws)).join(diagnostics)
+        return self.findings.summary.copy()
 
     def irf(
         self, periods: int | None = None, start: responses.Day = None, *, weeks: int | None = None
@@ -146,7 +130,9 @@ class Fit:
         -------
         A table of `shock`, `variable`, `week` (or `period`), `q05`, `median` and `q95`.
         """
-        return responses.responses(self.sample, either(periods, weeks, self.sample.period), start)
+        return responses.responses(
+            self.findings, either(periods, weeks, self.findings.period), start
+        )
 
     def channels(self) -> pd.DataFrame:
         """What moved the economy within each period, with the stocks as they were.
@@ -155,7 +141,7 @@ class Fit:
         -------
         A table like that of `decomposition`, whose sources are the model's channels.
         """
-        return channels.channels(self.sample)
+        return channels.channels(self.findings)
 
     def quantities(self) -> pd.DataFrame:
         """The model's headline totals over the sample.
@@ -164,7 +150,7 @@ class Fit:
         -------
         A table of `quantity`, `q05`, `median` and `q95`, and `unit`.
         """
-        return totals.quantities(self.sample)
+        return self.findings.quantities.copy()
 
     def decomposition(
         self, variables: Sequence[str] | None = None, groups: Groups = False
@@ -183,7 +169,9 @@ class Fit:
         A table of `week_ending` (or `period_ending`), `variable`, `source`, `mean`, `q05`
         and `q95`.
         """
-        return decomposition.decomposition(self.sample, variables or self.sample.headline, groups)
+        return decomposition.decomposition(
+            self.findings, variables or self.findings.headline, groups
+        )
 
     def variance_decomposition(
         self,
@@ -206,8 +194,8 @@ class Fit:
         -------
         A table of `variable`, `horizon`, `source`, `mean`, `q05` and `q95`.
         """
-        variables = variables or self.sample.headline
-        return responses.variance_decomposition(self.sample, variables, horizons, groups)
+        variables = variables or self.findings.headline
+        return responses.variance_decomposition(self.findings, variables, horizons, groups)
 
     def smoothed(self) -> pd.DataFrame:
         """Every variable's path, given all the data.
@@ -216,7 +204,7 @@ class Fit:
         -------
         A table of `week_ending` (or `period_ending`), `variable`, `q05`, `median` and `q95`.
         """
-        return decomposition.smoothed_paths(self.sample)
+        return self.findings.smoothed.copy()
 
     def shocks(self) -> pd.DataFrame:
         """Every innovation, given all the data.
@@ -225,7 +213,7 @@ class Fit:
         -------
         A table of `week_ending` (or `period_ending`), `shock`, `q05`, `median` and `q95`.
         """
-        return decomposition.smoothed_shocks(self.sample)
+        return self.findings.shocks.copy()
 
     def moments(self) -> pd.DataFrame:
         """Standard deviations in the data and in a linear model.
@@ -234,7 +222,7 @@ class Fit:
         -------
         A table of `variable`, `data`, and the model's `q05`, `median` and `q95`.
         """
-        return checks.moments(self.sample)
+        return checks.moments(self.findings)
 
     def modes(self) -> pd.DataFrame:
         """Among shocks that look alike, the probability that each is the largest.
@@ -252,7 +240,7 @@ class Fit:
         -------
         A table of `parameter`, `shift` (the Kolmogorov distance) and `barely_moved`.
         """
-        return checks.prior_shift(self.problem.priors, dict(self.draws))
+        return self.findings.prior_shift.copy()
 
     def predictive_checks(self) -> pd.DataFrame:
         """Statistics of the data beside those of data simulated from the posterior.
@@ -262,7 +250,7 @@ class Fit:
         A table of `variable`, `statistic`, `data`, the simulated `q05`, `median` and `q95`, and
         `p_value`, the share of those above the data's.
         """
-        return checks.predictive(self.sample)
+        return self.findings.predictive.copy()
 
     def innovations(self) -> pd.DataFrame:
         """One-step forecast errors, in standard deviations.
@@ -271,7 +259,7 @@ class Fit:
         -------
         A table of `week_ending` (or `period_ending`), `variable`, `q05`, `median` and `q95`.
         """
-        return checks.innovations(self.sample)
+        return self.findings.innovations.copy()
 
     def innovation_tests(self) -> pd.DataFrame:
         """Tests of the one-step forecast errors for autocorrelation and normality.
@@ -289,7 +277,7 @@ class Fit:
         -------
         A sentence for each variable that leaves its range.
         """
-        return checks.range_warnings(self.sample)
+        return self.findings.range_warnings.copy()
 
     def forecast(
         self,
@@ -315,7 +303,7 @@ class Fit:
         A forecast with its `.table`, the series' own `.levels`, the `.paths`, `.notes` that repeat
         what was given, and any `.warnings`.
         """
-        return forecast(self.sample, either(periods, weeks, self.sample.period), given)
+        return forecast(self.findings, either(periods, weeks, self.findings.period), given)
 
     def hub_forecast(
         self,
@@ -343,7 +331,7 @@ class Fit:
         -------
         A table of quantiles in the hubverse's layout.
         """
-        sample, periods = self.sample, either(periods, weeks, self.sample.period)
+        sample, periods = self.findings, either(periods, weeks, self.findings.period)
         if config and periods is not None:
             raise InputError("the hub's config sets the horizons, so give no periods.")
         if config:
@@ -373,7 +361,7 @@ class Fit:
                 "the later problem must have the same series and start, "
                 f"and more {old.period.plural}."
             )
-        return score(self.sample, new)
+        return score(self.findings, new)
 
     def counterfactual(
         self,
@@ -398,7 +386,7 @@ class Fit:
         of `.draws` and of those `.unsolved`, and any `.warnings`.
         """
         shocks = [off] if isinstance(off, str) else off
-        return counterfactual(self.sample, changes or {}, shocks, shift)
+        return counterfactual(self.findings, changes or {}, shocks, shift)
 
     def trade_off(
         self, values: Sequence[float] | None = None, parameter: str | None = None
@@ -414,27 +402,12 @@ class Fit:
         -------
         A table of the parameter, `effect`, `q05`, `median` and `q95`, and the draws `unsolved`.
         """
-        if lever := self.sample.lever:
+        if lever := self.findings.lever:
             values = lever.values if values is None else values
             parameter = parameter or lever.parameter
         if values is None or parameter is None:
             raise NotMeaningful("this model names no policy lever: give values and a parameter.")
-        return trade_off(self.sample, parameter, values)
-
-    @cached_property
-    def findings(self) -> Findings:
-        """Everything that the tables, figures and report show."""
-        problem, posterior, check = self.problem, self.posterior, self.exact_check
-        return Findings(
-            problem.title,
-            self.sample,
-            problem.priors,
-            problem.specs,
-            posterior,
-            check,
-            record.record_of(problem, posterior, check),
-            self.summary(),
-        )
+        return trade_off(self.findings, parameter, values)
 
     def figure(self, name: str) -> Figure:
         """Draw one figure.
@@ -467,7 +440,8 @@ class Fit:
         """The contents of a run folder by file name, with or without `figures`."""
         from sirest.report.outputs import makers, run_outputs
 
-        entries = {**self.findings.record, "figures": list(makers(self.problem.model))}
+        entries = record.record_of(self.problem, self.posterior, self.exact_check)
+        entries["figures"] = list(makers(self.problem.model))
         core = partial(record.core_files, self.problem, self.posterior, entries)
         return run_outputs(self.findings, figures, core)
 
@@ -518,4 +492,4 @@ def load(folder: str | PathLike[str], model: Model | None = None) -> Fit:
     -------
     The fit.
     """
-    return Fit(*record.read_run(Path(folder), model))
+    return Fit(*record.read_run(Path(folder), Problem, model))

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -17,39 +16,34 @@ from numpy.typing import ArrayLike
 from sirest.analysis import channels, decomposition, responses
 from sirest.analysis.horizons import either
 from sirest.analysis.sample import Sample
-from sirest.common.arrays import Bools, Floats
+from sirest.common.arrays import Floats
 from sirest.common.errors import DataWarning, InputError, NotMeaningful, SolveError, require_known
 from sirest.common.periods import PeriodName
 from sirest.config.dynare import OPTIONS, Data, DynareEstimation
-from sirest.config.parameters import prepared, with_errors, with_relative_error, within_ranges
+from sirest.config.parameters import prepared, with_relative_error, within_ranges
 from sirest.config.presets import OWN, PRESETS
 from sirest.config.settings import overlay, read_settings, recorded
 from sirest.config.study import Study
 from sirest.data.assembly import with_series
-from sirest.data.observations import Observations
 from sirest.data.settings import SeriesSettings
 from sirest.data.sources import Entry
 from sirest.dynare.files import Folders, ModSource
-from sirest.inference.priors import JointPrior
-from sirest.inference.settings import SamplerSettings
-from sirest.kernels.threads import available_cores, using_cores
+from sirest.inference.specification import Specification, with_errors
+from sirest.kernels.threads import available_cores
 from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior
 from sirest.modelling.series import Observed, Timing, Transform
-from sirest.modelling.vocabulary import ERROR, Parameter, check_values
+from sirest.modelling.vocabulary import ERROR, check_values
 from sirest.reading.files import Files
-from sirest.solve.outcomes import Evaluation, Rejection
 from sirest.solve.steady import steady_state
-from sirest.statespace.choice import engine_of
 from sirest.statespace.engine import Engine
 
-CANDIDATES = 400  # draws from the prior, among which some must have a likelihood
 Point: TypeAlias = Mapping[str, float] | pd.Series
 File: TypeAlias = str | PathLike[str] | pd.Series | pd.DataFrame | Mapping[str, object]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Problem:
+class Problem(Specification):
     """A model with its observations and priors, ready for `estimate`.
 
     Build one with `preset`, `from_config`, `from_data` or `from_series`.
@@ -67,14 +61,6 @@ class Problem:
     settings
         What the problem was built from.
     """
-
-    model: Model
-    observations: Observations
-    priors: Mapping[str, Prior]
-    values: Mapping[str, float]
-    sampler: SamplerSettings
-    title: str
-    settings: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def preset(
@@ -313,19 +299,6 @@ class Problem:
         values[name] = 0.0 if isinstance(error, Prior) else error
         return replace(self, observations=observations, priors=priors, values=values).checked()
 
-    def checked(self) -> Problem:
-        """This problem, once it is known to have a steady state and a likelihood."""
-        check_values(self.specs, self.values)
-        if not self.priors:
-            raise InputError("every parameter is fixed, so there is nothing to estimate.")
-        candidates = self.prior.sample(np.random.default_rng(0), CANDIDATES)
-        self.engine.require_likelihood(candidates[self._possible(candidates)])
-        return self
-
-    def __getstate__(self) -> dict[str, Any]:
-        """What is cached is rebuilt by the process that unpickles this."""
-        return {each.name: getattr(self, each.name) for each in fields(self)}
-
     def __repr__(self) -> str:
         length = self.observations.period.counted(len(self.observations.calendar))
         series = ", ".join(self.observations.variables)
@@ -339,36 +312,16 @@ class Problem:
         )
 
     @property
-    def parameters(self) -> list[str]:
-        """The estimated parameters, in the order of an array's columns."""
-        return list(self.priors)
-
-    @property
     def steady_state(self) -> dict[str, float]:
         """Variables, and the parameters that the calibration targets determine."""
         if self.model.initial_state:
             raise NotMeaningful(f"model {self.model.name} is run forward, and has no steady state.")
         return steady_state(self.model, {name: self.values[name] for name in self.model.defaults})
 
-    @cached_property
-    def specs(self) -> dict[str, Parameter]:
-        """Each parameter's declaration, those of the measurement errors included."""
-        return with_errors(self.model, self.observations.variables)
-
-    @cached_property
-    def engine(self) -> Engine:
-        """The state-space form behind the likelihood. It is internal."""
-        return engine_of(self.model, self.observations, self.values, self.parameters)
-
     @property
     def observed(self) -> Engine:
         """Another name for `engine`."""
         return self.engine
-
-    @cached_property
-    def prior(self) -> JointPrior:
-        """The product of the priors."""
-        return JointPrior(self.priors)
 
     def _draws(self, point: Point | ArrayLike) -> tuple[Floats, bool]:
         """Draws x parameters, and whether a single point was given."""
@@ -423,38 +376,6 @@ class Problem:
         draws, single = self._draws(point)
         values = self.evaluate(draws, precise, available_cores()).values
         return float(values[0]) if single else values
-
-    def _possible(self, draws: Floats) -> Bools:
-        possible = self.prior.contains(draws)
-        for column in self._wider_than_range:
-            possible &= self.specs[self.parameters[column]].range.holds(draws[:, column])
-        return possible
-
-    def _inside(self, draws: Floats, evaluate: Callable[[Floats], Evaluation]) -> Evaluation:
-        possible, (values, unsettled) = self._possible(draws), np.full((2, len(draws)), -np.inf)
-        rejection, found = np.full(len(draws), Rejection.OUT_OF_RANGE), evaluate(draws[possible])
-        values[possible] = found.values
-        rejection[possible] = found.rejection
-        unsettled[possible] = found.unsettled
-        return Evaluation(values, rejection, unsettled)
-
-    def evaluate(self, draws: Floats, precise: bool = False, cores: int = 1) -> Evaluation:
-        """`log_likelihood` of `draws` on so many `cores`, with the reason for each that is minus
-        infinity. `precise` is as there.
-        """
-        return self._inside(draws, lambda inside: self.engine.evaluate(inside, precise, cores))
-
-    def evaluate_exactly(self, draws: Floats, cores: int = 1) -> Evaluation:
-        """`evaluate` of `draws` on so many `cores`, by the particle filter if it is approximate."""
-        with using_cores(cores):
-            return self._inside(draws, self.engine.evaluate_exactly)
-
-    @cached_property
-    def _wider_than_range(self) -> list[int]:
-        """The parameters whose prior reaches values that they cannot take."""
-        ranges = [self.specs[name].range for name in self.priors]
-        low, high = self.prior.low, self.prior.high
-        return [i for i, each in enumerate(ranges) if low[i] < each.low or high[i] > each.high]
 
     def _at(self, point: Point | ArrayLike) -> Sample:
         draws, single = self._draws(point)

@@ -49,7 +49,7 @@ def load_among(folder: Path, models: "Sequence[Model | None]") -> "Fit":
 
 
 @contextmanager
-def _opened(folder: Path, model: str | None) -> Iterator["Fit"]:
+def _opened(folder: Path, model: str | None, warn: bool = True) -> Iterator["Fit"]:
     """Locked throughout, so that results cannot land beside another posterior than their own."""
     from sirest.report.verdict import doubts
     from sirest.runs.folder import locked
@@ -59,7 +59,7 @@ def _opened(folder: Path, model: str | None) -> Iterator["Fit"]:
     own = load_model(model)
     with locked(folder):
         fit = _load(folder, own)
-        console.warn(doubts(fit.findings))
+        console.warn(doubts(fit.findings) if warn else ())
         yield fit
 
 
@@ -76,11 +76,16 @@ def report(
     """Rebuild a run's report, tables and figures from its draws."""
     from sirest.analysis.responses import starting_period
     from sirest.report.outputs import run_outputs
+    from sirest.report.verdict import doubts
     from sirest.runs.folder import commit
 
-    with _opened(folder, model) as fit:
-        starting_period(fit.sample, responses_from)  # a wrong date should not wait for the figures
-        commit(folder, run_outputs(replace(fit.findings, start=responses_from)))
+    with _opened(folder, model, warn=False) as fit:
+        starting_period(
+            fit.findings, responses_from
+        )  # a wrong date should not wait for the figures
+        findings = replace(fit.findings, start=responses_from)
+        console.warn(doubts(findings))
+        commit(folder, run_outputs(findings))
     console.say(f"Wrote {folder / 'report.html'}")
 
 
@@ -146,7 +151,7 @@ def forecast(
         result, problem = fit.forecast(periods, _given(given or []), weeks=weeks), fit.problem
         files, notes, targets = {}, list(result.notes), assignments(target, "--target")
         if hub_config:
-            entry = submission(fit.sample, hub_config, targets, location)
+            entry = submission(fit.findings, hub_config, targets, location)
             name = model_id or "sirest-" + re.sub(r"\W", "_", problem.model.name, flags=re.ASCII)
             files[entry.file(name)] = csv(entry.table, 9)
             notes += entry.notes
@@ -204,7 +209,7 @@ def counterfactual(
     shocks = [shock for text in off or () for shock in text.split(",")]
     with _opened(folder, model) as fit:
         result = fit.counterfactual(values, shocks, shifts)
-        trade_off = fit.trade_off() if fit.sample.lever else None
+        trade_off = fit.trade_off() if fit.findings.lever else None
         files = counterfactual_outputs(result, trade_off, fit.findings)
         commit(folder, files)
     heading = f"With {changes_in_words(result, fit.problem.model)} (medians and 90% intervals):"

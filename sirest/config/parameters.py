@@ -3,7 +3,7 @@
 A measurement error is the parameter `error_VARIABLE`, however the settings state it.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,25 +14,16 @@ from sirest.config.presets import OWN
 from sirest.config.settings import PriorSettings, SeriesSource
 from sirest.config.study import Study
 from sirest.data.observations import Observations
+from sirest.inference.specification import with_errors
 from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior
 from sirest.modelling.series import Given, Observed, Takeover
-from sirest.modelling.vocabulary import ERROR, NON_NEGATIVE, Parameter, check_values
+from sirest.modelling.vocabulary import ERROR, Parameter, check_values
 from sirest.reading.files import Files
 from sirest.solve.linear import reference
 from sirest.solve.steady import steady_state
 
 NEGLIGIBLE = 1e-4  # prior mass outside a parameter's range
-
-
-def with_errors(model: Model, variables: Iterable[str]) -> dict[str, Parameter]:
-    """The model's free parameters, and a measurement error for each observed variable."""
-    specs = {name: model.parameters[name] for name in model.defaults}
-    for name in variables:
-        require_known("variable", [name], model.variables)
-        label = f"{model.variables[name].label}, error s.d."
-        specs.setdefault(ERROR + name, Parameter(0.0, label, NON_NEGATIVE))
-    return specs
 
 
 def within_ranges(

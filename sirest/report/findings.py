@@ -1,28 +1,29 @@
 """The results of one estimation, as the tables, figures and page take them."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from sirest.analysis import channels, checks, decomposition, responses, totals
 from sirest.analysis.counterfactual import Counterfactual, active, counterfactual
 from sirest.analysis.decomposition import Contributions
-from sirest.analysis.exact import ExactCheck
-from sirest.analysis.sample import Sample
+from sirest.analysis.exact import exact_check
+from sirest.analysis.sample import Sample, bands
 from sirest.common.arrays import Floats
 from sirest.common.errors import NotMeaningful
-from sirest.common.periods import Period
-from sirest.data.observations import Observations
+from sirest.inference.correction import ExactCheck
 from sirest.inference.sampler import Posterior
+from sirest.inference.specification import Specification
 from sirest.modelling.model import Model
-from sirest.modelling.prior import Prior
 from sirest.modelling.reporting import Scenario
-from sirest.modelling.vocabulary import Parameter
 from sirest.statespace.engine import INITIAL, MEASUREMENT
+
+ANALYSED_DRAWS = 1000
 
 
 def _or_reason(analysis: Callable[[], pd.DataFrame]) -> pd.DataFrame | str:
@@ -32,37 +33,43 @@ def _or_reason(analysis: Callable[[], pd.DataFrame]) -> pd.DataFrame | str:
         return str(error)
 
 
-@dataclass(frozen=True, eq=False)
-class Findings:
-    """Each analysis is done when it is first needed, and once. One that has no meaning for the
-    model gives the reason in place of its table. Responses begin in the period of `start`.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Findings(Sample):
+    """The sample of a posterior, with each analysis done when it is first needed, and once. One
+    that has no meaning for the model gives the reason in place of its table. Responses begin in
+    the period of `start`.
     """
 
-    title: str
-    sample: Sample
-    priors: Mapping[str, Prior]
-    specs: Mapping[str, Parameter]
+    problem: Specification
     posterior: Posterior
-    exact: ExactCheck | None
-    record: Mapping[str, Any]
-    summary: pd.DataFrame
+    saved_check: ExactCheck | None = None
     start: responses.Day = None
 
-    @property
-    def model(self) -> Model:
-        return self.sample.model
+    @classmethod
+    def of(cls, problem: Specification, posterior: Posterior, check: ExactCheck | None) -> Self:
+        """With draws that are spread evenly over all chains and walkers."""
+        draws = posterior.draws.reshape(-1, len(problem.priors))
+        chosen = draws[np.linspace(0, len(draws) - 1, ANALYSED_DRAWS).astype(int)]
+        parameters = dict(zip(problem.parameters, chosen.T.copy(), strict=True))
+        sample = problem.engine, parameters, len(chosen), problem.sampler.seed
+        return cls(*sample, problem=problem, posterior=posterior, saved_check=check)
 
-    @property
-    def observations(self) -> Observations:
-        return self.sample.observations
+    @cached_property
+    def exact(self) -> ExactCheck | None:
+        return self.saved_check or exact_check(self, self.posterior)
 
-    @property
-    def units(self) -> Mapping[str, str]:
-        return self.sample.units
-
-    @property
-    def period(self) -> Period:
-        return self.sample.period
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        draws = self.posterior.draws.reshape(-1, len(self.problem.priors))
+        columns = {
+            "parameter": self.problem.parameters,
+            "prior": [str(prior) for prior in self.problem.priors.values()],
+            "mode": self.posterior.mode,
+            "mean": draws.mean(axis=0),
+            "sd": draws.std(axis=0, ddof=1),
+        }
+        diagnostics = self.posterior.diagnostics.reset_index(drop=True)
+        return pd.DataFrame(columns | bands(draws)).join(diagnostics)
 
     def times(self, table: pd.DataFrame) -> pd.Series:
         """Where a figure puts each row of a table by period."""
@@ -71,9 +78,9 @@ class Findings:
     def label(self, variable: str) -> str:
         return (self.model.variables.get(variable) or self.model.instruments[variable]).label
 
-    def shown(self, variables: Iterable[str]) -> list[str]:
+    def supported(self, variables: Iterable[str]) -> list[str]:
         """Those that a figure may show, once each."""
-        return self.sample.support.kept(dict.fromkeys(variables))
+        return self.support.kept(dict.fromkeys(variables))
 
     @property
     def withheld(self) -> list[str]:
@@ -82,41 +89,43 @@ class Findings:
         totals = (*reports.quantities.values(), *reports.effects.values())
         lever = [reports.lever.variable] if reports.lever else []
         wanted = [*reports.headline, *lever, *(each.over or each.variable for each in totals)]
-        return self.sample.support.withheld([*wanted, *reports.also])
+        return self.support.withheld([*wanted, *reports.also])
 
     @cached_property
     def draws(self) -> dict[str, Floats]:
-        return {name: self.posterior.draws[..., i].ravel() for i, name in enumerate(self.priors)}
+        return {
+            name: self.posterior.draws[..., i].ravel() for i, name in enumerate(self.problem.priors)
+        }
 
     @cached_property
     def observed(self) -> dict[str, Floats]:
-        return decomposition.observed_paths(self.sample)
+        return decomposition.observed_paths(self)
 
     @property
     def response_date(self) -> pd.Timestamp | None:
         """The last day of the shocks' period. None if responses are the same in every period."""
-        day = self.observations.dates[responses.starting_period(self.sample, self.start)]
+        day = self.observations.dates[responses.starting_period(self, self.start)]
         return day if self.model.initial_state else None
 
     @cached_property
     def irf(self) -> pd.DataFrame:
-        return responses.responses(self.sample, start=self.start)
+        return responses.responses(self, start=self.start)
 
     @cached_property
     def policy(self) -> pd.DataFrame:
         """Responses under each of the lever's rules."""
-        sample, lever = self.sample, self.sample.lever
-        if not lever or lever.shock not in sample.engine.shocks:
+        lever = self.lever
+        if not lever or lever.shock not in self.engine.shocks:
             return pd.DataFrame()
-        shown = sample.among([*sample.headline[:3], lever.variable])
+        shown = self.among([*self.headline[:3], lever.variable])
         return responses.responses_by_value(
-            sample, lever.parameter, lever.compared, lever.shock, shown, self.start
+            self, lever.parameter, lever.compared, lever.shock, shown, self.start
         )
 
     @cached_property
     def _by_source(self) -> list[pd.DataFrame]:
         """Together, so that the draws behind them need not be kept."""
-        parts = Contributions.of(self.sample, self.sample.headline)
+        parts = Contributions.of(self, self.headline)
         grouped = parts.grouped(True)
         return [parts.table(), grouped.table(), grouped.shares()]
 
@@ -134,65 +143,64 @@ class Findings:
 
     @cached_property
     def channels(self) -> pd.DataFrame | None:
-        return channels.channels(self.sample) if self.model.reports.channels else None
+        return channels.channels(self) if self.model.reports.channels else None
 
     @cached_property
     def quantities(self) -> pd.DataFrame:
-        return totals.quantities(self.sample)
+        return totals.quantities(self)
 
     @cached_property
     def scenarios(self) -> dict[str, Counterfactual]:
         """Those of the model's own that this run can answer."""
-        there, found = active(self.sample), {}
+        there, found = active(self), {}
         for name, each in self.model.reports.scenarios.items():
             parts = [part for part in each.parts if part in there]
             if {*each.off, *each.shift} <= there and (parts or not each.parts):
                 off = [*each.off, *parts]
-                found[name] = counterfactual(self.sample, each.changes, off, each.shift)
+                found[name] = counterfactual(self, each.changes, off, each.shift)
         return found
 
     @cached_property
     def smoothed(self) -> pd.DataFrame:
-        return decomposition.smoothed_paths(self.sample)
+        return decomposition.smoothed_paths(self)
 
     @cached_property
     def shocks(self) -> pd.DataFrame:
-        return decomposition.smoothed_shocks(self.sample)
+        return decomposition.smoothed_shocks(self)
 
     @cached_property
     def variance(self) -> pd.DataFrame | str:
-        sample = self.sample
         return _or_reason(
-            lambda: responses.variance_decomposition(sample, sample.headline, None, False)
+            lambda: responses.variance_decomposition(self, self.headline, None, False)
         )
 
     @cached_property
     def moments(self) -> pd.DataFrame | str:
-        return _or_reason(lambda: checks.moments(self.sample))
+        return _or_reason(lambda: checks.moments(self))
 
     @cached_property
     def modes(self) -> pd.DataFrame:
-        variables, engine = self.observations.variables, self.sample.engine
+        variables, engine = self.observations.variables, self.engine
         if len(variables) == 1 and len(engine.shocks) > 1:
             with suppress(NotMeaningful):
-                return checks.main_driver(self.sample, variables[0])
+                return checks.main_driver(self, variables[0])
         return checks.modes(self.model, {**engine.values, **self.draws})
 
     @cached_property
     def prior_shift(self) -> pd.DataFrame:
-        return checks.prior_shift(self.priors, self.draws)
+        return checks.prior_shift(self.problem.priors, self.draws)
 
     @cached_property
     def barely_informed(self) -> set[str]:
-        return checks.barely_informed(self.priors, self.draws)
+        return checks.barely_informed(self.problem.priors, self.draws)
 
     @cached_property
     def predictive(self) -> pd.DataFrame:
-        return checks.predictive(self.sample)
+        return checks.predictive(self)
 
     @cached_property
     def innovations(self) -> pd.DataFrame:
-        return checks.innovations(self.sample)
+        return checks.innovations(self)
 
     @cached_property
     def innovation_tests(self) -> pd.DataFrame:
@@ -200,7 +208,7 @@ class Findings:
 
     @cached_property
     def range_warnings(self) -> list[str]:
-        return checks.range_warnings(self.sample)
+        return checks.range_warnings(self)
 
     def _lacks_path(self, scenario: Scenario) -> bool:
         inputs = self.observations.inputs

@@ -32,9 +32,7 @@ def plot_observed(panel: Axes, findings: Findings, variable: str, levels: bool =
         first + (last - first) / 2,
         seen,
         "o",
-        markersize=3.8
-        if observations.is_coarser(series) or findings.sample.is_survey(variable)
-        else 2.4,
+        markersize=3.8 if observations.is_coarser(series) or findings.is_survey(variable) else 2.4,
         color=style.INK,
         markeredgecolor="white",
         markeredgewidth=0.35,
@@ -53,12 +51,12 @@ def finish(panel: Axes, findings: Findings, variable: str, ticks: int = 9) -> No
 
 
 def _stacked(findings: Findings, table: pd.DataFrame, title: str, question: str) -> Figure:
-    model, variables = findings.model, findings.shown(table["variable"])
+    model, variables = findings.model, findings.supported(table["variable"])
     dates = findings.period.on_axis(findings.observations.dates)
     half = 0.5 if findings.period.numbered else pd.Timedelta(days=findings.period.days / 2)
     edges = pd.Index(dates - half).append(pd.Index(dates[-1:] + half))
     figure, axes = style.panels(
-        len(variables), 1, 2.0, style.titled(title, findings.title), sharex=True
+        len(variables), 1, 2.0, style.titled(title, findings.problem.title), sharex=True
     )
     for panel, variable in zip(axes, variables, strict=True):
         rows = table[table["variable"] == variable]
@@ -102,7 +100,7 @@ def grouped(findings: Findings) -> Figure | None:
 
 
 def channels(findings: Findings) -> Figure | None:
-    if findings.channels is None or not findings.shown(findings.channels["variable"]):
+    if findings.channels is None or not findings.supported(findings.channels["variable"]):
         return None
     question = (
         f"Given all that had happened by each {findings.period.name}, what moved the economy "
@@ -113,10 +111,10 @@ def channels(findings: Findings) -> Figure | None:
 
 def picture(findings: Findings, name: str) -> Figure | None:
     declared, table = findings.model.reports.pictures[name], findings.smoothed
-    if not findings.shown(declared.panels[0][:1]):  # the one that its title is about
+    if not findings.supported(declared.panels[0][:1]):  # the one that its title is about
         return None
-    panels = [shown for each in declared.panels if (shown := findings.shown(each))]
-    title = style.titled(declared.title, findings.title)
+    panels = [shown for each in declared.panels if (shown := findings.supported(each))]
+    title = style.titled(declared.title, findings.problem.title)
     figure, axes = style.panels(len(panels), 1, 1.7, title, sharex=True)
     for panel, variables in zip(axes, panels, strict=True):
         several = len(variables) > 1
@@ -145,9 +143,9 @@ def picture(findings: Findings, name: str) -> Figure | None:
 
 
 def smoothed(findings: Findings) -> Figure:
-    sample, table = findings.sample, findings.smoothed
+    sample, table = findings, findings.smoothed
     others = findings.model.reports.also or list(findings.model.variables)
-    variables = findings.shown(sample.among([*sample.headline, *others]))[
+    variables = findings.supported(sample.among([*sample.headline, *others]))[
         : max(len(sample.headline), 8)
     ]
     title = f"{findings.period.frequency.capitalize()} paths given the data"

@@ -57,7 +57,7 @@ def of_problem(
 def of_fit(findings: Findings) -> str:
     table = tables.formatted(findings.summary).drop(columns=["Mean", "S.d."])
     return display.box(
-        f"{findings.title}, model {findings.model.name}",
+        f"{findings.problem.title}, model {findings.model.name}",
         [*verdict(findings), f"Log evidence {findings.posterior.log_evidence:.2f}."],
         display.table(list(table.columns), table.itertuples(index=False), 2),
     )

@@ -39,7 +39,7 @@ def makers(model: Model) -> dict[str, Maker]:
         "channels": history_figures.channels,
         **{name: partial(history_figures.picture, name=name) for name in reports.pictures},
         **{name: partial(scenario_figures.scenario, name=name) for name in reports.scenarios},
-        "data": lambda found: data_figure.data(found.observations, model, found.title),
+        "data": lambda found: data_figure.data(found.observations, model, found.problem.title),
         "prior_posterior": posterior_figures.prior_and_posterior,
         "traces": posterior_figures.traces,
         "decomposition": history_figures.decomposition,

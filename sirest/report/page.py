@@ -3,6 +3,8 @@
 import base64
 import json
 from collections.abc import Callable, Mapping
+from importlib.metadata import version
+from platform import python_version
 from typing import Any
 
 import pandas as pd
@@ -14,13 +16,19 @@ from sirest.report.tables import NOTE, formatted
 from sirest.report.text import number, one_line
 from sirest.report.verdict import is_sound, verdict
 
+PACKAGES = ("sirest", "numpy", "scipy", "numba", "emcee", "arviz")
+
+
+def versions() -> dict[str, str]:
+    return {"python": python_version()} | {name: version(name) for name in PACKAGES}
+
 
 def _readable(
     table: pd.DataFrame, findings: Findings, style: Callable[[float], str] = number
 ) -> pd.DataFrame:
     """Words for codes, rounded numbers and plain headings."""
     model = findings.model
-    table = table[~table["variable"].isin(findings.sample.support.lacking)]
+    table = table[~table["variable"].isin(findings.support.lacking)]
     words = {
         "variable": lambda name: model.variables[name].label,
         "source": lambda name: source_label(model, name),
@@ -72,15 +80,15 @@ def filled(template: str, **values: Any) -> str:
 
 def page(findings: Findings, files: Mapping[str, bytes]) -> str:
     """`files` holds the rendered figures."""
-    record, summary, moments = findings.record, formatted(findings.summary), findings.moments
-    summary.insert(1, "Meaning", [findings.specs[name].label for name in summary["Parameter"]])
-    fixed = {
-        k: f"{v:.6g}" for k, v in record["problem"]["values"].items() if k not in findings.priors
-    }
+    problem, summary, moments = findings.problem, formatted(findings.summary), findings.moments
+    summary.insert(1, "Meaning", [problem.specs[name].label for name in summary["Parameter"]])
+    fixed = {k: f"{v:.6g}" for k, v in problem.values.items() if k not in problem.priors}
     return filled(
         "page.html",
-        title=one_line(findings.title),
-        record=record,
+        title=one_line(problem.title),
+        problem=problem,
+        posterior=findings.posterior,
+        versions=versions(),
         found=sentences.found(findings),
         verdict=verdict(findings),
         sound=is_sound(findings),
@@ -99,8 +107,8 @@ def page(findings: Findings, files: Mapping[str, bytes]) -> str:
         tests=_tests(findings),
         predictive=_readable(findings.predictive, findings),
         fixed=pd.DataFrame(
-            [(name, findings.specs[name].label, value) for name, value in fixed.items()],
+            [(name, problem.specs[name].label, value) for name, value in fixed.items()],
             columns=["Parameter", "Meaning", "Value"],
         ),
-        settings=json.dumps(record["settings"], indent=2, ensure_ascii=False),
+        settings=json.dumps(problem.settings, indent=2, ensure_ascii=False),
     )

@@ -26,8 +26,10 @@ def _log_axis(axis: Axis) -> None:
 
 
 def prior_and_posterior(findings: Findings) -> Figure:
-    figure, axes = style.panels(len(findings.priors), 3, 1.3, "Prior and posterior")
-    for index, (panel, (name, prior)) in enumerate(zip(axes, findings.priors.items(), strict=True)):
+    figure, axes = style.panels(len(findings.problem.priors), 3, 1.3, "Prior and posterior")
+    for index, (panel, (name, prior)) in enumerate(
+        zip(axes, findings.problem.priors.items(), strict=True)
+    ):
         draws = findings.posterior.draws[..., index].ravel()
         logarithmic = _logarithmic(prior, draws)
         scaled = np.log10(draws) if logarithmic else draws
@@ -52,7 +54,7 @@ def prior_and_posterior(findings: Findings) -> Figure:
         if logarithmic:
             panel.set_xscale("log")
             _log_axis(panel.xaxis)
-        panel.set_title(style.panel_title(findings.specs[name].label, 38), fontsize=7.5)
+        panel.set_title(style.panel_title(findings.problem.specs[name].label, 38), fontsize=7.5)
     figure.supylabel("Density (per factor of ten on log axes)")
     style.legend_below(figure, axes[:1])
     return figure
@@ -62,16 +64,18 @@ def traces(findings: Findings) -> Figure:
     draws = findings.posterior.draws
     steps = np.linspace(0, draws.shape[1] - 1, TRACE_POINTS).astype(int)
     figure, axes = style.panels(
-        len(findings.priors), 3, 1.3, "Traces of the independent ensembles, thinned"
+        len(findings.problem.priors), 3, 1.3, "Traces of the independent ensembles, thinned"
     )
-    for index, (panel, (name, prior)) in enumerate(zip(axes, findings.priors.items(), strict=True)):
+    for index, (panel, (name, prior)) in enumerate(
+        zip(axes, findings.problem.priors.items(), strict=True)
+    ):
         for chain, path in enumerate(draws[:, steps, index]):
             colour = style.NEUTRAL[chain % len(style.NEUTRAL)]
             panel.plot(steps, path, linewidth=0.45, color=colour, label=f"Ensemble {chain + 1}")
         if _logarithmic(prior, draws[..., index]):
             panel.set_yscale("log")
             _log_axis(panel.yaxis)
-        panel.set_title(style.panel_title(findings.specs[name].label, 38), fontsize=7.5)
+        panel.set_title(style.panel_title(findings.problem.specs[name].label, 38), fontsize=7.5)
         if index >= len(axes) - 3:
             panel.set_xlabel("Draw")
     style.legend_below(figure, axes[:1])

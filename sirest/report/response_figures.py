@@ -92,12 +92,12 @@ def responses(findings: Findings, shock: str) -> Figure | None:
         return None
     observed = findings.observations.variables
     if model.source:  # a file may list its variables, but in no telling order
-        wanted = findings.shown([*observed, *(model.reports.headline or model.variables)])
+        wanted = findings.supported([*observed, *(model.reports.headline or model.variables)])
     else:
-        wanted = findings.shown([*observed, *model.variables])[:SHOWN]
+        wanted = findings.supported([*observed, *model.variables])[:SHOWN]
     paths = table.pivot(index=findings.period.column, columns="variable", values=list(BANDS))
     paths = pd.concat([paths[band] for band in BANDS], ignore_index=True)
-    variables, note = worth_showing(model, paths[findings.shown(paths)], wanted)
+    variables, note = worth_showing(model, paths[findings.supported(paths)], wanted)
     title = f"{source_label(model, shock)} of one standard deviation: median and 90% band"
     figure, axes = style.panels(len(variables), 3, 1.4, title, sharex=len(variables) % 3 == 0)
     for panel, variable in zip(axes, variables, strict=True):
@@ -109,10 +109,10 @@ def responses(findings: Findings, shock: str) -> Figure | None:
 
 
 def policy(findings: Findings) -> Figure | None:
-    model, table, lever = findings.model, findings.policy, findings.sample.lever
-    if table.empty or not lever or not findings.shown([lever.variable]):
+    model, table, lever = findings.model, findings.policy, findings.lever
+    if table.empty or not lever or not findings.supported([lever.variable]):
         return None
-    variables = findings.shown(table["variable"])
+    variables = findings.supported(table["variable"])
     title = f"{source_label(model, lever.shock)} as {lever.tool} reacts more: median and 90% band"
     figure, axes = style.panels(len(variables), 2, 1.9, title)
     colours = [style.colour_of(model, lever.shock), style.ACCENT, style.INK]
@@ -133,7 +133,7 @@ def variance(findings: Findings) -> Figure | None:
     model, table = findings.model, findings.variance
     if isinstance(table, str) or table.empty:
         return None
-    variables = findings.shown(table["variable"])
+    variables = findings.supported(table["variable"])
     figure, axes = style.panels(
         len(variables), 3, 2.2, "Forecast-error variance by shock: posterior mean", sharey=True
     )

@@ -27,9 +27,9 @@ def fan_chart(forecast: Forecast, findings: Findings, levels: bool) -> Figure:
         if levels
         else dict(zip(variables, forecast.paths.transpose(2, 0, 1), strict=True))
     )
-    shown = {name: shown[name] for name in findings.shown(shown)}
+    shown = {name: shown[name] for name in findings.supported(shown)}
     given = " and ".join(mid_sentence(findings.label(name)) for name in forecast.given)
-    heading = style.titled(f"Forecast{' given ' + given if given else ''}", findings.title)
+    heading = style.titled(f"Forecast{' given ' + given if given else ''}", findings.problem.title)
     figure, axes = style.panels(len(shown), 1, 1.7, heading, sharex=True)
     for panel, (name, paths) in zip(axes, shown.items(), strict=True):
         for cover, shade in FANS.items():
@@ -66,17 +66,17 @@ def _beside_history(
 
 def counterfactual(result: Counterfactual, findings: Findings) -> Figure:
     title = f"History with {changes_in_words(result, findings.model)}"
-    return _beside_history(result, findings, findings.shown(result.table["variable"]), title, 2)
+    return _beside_history(result, findings, findings.supported(result.table["variable"]), title, 2)
 
 
 def scenario(findings: Findings, name: str) -> Figure | None:
     """The variables behind the model's first effect and its last: what is gained, at what cost."""
     result = findings.scenarios.get(name)
-    if not result or not (kept := findings.sample.support.kept_totals(result.totals)):
+    if not result or not (kept := findings.support.kept_totals(result.totals)):
         return None
     first, *_, last = [total.variable for total in kept.values()] * 2
     label = findings.model.reports.scenarios[name].label
-    title = style.titled(f"{findings.label(first)} {label}", findings.title)
+    title = style.titled(f"{findings.label(first)} {label}", findings.problem.title)
     return _beside_history(result, findings, list(dict.fromkeys([first, last])), title, 1)
 
 
@@ -84,8 +84,8 @@ def trade_off(
     table: pd.DataFrame, totals: Mapping[str, Total], findings: Findings
 ) -> Figure | None:
     """Each gain and its cost against the lever, and against each other."""
-    lever = findings.sample.lever
-    found = set(table["effect"]) & set(findings.sample.support.kept_totals(totals))
+    lever = findings.lever
+    found = set(table["effect"]) & set(findings.support.kept_totals(totals))
     if not lever or not (trades := [pair for pair in lever.trades if set(pair) <= found]):
         return None
     effects = {

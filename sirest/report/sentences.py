@@ -121,14 +121,16 @@ def _channels(findings: Findings) -> list[str]:
 
 
 def _assumed(findings: Findings, total: Total) -> str:
-    sample = findings.sample
+    sample = findings
     if not total.assumes or any(map(sample.is_survey, findings.observations.variables)):
         return ""
     name, words = total.assumes
-    if name not in findings.specs:  # a variant may have dropped it
+    if name not in findings.problem.specs:  # a variant may have dropped it
         return ""
-    if name in findings.priors:
-        middle, low, high = 100 * findings.priors[name].quantile(np.array([0.5, 0.05, 0.95]))
+    if name in findings.problem.priors:
+        middle, low, high = 100 * findings.problem.priors[name].quantile(
+            np.array([0.5, 0.05, 0.95])
+        )
         fitted = 100 * np.median(findings.draws[name])
         rate = f"{middle:.2g}% ({low:.2g}% to {high:.2g}%), which the fit puts at {fitted:.2g}%"
     else:
@@ -156,7 +158,7 @@ def _sentence(claim: str, clauses: Sequence[str]) -> str:
 
 
 def _quantities(findings: Findings) -> list[str]:
-    sample, sentences = findings.sample, []
+    sample, sentences = findings, []
     kept = sample.support.kept_totals(findings.model.reports.quantities)
     for row in findings.quantities.itertuples():
         if total := kept.get(row.quantity):
@@ -171,10 +173,10 @@ def _scenarios(findings: Findings) -> list[str]:
     """Each by the first of its effects that the run supports."""
     sentences = []
     for name, result in findings.scenarios.items():
-        for effect, total in list(findings.sample.support.kept_totals(result.totals).items())[:1]:
+        for effect, total in list(findings.support.kept_totals(result.totals).items())[:1]:
             before = result.before.set_index("effect").loc[effect]
             against = f"a fitted {rough(before['median'], total.unit)}"
-            if (reported := totals.reported(findings.sample, total)) is not None:
+            if (reported := totals.reported(findings, total)) is not None:
                 against += f" and a reported {rough(reported, total.unit)}"
             claim = (
                 f"{sentence_case(findings.model.reports.scenarios[name].label)}, the model finds "
@@ -187,7 +189,7 @@ def _scenarios(findings: Findings) -> list[str]:
 def of_counterfactual(findings: Findings, result: Counterfactual) -> list[str]:
     """Each effect that the run supports."""
     sentences = []
-    for effect, total in findings.sample.support.kept_totals(result.totals).items():
+    for effect, total in findings.support.kept_totals(result.totals).items():
         span = span_of(total, result.totals, findings.period)
         claim = change_in_words(findings, result, effect)
         claim += " on average" if total.how == "mean" else ""
@@ -197,10 +199,10 @@ def of_counterfactual(findings: Findings, result: Counterfactual) -> list[str]:
 
 
 def _policy(findings: Findings) -> list[str]:
-    lever = findings.sample.lever
-    if not lever or lever.parameter not in findings.priors:
+    lever = findings.lever
+    if not lever or lever.parameter not in findings.problem.priors:
         return []
-    if not findings.sample.support.kept([lever.variable]):
+    if not findings.support.kept([lever.variable]):
         return []
     draws = findings.draws[lever.parameter]
     negative, (low, high) = np.mean(draws < 0), np.quantile(draws, [0.05, 0.95])

@@ -43,7 +43,7 @@ def summary_markdown(findings: Findings) -> str:
     table = formatted(findings.summary)
     rows = [(f"`{name}`", *rest) for name, *rest in table.itertuples(index=False)]
     body = pipe_table(list(table.columns), rows, 2)
-    return f"# Posterior: {markdown(findings.title)}\n\n{body}\n{_status(findings)}\n"
+    return f"# Posterior: {markdown(findings.problem.title)}\n\n{body}\n{_status(findings)}\n"
 
 
 def summary_latex(findings: Findings) -> str:
@@ -57,7 +57,7 @@ def summary_latex(findings: Findings) -> str:
         r"% Needs \usepackage{booktabs}",
         r"\begin{table}",
         r"\centering",
-        rf"\caption{{Priors and posterior: {latex(findings.title[:CAPTION])}}}",
+        rf"\caption{{Priors and posterior: {latex(findings.problem.title[:CAPTION])}}}",
         r"\scriptsize\setlength{\tabcolsep}{3pt}",
         r"\makebox[\linewidth]{%",
         rf"\begin{{tabular}}{{ll{'r' * len(HEADINGS)}}}",

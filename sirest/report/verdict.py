@@ -17,9 +17,7 @@ def convergence(findings: Findings) -> str:
     )
     if posterior.converged:
         return f"The sampler converged: {figures}."
-    if (
-        moved := moved_share(posterior.draws, findings.record["problem"]["sampler"]["walkers"])
-    ) < MOVED:
+    if (moved := moved_share(posterior.draws, findings.problem.sampler.walkers)) < MOVED:
         figures = f"in one ensemble {1 - moved:.0%} of the walkers never moved; {figures}"
     return (
         f"The sampler has NOT converged, so do not rely on these results: {figures} "
@@ -62,15 +60,15 @@ def exactness(findings: Findings) -> list[str]:
 def conflicts(findings: Findings) -> list[str]:
     """Of the posterior with its priors, and of the fit with its data."""
     said = []
-    for name, median in beyond_priors(findings.priors, findings.draws).items():
-        low, high = (rough(findings.priors[name].quantile(level)) for level in (0.05, 0.95))
-        label = mid_sentence(findings.specs[name].label)
+    for name, median in beyond_priors(findings.problem.priors, findings.draws).items():
+        low, high = (rough(findings.problem.priors[name].quantile(level)) for level in (0.05, 0.95))
+        label = mid_sentence(findings.problem.specs[name].label)
         said.append(
             f"The data conflict with the prior of {name} ({label}): "
             f"the posterior median is {rough(median)}, far outside the prior's 90% interval of "
             f"{low} to {high}. The model or that prior does not suit these data."
         )
-    for miss in misses(findings.sample):
+    for miss in misses(findings):
         label = mid_sentence(findings.label(miss.variable))
         what = (
             f"the survey of {label} {findings.period.during(miss.day)}"

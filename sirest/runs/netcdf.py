@@ -14,7 +14,7 @@ from sirest.analysis.sample import Sample
 from sirest.common.arrays import Floats
 from sirest.data.observations import Observations
 from sirest.inference.sampler import Posterior
-from sirest.problem import Problem
+from sirest.inference.specification import Specification
 from sirest.statespace.engine import simulated_data
 
 THINNED = 500  # draws in all, of each group that has a value for every observation
@@ -65,7 +65,7 @@ def _by_series(observations: Observations, values: Floats, **leading: Any) -> Gr
     return group
 
 
-def groups(problem: Problem, posterior: Posterior) -> dict[str, Group]:
+def groups(problem: Specification, posterior: Posterior) -> dict[str, Group]:
     """Observations are as the filter sees them. A thinned group's `draw` coordinate holds the
     draws' numbers in the posterior.
     """

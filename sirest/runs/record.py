@@ -10,12 +10,11 @@ from dataclasses import asdict, fields
 from importlib.metadata import version
 from pathlib import Path
 from platform import python_version
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from sirest.analysis.exact import ExactCheck
 from sirest.common.arrays import Floats
 from sirest.common.errors import InputError, ModelWarning, SirestError
 from sirest.common.periods import PERIODS, WEEK
@@ -23,12 +22,13 @@ from sirest.config.presets import BUILT_IN, chosen, declares
 from sirest.data.calendar import Calendar
 from sirest.data.observations import Observations, Series
 from sirest.dynare.files import ModSource
+from sirest.inference.correction import ExactCheck
 from sirest.inference.rejections import Rejections
 from sirest.inference.sampler import Posterior
 from sirest.inference.settings import SamplerSettings
+from sirest.inference.specification import Specification
 from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior
-from sirest.problem import Problem
 from sirest.runs import netcdf
 from sirest.runs.folder import CHECKPOINT, RECORD, settle
 from sirest.runs.signature import first_difference, signature
@@ -43,7 +43,8 @@ FIGURES_OF_VERSION_1 = [
 OBSERVATIONS, POSTERIOR = "observations.csv", "posterior.nc"
 PACKAGES = ("sirest", "numpy", "scipy", "numba", "emcee", "arviz")
 RESULTS = ("converged", "log_evidence", "log_evidence_error", "likelihood_calls", "updated")
-Run: TypeAlias = tuple[Problem, Posterior, ExactCheck | None]
+Kind = TypeVar("Kind", bound=Specification)
+Run: TypeAlias = tuple[Kind, Posterior, ExactCheck | None]
 
 
 def digest(content: bytes) -> str:
@@ -69,7 +70,7 @@ def _stated(prior: Prior) -> dict[str, Any]:
     return {f.name: x for f in fields(prior) if (x := getattr(prior, f.name)) != f.default}
 
 
-def task_description(problem: Problem) -> dict[str, Any]:
+def task_description(problem: Specification) -> dict[str, Any]:
     """What a study's finished tasks are found by. An earlier format's serve if counts are large."""
     described = describe(problem)
     if not any(series.has_small_counts for series in problem.observations.series):
@@ -79,7 +80,7 @@ def task_description(problem: Problem) -> dict[str, Any]:
     return described
 
 
-def describe(problem: Problem) -> dict[str, Any]:
+def describe(problem: Specification) -> dict[str, Any]:
     """All that determines the draws, and all that is needed to rebuild the problem.
 
     Checkpoints and finished tasks are found by this, so a problem that an earlier release could
@@ -126,7 +127,9 @@ def differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
         yield f"{key} was {old} and is now {new}"
 
 
-def record_of(problem: Problem, posterior: Posterior, check: ExactCheck | None) -> dict[str, Any]:
+def record_of(
+    problem: Specification, posterior: Posterior, check: ExactCheck | None
+) -> dict[str, Any]:
     observations, described = problem.observations, describe(problem)
     return {
         "format_version": FORMAT_VERSION,
@@ -162,7 +165,7 @@ def figures_in(folder: Path) -> list[str]:
 
 
 def core_files(
-    problem: Problem, posterior: Posterior, record: Mapping[str, Any]
+    problem: Specification, posterior: Posterior, record: Mapping[str, Any]
 ) -> dict[str, bytes]:
     files = {
         POSTERIOR: netcdf.encoded(netcdf.groups(problem, posterior)),
@@ -271,7 +274,7 @@ def _observations(folder: Path, record: Mapping[str, Any], model: Model) -> Obse
     )
 
 
-def _warn_of_negative_sizes(folder: Path, problem: Problem, draws: Floats) -> None:
+def _warn_of_negative_sizes(folder: Path, problem: Specification, draws: Floats) -> None:
     for name in (f"sigma_{shock}" for shock in problem.model.shocks):
         if name in problem.priors and (draws[..., problem.parameters.index(name)] < 0).any():
             message = (
@@ -281,7 +284,9 @@ def _warn_of_negative_sizes(folder: Path, problem: Problem, draws: Floats) -> No
             warnings.warn(message, ModelWarning, stacklevel=5)
 
 
-def _rebuild(folder: Path, record: Mapping[str, Any], given: Model | None) -> Run:
+def _rebuild(
+    folder: Path, record: Mapping[str, Any], kind: type[Kind], given: Model | None
+) -> Run[Kind]:
     import xarray
 
     saved, model = record["problem"], _model_of(folder, record, given)
@@ -293,7 +298,7 @@ def _rebuild(folder: Path, record: Mapping[str, Any], given: Model | None) -> Ru
                 "release gave them makes the fit too high. Estimate it again."
             )
             warnings.warn(message, ModelWarning, stacklevel=4)
-    problem = Problem(
+    problem = kind(
         model,
         observations,
         {name: Prior(**prior) for name, prior in saved["priors"].items()},
@@ -317,10 +322,10 @@ def _rebuild(folder: Path, record: Mapping[str, Any], given: Model | None) -> Ru
     return problem, Posterior(draws, mode, diagnostics, *results), check
 
 
-def read_run(folder: Path, model: Model | None = None) -> Run:
+def read_run(folder: Path, kind: type[Kind], model: Model | None = None) -> Run[Kind]:
     record = read_record(folder)
     try:
-        return _rebuild(folder, record, model)
+        return _rebuild(folder, record, kind, model)
     except SirestError:
         raise
     except (KeyError, TypeError, ValueError, AttributeError, OSError) as error:

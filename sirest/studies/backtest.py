@@ -45,8 +45,8 @@ def forecast_from(problem: Problem, origin: str) -> Result:
     )
     fit, horizon = sampled(problem, with_mode=False), HORIZONS[calendar.period].scored
     unseen = int(calendar.period.count(calendar.dates[-1], pd.DatetimeIndex([day]))[0])
-    table = predictions(fit.sample, max(unseen + horizon, 1), hub.LEVELS)
-    table = hub.as_hub(table, fit.sample, day)
+    table = predictions(fit.findings, max(unseen + horizon, 1), hub.LEVELS)
+    table = hub.as_hub(table, fit.findings, day)
     table = table[table["target_end_date"] <= day + horizon * calendar.period.step]
     return {
         "status": status(fit),

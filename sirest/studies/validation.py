@@ -96,12 +96,12 @@ def simulation_based_calibration(
 def smoothed_band(problem: Problem, variable: str) -> Result:
     """Estimate, and give a variable's median and 90% band by period, to set against other data."""
     fit = sampled(problem, with_mode=False)
-    check, band = fit.exact_check, bands(fit.sample.paths([variable])[..., 0])
+    check, band = fit.exact_check, bands(fit.findings.paths([variable])[..., 0])
     return {
         "status": status(fit),
         "effective_share": check.effective_share if check else None,
         "corrected": fit.posterior.corrected,
-        "out_of_range": bool(range_warnings(fit.sample)),
+        "out_of_range": bool(range_warnings(fit.findings)),
         "band": {"date": problem.observations.dates.strftime("%Y-%m-%d").tolist()}
         | {name: values.tolist() for name, values in band.items()},
     }

@@ -25,7 +25,7 @@ POLICY = pd.Series(0.6 * (CASES.index > "2020-03-20"), CASES.index, name="policy
 
 @pytest.fixture(autouse=True)
 def few_draws(monkeypatch):
-    monkeypatch.setattr("sirest.fit.ANALYSED_DRAWS", 104)
+    monkeypatch.setattr("sirest.report.findings.ANALYSED_DRAWS", 104)
 
 
 def fitted(preset="pandemic", wide=(), values=None, **options):
@@ -133,10 +133,10 @@ def test_a_total_that_the_fit_misses_is_flagged():
     """Deaths that cases cannot explain, with an error so large that the fit ignores them."""
     spiky = DEATHS.where(np.arange(len(DEATHS)) % 4 > 0, 10 * DEATHS)
     fit = fitted(deaths=spiky, fixed={"error_deaths": 1.0}, **US)
-    (miss,) = misses(fit.sample)
+    (miss,) = misses(fit.findings)
     assert miss.observed == spiky["2020-03-07":"2020-10-03"].sum() > 1.3 * miss.fitted
     assert "The fit misses the total of deaths" in " ".join(verdict(fit.findings))
-    assert not misses(fitted(deaths=DEATHS, **US).sample)
+    assert not misses(fitted(deaths=DEATHS, **US).findings)
 
 
 def test_the_first_years_model_warns_of_a_later_sample(cli):

@@ -35,7 +35,7 @@ def assert_adds_up(sample):
 
 
 def test_decomposition_adds_up_to_every_observation_for_every_posterior_draw(fit):
-    assert_adds_up(fit.sample)
+    assert_adds_up(fit.findings)
 
 
 def test_decomposition_adds_up_at_the_papers_scale_with_tiny_shocks():

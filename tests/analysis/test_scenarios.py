@@ -93,7 +93,7 @@ def test_containment_averts_cases_in_the_waves_at_a_cost_that_rises_with_it(fit)
 
 
 def test_draws_without_a_solution_under_the_new_rule_are_counted(fit):
-    result, sample = fit.counterfactual({"xi": -0.4}), fit.sample
+    result, sample = fit.counterfactual({"xi": -0.4}), fit.findings
     points = pd.DataFrame(sample.parameters).assign(xi=-0.4).to_dict("records")
     assert 0 < result.unsolved < result.draws
     assert result.unsolved == sum(oracle.solve(p, fit.problem.steady_state) is None for p in points)

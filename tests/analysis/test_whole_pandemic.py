@@ -131,7 +131,7 @@ def test_simulated_data_keep_the_first_state_that_they_were_drawn_from(pandemic)
 
 
 def test_a_run_with_a_survey_meets_it_and_gives_every_answer(whole, cli, monkeypatch):
-    monkeypatch.setattr(sirest.fit, "ANALYSED_DRAWS", 64)
+    monkeypatch.setattr(sirest.report.findings, "ANALYSED_DRAWS", 64)
     Path("surveys.csv").write_text("date,percent\n2021-01-02,9\n")
     fixed = {name: prior.quantile(0.5) for name, prior in whole.priors.items()}
     del fixed["fatality"]

@@ -5,7 +5,8 @@ from scipy import stats
 from scipy.special import logsumexp, softmax
 
 import sirest
-from sirest import Prior, correction
+from sirest import Prior
+from sirest.inference import correction
 from sirest.inference.priors import JointPrior
 from sirest.inference.pseudo_marginal import sample_pseudo_marginal
 from sirest.inference.sampler import sample

@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 import sirest
-from sirest import Prior, correction
+from sirest import Prior
+from sirest.inference import correction
 from sirest.inference.priors import JointPrior
 from sirest.inference.reweighting import draws_needed, reweight
 from sirest.inference.sampler import sample

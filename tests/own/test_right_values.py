@@ -166,7 +166,7 @@ def test_lost_draws_are_counted_by_their_cause():
         small(fold, "y m", a=1.0, b=0.5), {"y": noise() + 2}, priors, sampler=sampler
     )
     fit = sirest.estimate(problem)
-    lost = fit.findings.record["lost"]["calls"]
+    lost = fit.posterior.rejections.calls
     # Each cause takes a quarter of the 800 draws from the prior, and some later draws.
     fewest = 200 - ERRORS * np.sqrt(200 * 0.75)
     assert lost["steady_state_not_found"] >= fewest and lost["no_unique_solution"] >= fewest

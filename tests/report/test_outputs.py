@@ -118,7 +118,11 @@ def test_the_table_compiles_with_booktabs_alone_under_any_title(tmp_path):
     findings = sirest.load(SAVED_RUN).findings
     letters = "".join(map(chr, [*range(32, 0x600), *range(0x1E00, 0x2300), 0x4E2D, 0x1F600]))
     titles = [HOSTILE, "x" * 9000, *(letters[at : at + 300] for at in range(0, len(letters), 300))]
-    tables = [summary_latex(replace(findings, title=title)) + r"\clearpage" for title in titles]
+    tables = [
+        summary_latex(replace(findings, problem=replace(findings.problem, title=title)))
+        + r"\clearpage"
+        for title in titles
+    ]
     preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
     (tmp_path / "t.tex").write_text("\n".join([preamble, *tables, r"\end{document}"]), "ascii")
     subprocess.run(
