@@ -15,13 +15,13 @@ import pandas as pd
 from reproduce_backtests import five_places
 from reproduce_models import model_files
 from reproduce_places import countries, states_given_a_survey, states_without_surveys
+from validation import rolling_forecasts, simulation_based_calibration
 
 import sirest
 from sirest.report import rendering, study_figures, style
 from sirest.report.outputs import counterfactual_outputs, forecast_outputs
 from sirest.report.text import csv
 from sirest.studies.backtest import backtest
-from sirest.studies.validation import rolling_forecasts, simulation_based_calibration
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"

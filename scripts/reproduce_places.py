@@ -10,13 +10,13 @@ The folder of places holds three files, which are not ours to publish:
 
 import numpy as np
 import pandas as pd
+from validation import smoothed_band
 
 import sirest
 from sirest.report import rendering, style
 from sirest.report.study_figures import MARKS
 from sirest.report.text import csv
 from sirest.studies.tasks import Task, run_tasks
-from sirest.studies.validation import smoothed_band
 
 # Enough for a median and a 90% band. These studies do not use the evidence.
 SAMPLER = {"particles": 600, "walkers": 32, "min_ess": 200, "max_r_hat": 1.05}

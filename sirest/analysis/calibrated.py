@@ -1,4 +1,6 @@
-"""What a linearised model implies at its default parameters, with no data."""
+"""What a model implies at its default parameters, with no data."""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -6,12 +8,16 @@ import pandas as pd
 from sirest.analysis.horizons import HORIZONS, checked
 from sirest.analysis.sample import tidy
 from sirest.common.arrays import Floats
-from sirest.common.errors import NotMeaningful, SolveError
+from sirest.common.errors import InputError, NotMeaningful, SolveError, require_known
 from sirest.common.periods import PERIODS
 from sirest.modelling.model import Model
+from sirest.solve.foresight import Foresight
 from sirest.solve.linear import LinearModel, Solution, reference
 from sirest.solve.outcomes import Rejection
+from sirest.solve.steady import steady_state
 from sirest.statespace.linear.system import stationary_covariance
+
+FORESEEN_PERIODS = 200
 
 
 def _solved(model: Model) -> tuple[Solution, Floats]:
@@ -62,3 +68,23 @@ def moments(model: Model) -> pd.DataFrame:
         "sd": np.sqrt(variance),
         "autocorrelation": lagged / np.where(variance > 1e-24, variance, np.nan),
     })  # fmt: skip
+
+
+def foreseen(model: Model, periods: int | None, shocks: Mapping[str, Sequence[float]]) -> Foresight:
+    """The problem of a path that starts and ends at the steady state."""
+    names = {shock: f"eps_{shock}" for shock in model.shocks} | {n: n for n in model.instruments}
+    require_known("shock", shocks, names)
+    periods = checked(FORESEEN_PERIODS if periods is None else periods, PERIODS[model.period])
+    paths = {names[name]: np.atleast_1d(np.asarray(x, dtype=float)) for name, x in shocks.items()}
+    if any(x.ndim != 1 or len(x) > periods or not np.isfinite(x).all() for x in paths.values()):
+        raise InputError(f"each shock's path must be at most {periods} finite numbers.")
+    steady = {} if model.initial_state else steady_state(model, model.defaults)
+    values = model.defaults | {name: steady[name] for name in model.calibrated}
+    return Foresight(model, values, periods, steady, steady, paths)
+
+
+def foreseen_paths(problem: Foresight) -> pd.DataFrame:
+    """The level of each variable and input. Period 0 is the initial condition."""
+    paths = problem.solve() | {name: problem.input(name) for name in problem.model.inputs}
+    columns = {name: np.append(problem.before(name, 1), path) for name, path in paths.items()}
+    return pd.DataFrame(columns).rename_axis("period").reset_index(allow_duplicates=True)

@@ -22,13 +22,14 @@ from sirest.common.errors import InputError
 from sirest.common.flags import is_mod
 
 if TYPE_CHECKING:
-    from sirest.calibrated_simulation import CalibratedSimulation
+    from sirest.modelling.model import Model
+    from sirest.simulation import Simulation
 
 MODELS = "FILE.mod, sir-macro, new-keynesian, shopper-worker, daily-welfare or stochastic-sir."
 
 
 def _describe(model: str) -> None:
-    from sirest.simulation import companion
+    from sirest.analysis.companions import companion
 
     chosen = companion(model)
     rows = [
@@ -39,10 +40,9 @@ def _describe(model: str) -> None:
     print(f"Policies: {', '.join(chosen.policies)}\nScenarios: {', '.join(chosen.scenarios)}")
 
 
-def _show(result: "CalibratedSimulation", folder: Path) -> None:
+def _show(model: "Model", result: "Simulation", folder: Path) -> None:
     from sirest.report.text import number
 
-    model = result.model
     if result.paths is not None:
         header, table = (
             ["Variable", "Period 0", "Period 1", "Last"],
@@ -96,6 +96,7 @@ def simulate(
 ) -> None:
     """Solve a model with no data: its responses and moments, or a nonlinear path."""
     from sirest import simulation
+    from sirest.modelling.model import Model
     from sirest.report.text import number
     from sirest.runs.folder import fresh_folder
 
@@ -130,8 +131,8 @@ def simulate(
         **dynare_options(name, period=period, order=order, include_from=include_from),
     )
     folder = result.save(out or fresh_folder(result.model.name), overwrite)
-    if not isinstance(result, simulation.Simulation):
-        _show(result, folder)
+    if isinstance(result.model, Model):
+        _show(result.model, result, folder)
         return
     rows = [
         (name, value if isinstance(value, int) else number(value, 7 if name == "welfare" else 4))

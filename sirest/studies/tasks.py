@@ -37,7 +37,7 @@ RESTARTS = 3
 
 @dataclass(frozen=True)
 class Task:
-    """`function(*problems, *texts)`, which must be importable on the workers."""
+    """`function(*problems, *texts)`, which workers import, or are sent by cloudpickle."""
 
     function: Callable[..., Result]
     problems: tuple[Problem, ...]

@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import sirest
+from scripts.validation import _simulated
 from sirest.analysis.checks import range_warnings
 from sirest.analysis.counterfactual import counterfactual
 from sirest.analysis.forecast import discounted
@@ -19,7 +20,6 @@ from sirest.config.study import Study
 from sirest.problem import build
 from sirest.reading.files import Files
 from sirest.statespace.engine import Batch, replay
-from sirest.studies.validation import _simulated
 
 pytestmark = pytest.mark.xdist_group("whole-pandemic")
 

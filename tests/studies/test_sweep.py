@@ -12,8 +12,8 @@ import pytest
 from scipy import stats
 
 import sirest
+from scripts.validation import rolling_forecasts, simulation_based_calibration
 from sirest.studies.grid import read_grid
-from sirest.studies.validation import rolling_forecasts, simulation_based_calibration
 from tests.helpers import (
     QUICK,
     QUICK_TOML,

@@ -1,9 +1,11 @@
 """Checks of the whole pipeline: simulation-based calibration, and rolling forecasts."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 
@@ -117,3 +119,6 @@ def forecast_scores(problem: Problem, later: Problem) -> Result:
 def rolling_forecasts(origins: Sequence[Problem], later: Problem, **where: Any) -> pd.DataFrame:
     """Estimate on each shorter sample, and score its forecasts on the rest of `later`."""
     return _rows(run_tasks([Task(forecast_scores, (origin, later)) for origin in origins], **where))
+
+
+cloudpickle.register_pickle_by_value(sys.modules[__name__])  # a cluster's workers lack this file
