@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sirest.modelling.methods import supplied as _supplied
+
 if TYPE_CHECKING:
     from sirest.common.errors import DataWarning, InputError, ModelWarning, SirestError, SolveError
     from sirest.data.bundled import bundled_series
@@ -55,6 +57,27 @@ _HOMES = {
     "simulation": "simulate",
     "studies.sweep": "sweep",
 }
+
+
+def _from_dynare(*arguments: Any) -> Any:
+    from sirest.dynare.files import ModSource
+
+    return ModSource.of(*arguments).model()
+
+
+def _responses(model: "Model", periods: int | None) -> Any:
+    from sirest.analysis.calibrated import responses
+
+    return responses(model, periods)
+
+
+def _moments(model: "Model") -> Any:
+    from sirest.analysis.calibrated import moments
+
+    return moments(model)
+
+
+_supplied.from_dynare, _supplied.responses, _supplied.moments = _from_dynare, _responses, _moments
 
 
 def __getattr__(name: str) -> Any:

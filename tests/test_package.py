@@ -10,44 +10,15 @@ from graphlib import TopologicalSorter
 import sirest
 from tests.helpers import ROOT
 
+# The order of docs/code.md. `None` stands for the modules at the top of the package.
 LAYERS = [
-    "reading",
-    "modelling",
-    "models",
-    "dynare",
-    "data",
-    "kernels",
-    "solve",
-    "statespace",
-    "inference",
-    "config",
-    "analysis",
-    "report",
-]
+    "common", "reading", "modelling", "models", "dynare", "data", "kernels", "solve", "statespace",
+    "inference", "config", "analysis", "report", "runs", None, "studies", "cli",
+]  # fmt: skip
 
 
 def test_every_public_name_exists():
     assert all(getattr(sirest, name) is not None for name in sirest.__all__)
-
-
-def test_a_folder_imports_only_from_those_above_it():
-    for rank, layer in enumerate(LAYERS):
-        for path in (ROOT / "sirest" / layer).rglob("*.py"):
-            modules = [
-                n.module
-                for n in ast.walk(ast.parse(path.read_text()))
-                if isinstance(n, ast.ImportFrom)
-            ]
-            used = {module.split(".")[1] for module in modules if module.startswith("sirest.")}
-            assert used <= {
-                "arrays",
-                "display",
-                "errors",
-                "flags",
-                "periods",
-                "words",
-                *LAYERS[: rank + 1],
-            }, path
 
 
 def sources():
@@ -55,18 +26,47 @@ def sources():
         yield ".".join(path.relative_to(ROOT).with_suffix("").parts), ast.parse(path.read_text())
 
 
+def imported(tree):
+    """Our modules that a file names anywhere: in any import, or in a string."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level
+            names = [f"{node.module}.{each.name}" for each in node.names]
+            names += [node.module] * (node.module != "sirest")
+        elif isinstance(node, ast.Import):
+            names = [each.name for each in node.names]
+        elif isinstance(node, ast.Call) and "import" in ast.unparse(node.func):
+            names = re.findall(r"sirest[\w.]*", " ".join(map(ast.unparse, node.args)))
+        else:
+            continue
+        yield from (name for name in names if name.split(".")[0] == "sirest")
+
+
+def rank(module):
+    folder = [*module.split("."), None][1]
+    return LAYERS.index(folder if folder in LAYERS else None)
+
+
+def test_an_import_by_string_is_seen():
+    tree = ast.parse("def f():\n    import_module('sirest.analysis.calibrated')")
+    assert [rank(each) > rank("sirest.modelling.model") for each in imported(tree)] == [True]
+
+
+def test_a_folder_imports_only_from_those_above_it():
+    for name, tree in sources():
+        if name not in ("sirest.__init__", "sirest.__main__"):
+            assert [each for each in imported(tree) if rank(each) > rank(name)] == [], name
+
+
 def test_no_modules_import_each_other():
-    graph = {
-        name: {
-            imported
-            for node in ast.walk(tree)
-            if isinstance(node, ast.ImportFrom)
-            for imported in (node.module, *(f"{node.module}.{each.name}" for each in node.names))
-        }
-        for name, tree in sources()
-    }
+    graph = {name: set(imported(tree)) for name, tree in sources()}
     order = list(TopologicalSorter(graph).static_order())  # raises on a cycle
     assert order.index("sirest.statespace.linear.singular") < order.index("sirest.problem")
+
+
+def test_the_top_of_the_package_holds_only_what_users_call():
+    top = {path.stem for path in (ROOT / "sirest").glob("[!_]*.py")}
+    assert top == {"problem", "estimation", "fit", "simulation"}
 
 
 def test_one_name_is_one_class():

@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, InitVar, dataclass, field, fields, replace
 from functools import cached_property, partial
-from importlib import import_module
 from os import PathLike
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -18,6 +17,7 @@ from sirest.common.arrays import Values
 from sirest.common.errors import InputError, ModelWarning, require_known
 from sirest.common.periods import PERIODS, PeriodName
 from sirest.modelling.initial_state import Distribution, InitialState
+from sirest.modelling.methods import supplied
 from sirest.modelling.mistakes import as_equation, called, require_declared, require_square
 from sirest.modelling.prior import Prior
 from sirest.modelling.reporting import Reporting
@@ -159,8 +159,7 @@ class Model:
         The model. Its results are differences from the steady state, the standard deviation of
         `varexo e` is the parameter `sigma_e`, and its `notes` say what was skipped.
         """
-        files = import_module("sirest.dynare.files")  # which is built on this module
-        return files.ModSource.of(path, period, order, include_from).model()
+        return supplied.from_dynare(path, period, order, include_from)
 
     def irf(self, periods: int | None = None) -> pd.DataFrame:
         """Impulse responses to one standard deviation of each shock, at the default parameters.
@@ -174,7 +173,7 @@ class Model:
         -------
         A table of `shock`, `variable`, `period` and `value`. Shocks of size zero have no rows.
         """
-        return import_module("sirest.analysis.calibrated").responses(self, periods)
+        return supplied.responses(self, periods)
 
     def moments(self) -> pd.DataFrame:
         """Long-run moments at the default parameters.
@@ -184,7 +183,7 @@ class Model:
         A table of `variable`, `steady_state`, `sd` and `autocorrelation`. The last two are NaN for
         a variable with a unit root.
         """
-        return import_module("sirest.analysis.calibrated").moments(self)
+        return supplied.moments(self)
 
     def __getstate__(self) -> dict[str, Any]:
         """What is cached is rebuilt by the process that unpickles this."""
