@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         Shock,
         Variable,
         exp,
+        from_zero_on,
         log,
         positive_part,
         sqrt,
@@ -36,7 +37,8 @@ __all__ = [
     "PANDEMIC", "STOCHASTIC_SIR", "WHOLE_PANDEMIC", "DataWarning", "Eq", "Fit", "Given",
     "InitialState", "InputError", "Model", "ModelWarning", "Observed", "Parameter", "Prior",
     "Problem", "Range", "Shock", "SirestError", "SolveError", "Variable", "bundled_series",
-    "compare", "estimate", "exp", "load", "log", "positive_part", "simulate", "sqrt", "sweep",
+    "compare", "estimate", "exp", "from_zero_on", "load", "log", "positive_part", "simulate",
+    "sqrt", "sweep",
 ]  # fmt: skip
 
 # Names are imported on first use, so that `sirest --help` does not wait for SciPy and Numba.
@@ -49,7 +51,9 @@ _HOMES = {
     "models.pandemic": "PANDEMIC",
     "modelling.prior": "Prior",
     "models.stochastic_sir": "STOCHASTIC_SIR",
-    "modelling.vocabulary": "Eq Parameter Range Shock Variable exp log positive_part sqrt",
+    "modelling.vocabulary": (
+        "Eq Parameter Range Shock Variable exp from_zero_on log positive_part sqrt"
+    ),
     "modelling.initial_state": "InitialState",
     "modelling.series": "Given Observed",
     "models.whole_pandemic": "WHOLE_PANDEMIC",

@@ -396,17 +396,17 @@ class Fit:
         Parameters
         ----------
         values, parameter
-            By default those of the model's policy lever.
+            By default those of the model's policy rule.
 
         Returns
         -------
         A table of the parameter, `effect`, `q05`, `median` and `q95`, and the draws `unsolved`.
         """
-        if lever := self.findings.lever:
-            values = lever.values if values is None else values
-            parameter = parameter or lever.parameter
+        if rule := self.findings.policy_rule:
+            values = rule.values if values is None else values
+            parameter = parameter or rule.parameter
         if values is None or parameter is None:
-            raise NotMeaningful("this model names no policy lever: give values and a parameter.")
+            raise NotMeaningful("this model names no policy rule: give values and a parameter.")
         return trade_off(self.findings, parameter, values)
 
     def figure(self, name: str) -> Figure:

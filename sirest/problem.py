@@ -494,7 +494,15 @@ def build(
 ) -> Problem:
     """The problem that these settings describe. `where` names their file in errors."""
     study = Study.of(raw, where, model)
-    observations, priors, values = prepared(study, files)
+    try:
+        observations, priors, values = prepared(study, files)
+    except InputError as error:
+        if model is None or model.observes or raw.get("preset") or study.preset == OWN:
+            raise
+        raise InputError(
+            f"{error} Model {model.name} declares no series, so these are the preset "
+            f"{study.preset}'s, on its dates. For its own variables, pass --series NAME=FILE."
+        ) from None
     for message in observations.warnings:
         warnings.warn(message, DataWarning, stacklevel=3)
     settings, title = study.settings, study.title(observations)

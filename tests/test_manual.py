@@ -10,7 +10,6 @@ import pytest
 import sympy
 
 import sirest
-from sirest.modelling.vocabulary import from_zero_on
 from tests.helpers import ROOT
 
 BLOCK = re.compile(r"```(\w+)\n(.*?)```", re.DOTALL)
@@ -79,7 +78,7 @@ def test_a_models_page_has_its_equations_and_priors(name):
         names = {each: getattr(p, each) for each in model.parameters}
         names |= {each: getattr(x, each) for each in (*model.variables, *model.inputs)}
         names |= {"log": sympy.log, "exp": sympy.exp, "sqrt": sympy.sqrt, "max": sympy.Max}
-        names["from_zero_on"], equations = from_zero_on, {}
+        names["from_zero_on"], equations = sirest.from_zero_on, {}
         for label, left, right in rows:
             if label == "where":
                 names[left] = eval(right, names)

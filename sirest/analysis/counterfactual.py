@@ -140,9 +140,9 @@ def counterfactual(
     batch = sample.under({**changes, **silenced}, _inputs(sample, removed, shifts))
     states = batch.states(steered(batch, sample.drawn, *_imposed(sample, off, shifts)))
 
-    judged, lever = totals.effects_of(sample), sample.lever
-    levers = [lever.variable] if lever else list(steering_shocks(model))
-    variables = sample.among([*sample.headline, *(t.variable for t in judged.values()), *levers])
+    judged, rule = totals.effects_of(sample), sample.policy_rule
+    rules = [rule.variable] if rule else list(steering_shocks(model))
+    variables = sample.among([*sample.headline, *(t.variable for t in judged.values()), *rules])
     paths = shown(batch, states, variables)
     solved = batch.solved & np.isfinite(paths).all(axis=(1, 2))
     if not solved.any():

@@ -116,7 +116,7 @@ def future_observations(sample: Sample, periods: int) -> Floats:
         for future in _futures(sample, periods)
     )
     draws = np.concatenate([simulated_data(sample.batch, whole, schedule, rng) for whole in wholes])
-    if (discount := sample.model.reports.variance_discount) < 1:
+    if (discount := sample.model.variance_discount) < 1:
         errors, variances = sample.batch.forecast_errors()
         squares = np.median(errors**2 / variances, axis=0)
         for column in np.flatnonzero([series.is_count for series in longer.series]):

@@ -15,7 +15,7 @@ from sirest.common.periods import Period
 from sirest.data.calendar import Calendar
 from sirest.data.observations import Observations
 from sirest.modelling.model import Model
-from sirest.modelling.reporting import Lever
+from sirest.modelling.reporting import PolicyRule
 from sirest.statespace.choice import engine_of
 from sirest.statespace.engine import Batch, Engine, History
 
@@ -62,9 +62,9 @@ class Sample:
         return self.among([*self.model.reports.headline, *self.observations.variables])
 
     @property
-    def lever(self) -> Lever | None:
-        lever = self.model.reports.lever
-        return lever if lever and lever.parameter in self.model.defaults else None
+    def policy_rule(self) -> PolicyRule | None:
+        rule = self.model.reports.policy_rule
+        return rule if rule and rule.parameter in self.model.defaults else None
 
     @cached_property
     def support(self) -> Support:

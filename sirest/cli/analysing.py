@@ -209,7 +209,7 @@ def counterfactual(
     shocks = [shock for text in off or () for shock in text.split(",")]
     with _opened(folder, model) as fit:
         result = fit.counterfactual(values, shocks, shifts)
-        trade_off = fit.trade_off() if fit.findings.lever else None
+        trade_off = fit.trade_off() if fit.findings.policy_rule else None
         files = counterfactual_outputs(result, trade_off, fit.findings)
         commit(folder, files)
     heading = f"With {changes_in_words(result, fit.problem.model)} (medians and 90% intervals):"

@@ -195,7 +195,7 @@ def _with_series(
     from sirest.config.settings import overlay
 
     files = assignments(texts, "--series")
-    preset, model = chosen(raw.get("preset"), model, bool(files or raw.get("series")))
+    preset, model = chosen(raw | {"series": files or raw.get("series")}, model)
     declared = model.series if declares(preset, model) else {}
     require_known("series", files, {**declared, **model.variables, **model.instruments}, "--series")
     for name, file in files.items():

@@ -3,12 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
+from typing import Any
 
 from sirest.common.errors import InputError
+from sirest.data import bundled
 from sirest.data.sources import Defaults
 from sirest.modelling.model import Model
 from sirest.modelling.series import Timing
 from sirest.models.pandemic import PANDEMIC
+from sirest.models.series import PresetSeries
 from sirest.models.stochastic_sir import STOCHASTIC_SIR
 from sirest.models.whole_pandemic import WHOLE_PANDEMIC
 
@@ -40,7 +43,7 @@ TO_2023 = Defaults(
     },
     date(2020, 2, 1),
     date(2023, 3, 4),
-    weekly_file="weekly-2023.csv",
+    weekly_file=bundled.TO_2023,
     screen=True,
 )
 PRESETS = {
@@ -73,25 +76,33 @@ BUILT_IN = {preset.model.name: preset.model for preset in PRESETS.values()}
 
 
 def preset_of(model: Model) -> str | None:
-    """The preset of whose model this one is a variant: the first that observes the most series
-    just as it does.
+    """The one that its series name. A model that extends another has the later one."""
+    named = {each.preset for each in model.observes.values() if isinstance(each, PresetSeries)}
+    return next((name for name in reversed(PRESETS) if name in named), None)
+
+
+def _borrowed(model: Model, asked: Mapping[str, Any]) -> str | None:
+    """A weekly model that declares no series may use a preset's, if it is written in that one's
+    terms: it has the variables of the series that are `asked` for, or else of them all.
     """
-    own = list(model.observes.values())
-    shared = {
-        name: sum(each in own for each in preset.model.observes.values())
-        for name, preset in PRESETS.items()
-    }
-    return max(shared, key=shared.__getitem__) if any(shared.values()) else None
+    name = "pandemic" if model.initial_state else "us"
+    theirs = PRESETS[name].model.series
+    if model.observes or model.period != "week":
+        return None
+    if any(series in asked for series in theirs):
+        return name
+    needed = (theirs[series].variable for series in PRESETS[name].defaults.columns)
+    return name if all(variable in model.variables for variable in needed) else None
 
 
-def chosen(name: str | None, model: Model | None, has_series: bool) -> tuple[str, Model]:
-    """The preset and the model to estimate, either of which may follow from the other."""
+def chosen(raw: Mapping[str, Any], model: Model | None) -> tuple[str, Model]:
+    """The preset and the model that these settings estimate. Either may follow from the other."""
     if model is not None and not isinstance(model, Model):
         raise InputError(f"model must be a sirest.Model, not {type(model).__name__}.")
+    name = raw.get("preset")
     if name is None and model is not None:
-        usual = "pandemic" if model.initial_state else "us"
-        is_own = has_series or model.observes or model.period != "week"
-        name = preset_of(model) or (OWN if is_own else usual)
+        borrowed = None if raw.get("series") else _borrowed(model, raw.get("data") or {})
+        name = preset_of(model) or borrowed or OWN
     if name == OWN:
         return name, model or STOCHASTIC_SIR
     preset = PRESETS[name := name or "us"]

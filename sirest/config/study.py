@@ -40,7 +40,7 @@ class Study:
     @classmethod
     def of(cls, raw: Mapping[str, object], where: str = "", model: Model | None = None) -> "Study":
         settings = validate(raw, where, model)
-        name, model = chosen(settings.preset, model, bool(settings.series))
+        name, model = chosen(raw, model)
         usual = {} if name == OWN else PRESETS[name].sampler
         stated = settings.sampler.model_dump(exclude_unset=True)
         sampler = settings.sampler.model_copy(update={**usual, **stated})

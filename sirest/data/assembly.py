@@ -5,6 +5,7 @@ calendar, on which each is then transformed.
 """
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -187,7 +188,6 @@ def assemble(
     paths = [each for each in read if isinstance(each.entry.spec, Given)]
     observed = [_comparable(e, people, period, settings, defaults) for e in read if e not in paths]
     calendar, inside = sample_of(model, observed, people, settings, defaults)
-    observed = [e for e in observed if not e.entry.optional or inside[e][0].count()]
     population.require_parts(observed, calendar.periods)
 
     inputs, notes = _inputs(model, entries, paths, calendar, people, files.today is not None)
@@ -206,7 +206,10 @@ def assemble(
     usual = not (settings.start or settings.end or any(each.source.is_own for each in present))
     steady = _steady_shares(model, present, stated, files.today is not None)
     context = SampleContext(model, calendar, people, months, steady, defaults.share_scale, usual)
-    placed, series = [Placed.of(each, inside[each][0], context) for each in observed], []
+    placed, series = [], []
+    for source in observed:
+        with suppress(NoValues) if source.entry.optional else nullcontext():
+            placed.append(Placed.of(source, inside[source][0], context))
     for each in placed:
         seen, of_transform = transformed(each)
         series.append(seen)
@@ -226,7 +229,7 @@ def assemble(
             *(line for name, each in of_days.items() for line in each.said(name)),
             *remarks.of_absent_paths(entries, paths, calendar),
             *model.reports.outrun_by(calendar.dates[-1].date()),
-            *remarks.of_the_whole(model, observed, defaults),
+            *remarks.of_the_whole(model, [each.dated for each in placed], defaults),
         ),
         {e.spec.variable: e.name for e in entries if e.declared and isinstance(e.spec, Observed)},
         inputs,

@@ -8,6 +8,7 @@ from sirest.common.errors import require_known
 from sirest.reading.text import fold
 
 POPULATION = 331_443_000.0
+WEEKLY, TO_2023, MONTHLY = "weekly.csv", "weekly-2023.csv", "monthly.csv"
 NAMES = {"us", "usa", "u.s.", "united states", "united states of america"}
 
 
@@ -21,18 +22,24 @@ def _folder() -> Path:
     return installed if installed.is_dir() else Path(__file__).parents[2] / "data"
 
 
-def weekly(column: str = "new_cases", file: str = "weekly.csv") -> pd.Series:
-    """A series by the Saturday that ends each week."""
-    table = pd.read_csv(_folder() / file, index_col=0, parse_dates=True)
-    require_known("column", [column], table.columns, "bundled weekly data")
-    return table[column].astype(float).dropna()
+def _table(file: str) -> pd.DataFrame:
+    """Weeks are known by the Saturday that ends them."""
+    table = pd.read_csv(_folder() / file, index_col=0, parse_dates=file != MONTHLY).astype(float)
+    return table.set_axis(pd.PeriodIndex(table.index, freq="M")) if file == MONTHLY else table
+
+
+def _column(column: str, file: str) -> pd.Series:
+    table = _table(file)
+    require_known("column", [column], table.columns, "the bundled data")
+    return table[column]
+
+
+def weekly(column: str = "new_cases", file: str = WEEKLY) -> pd.Series:
+    return _column(column, file).dropna()
 
 
 def monthly(column: str) -> pd.Series:
-    """A series by its FRED code, by month."""
-    table = pd.read_csv(_folder() / "monthly.csv", index_col=0)
-    require_known("column", [column], table.columns, "bundled monthly data")
-    return table[column].astype(float).set_axis(pd.PeriodIndex(table.index, freq="M"))
+    return _column(column, MONTHLY)
 
 
 def bundled_series(name: str) -> pd.Series:
@@ -41,10 +48,13 @@ def bundled_series(name: str) -> pd.Series:
     Parameters
     ----------
     name
-        "new_cases" or "new_deaths", or the FRED code "PCEC96", "AWHAE", "AWHI" or "POPTHM".
+        "new_cases", "new_deaths", "new_admissions" or "percent_fully_vaccinated", or the FRED code
+        "PCEC96", "AWHAE", "AWHI" or "POPTHM".
 
     Returns
     -------
-    Counts by the Saturday that ends each week, or a FRED series by month.
+    Values by the Saturday that ends each week, or a FRED series by month.
     """
-    return weekly(name) if name.islower() else monthly(name)
+    files = {column: file for file in (TO_2023, WEEKLY, MONTHLY) for column in _table(file)}
+    require_known("series", [name], files, "the bundled data")
+    return monthly(name) if files[name] == MONTHLY else weekly(name, files[name])

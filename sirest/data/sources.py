@@ -35,7 +35,7 @@ class Defaults:
     start: date | None = None
     end: date | None = None
     share_scale: float = 1.0
-    weekly_file: str = "weekly.csv"
+    weekly_file: str = bundled.WEEKLY
     screen: bool = False
 
 
@@ -44,7 +44,7 @@ class Entry:
     """A series with its source. One that is not `declared` is known from the settings alone.
 
     It `is_share` of the population if its variable is. One that is `optional` was not asked for,
-    but stands in the file of another.
+    but is bundled, or stands in the file of another.
     """
 
     name: str
@@ -177,6 +177,7 @@ def with_files(
         name, source = entry.name, entry.source
         column = defaults.columns.get(name) if entry.declared else None
         if source.file is None and column and not any_own:
+            entry = replace(entry, optional=not (entry.is_main or source.model_fields_set))
             source = source.model_copy(update={"file": "bundled"})
         if source.file is None and (source.model_fields_set - {"timing"} or not entry.declared):
             raise InputError(

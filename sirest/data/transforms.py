@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sirest.common.arrays import Floats
+from sirest.common.errors import NoValues
 from sirest.common.periods import MONTH, WEEK, as_listed
 from sirest.data.calendar import Calendar
 from sirest.data.observations import Series
@@ -61,11 +62,12 @@ class Placed:
         positions = calendar.positions(inside.index.freqstr, timing, partly)
         values = inside[inside.index.isin(positions.index)]
         if not values.count():
-            raise dated.request.error(
-                f"it has no value inside the sample, of the {calendar}. It is "
-                f"{dated.period.frequency}, from {dated.dates[0].date()} to "
+            error = dated.request.error(
+                f"it has no value inside the sample, of the {calendar}. "
+                f"It is {dated.period.frequency}, from {dated.dates[0].date()} to "
                 f"{dated.dates[-1].date()}."
             )
+            raise NoValues(*error.args)
         if timing == "sum" and spec.transform != "count":  # only a count's error needs the total
             days = (values.index.end_time - values.index.start_time).days + 1
             whole = days / calendar.period.days

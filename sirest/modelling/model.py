@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, InitVar, dataclass, field, fields, replace
-from functools import cached_property, partial
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from functools import cached_property, partial, wraps
 from os import PathLike
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import sympy
 
@@ -38,6 +38,24 @@ if TYPE_CHECKING:
 Guess: TypeAlias = Callable[[SimpleNamespace], Values] | Values
 
 
+Declared = TypeVar("Declared", bound=type)
+
+
+def _taking_beginning(cls: Declared) -> Declared:
+    """As a second field, `dataclasses.replace` would pass it on beside the first."""
+    initialise = vars(cls)["__init__"]
+
+    @wraps(initialise)
+    def renamed(*arguments: Any, **named: Any) -> None:
+        if "beginning" in named:
+            named["initial_state"] = named.pop("beginning")
+        initialise(*arguments, **named)
+
+    cls.__init__ = renamed  # type: ignore[misc]
+    return cls
+
+
+@_taking_beginning
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """A model's equations and names, what it observes, and what it reports.
@@ -77,6 +95,9 @@ class Model:
     correlations
         By pairs of shocks, the parameter that is their correlation. Results are by orthogonal
         innovations: of two shocks, the earlier one takes all that they have in common.
+    variance_discount
+        Below one, forecasts of reported counts are as uncertain as recent errors suggest, and each
+        period back weighs that much less.
     notes, source
         What a reader of the model's file had to say, and that file as a run keeps it.
     """
@@ -96,19 +117,19 @@ class Model:
     initial_state: InitialState | None = None
     given: Mapping[str, Given | Clock | Takeover] = field(default_factory=dict)
     period: PeriodName = "week"
-    beginning: InitVar[InitialState | None] = None
     _: KW_ONLY
     steady: Block | None = None
     correlations: Mapping[tuple[str, str], str] = field(default_factory=dict)
+    variance_discount: float = 1.0
     notes: tuple[str, ...] = ()
     source: Mapping[str, Any] | None = None
 
-    def __post_init__(self, beginning: InitialState | None) -> None:
-        for name in ("initial_state", "beginning"):
-            object.__setattr__(self, name, self.initial_state or beginning)
+    def __post_init__(self) -> None:
         require_known("period", [self.period], PERIODS, f"model {self.name}")
         if not isinstance(self.initial_state, InitialState | None):
             raise InputError(f"model {self.name}: initial_state must be a sirest.InitialState.")
+        if not 0.5 <= self.variance_discount <= 1:
+            raise InputError(f"model {self.name}: variance_discount must lie from 0.5 to 1.")
         blocks = (self.blocks,) if callable(self.blocks) else tuple(self.blocks)
         object.__setattr__(self, "blocks", blocks)
         require_declared(self.name, Variable, {**self.variables, **self.instruments})
@@ -207,6 +228,10 @@ class Model:
         )
 
     @property
+    def beginning(self) -> InitialState | None:
+        return self.initial_state
+
+    @property
     def inputs(self) -> list[str]:
         """The names in the equations that the equations do not determine."""
         return [f"eps_{shock}" for shock in self.shocks] + list(self.instruments)
@@ -283,6 +308,7 @@ class Model:
             observes=other.observes,
             given=paths | {**self.given},
             priors=priors | {**self.priors},
+            variance_discount=min(self.variance_discount, other.variance_discount),
             reports=other.reports.for_variant(other.name)
             if self.reports == Reporting()
             else self.reports,

@@ -5,8 +5,6 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Literal, NamedTuple, Self
 
-from sirest.common.errors import InputError
-
 
 class Assumption(NamedTuple):
     """A parameter that is a share, and what a sentence calls it."""
@@ -36,7 +34,7 @@ class Total:
 
 
 @dataclass(frozen=True)
-class Lever:
+class PolicyRule:
     """The parameter by which policy reacts: `tool`, which is `variable`, to `reacts_to`.
 
     Its effect on the response to `shock` is drawn. `trades` pairs the names of a gain and a cost.
@@ -87,7 +85,8 @@ class Picture:
 
 @dataclass(frozen=True)
 class Reporting:
-    """All of it is optional: without any, a report is about the series that were observed.
+    """What is reported and in which words; none of it changes a number. All of it is optional:
+    without any, a report is about the series that were observed.
 
     `headline` variables are decomposed and forecast, and those in `also` are drawn beside them.
     `channels` divide a period's movement in the variables of `channelled`. `quantities` sum up
@@ -96,8 +95,7 @@ class Reporting:
     `limits` say what the model cannot tell, and `hindsight` what flatters its backtests. Where
     shocks are `in_percent`, tables show them so, and need no units if no variable has its own.
     A sample that runs past the day `holds_until` gets a warning, which ends with `beyond`.
-    With a `variance_discount` below one, forecasts of reported counts are as uncertain as recent
-    errors suggest, each period back weighing that much less.
+
     `colours` are those of shocks, groups, channels, paths and variables, by name, and
     `initial_label` is what figures call the part of a history that no shock causes.
     """
@@ -110,24 +108,17 @@ class Reporting:
     effects: Mapping[str, Total] = field(default_factory=dict)
     scenarios: Mapping[str, Scenario] = field(default_factory=dict)
     pictures: Mapping[str, Picture] = field(default_factory=dict)
-    lever: Lever | None = None
+    policy_rule: PolicyRule | None = None
     horizon: int | None = None
     in_percent: bool = False
     limits: tuple[str, ...] = ()
     hindsight: str = ""
     initial_note: str = ""
     range_advice: str = ""
-    variance_discount: float = 1.0
     holds_until: date | None = None
     beyond: str = ""
     colours: Mapping[str, str] = field(default_factory=dict)
     initial_label: str = "Initial state"
-
-    def __post_init__(self) -> None:
-        if not 0.5 <= self.variance_discount <= 1:
-            raise InputError(
-                f"variance_discount must lie from 0.5 to 1, not {self.variance_discount}."
-            )
 
     def outrun_by(self, last: date) -> list[str]:
         """The warning for a sample that ends on this day, if it needs one."""

@@ -25,22 +25,12 @@ ERROR = "error_"  # `error_C` is the standard deviation of the measurement error
 
 
 def positive_part(value: sympy.Expr) -> sympy.Expr:
-    """The larger of a formula and zero, for the equations of a model with an `InitialState`.
-
-    Parameters
-    ----------
-    value
-        A formula in `x` and `p`.
-
-    Returns
-    -------
-    The formula max(value, 0).
-    """
+    """The formula max(value, 0), where `value` is a formula in `x` and `p`."""
     return sympy.Max(value, 0)
 
 
 def from_zero_on(value: sympy.Expr) -> sympy.Expr:
-    """One where the value is at least zero, and zero below."""
+    """The formula that is 1 where `value` is at least zero, and 0 below."""
     return sympy.Heaviside(value, 1)
 
 

@@ -230,18 +230,24 @@ PRIORS = {
 WEDGE = ("sigma_mu", "rho_mu", "surge_economy")
 ECONOMY = ("N", "n", "ns", "wedge", "m", "precaution", "contacts")
 INFECTIONS = ("infections", "T", "I", "log_I", "S", "found", "d")  # how many, beyond their shape
+PRESET = "pandemic"
 OBSERVES = {
-    "cases": CASES("cases", "count", threshold=(10, 1e-6)),
+    "cases": CASES("cases", "count", preset=PRESET, threshold=(10, 1e-6)),
     "deaths": DEATHS(
-        "deaths", "count", informs=("dying",), supports=("deaths", "H", "log_H", *INFECTIONS)
+        "deaths",
+        "count",
+        preset=PRESET,
+        informs=("dying",),
+        supports=("deaths", "H", "log_H", *INFECTIONS),
     ),
     "consumption": CONSUMPTION(
         "C",
         "gap from trend",
+        preset=PRESET,
         informs=("sigma_A", "rho_A", *WEDGE),
         supports=("C", "A", "a", *ECONOMY),
     ),
-    "hours": HOURS("N", "gap from trend", informs=WEDGE, supports=ECONOMY),
+    "hours": HOURS("N", "gap from trend", preset=PRESET, informs=WEDGE, supports=ECONOMY),
 }
 GIVEN: dict[str, Given | Clock] = {
     "policy": Given("policy", default=0.0, headings="stringen|polic", informs=("policy_effect",)),

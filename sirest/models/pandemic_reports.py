@@ -5,8 +5,8 @@ from datetime import date
 from sirest.modelling.reporting import (
     Assumption,
     Channel,
-    Lever,
     Picture,
+    PolicyRule,
     Reporting,
     Scenario,
     Total,
@@ -91,7 +91,7 @@ REPORTS = Reporting(
             ratios=("growth",),
         ),
     },
-    lever=Lever(
+    policy_rule=PolicyRule(
         "xi",
         symbol="ξ",
         tool="the wedge",

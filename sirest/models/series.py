@@ -1,25 +1,34 @@
 """Series that several models observe: what files and hubs call them, and when they appear.
 
-Each takes the rest of an `Observed` or a `Given`, which begins with its variable.
+Each takes the rest of a `PresetSeries` or a `Given`, which begins with its variable.
 """
 
+from dataclasses import dataclass
 from datetime import date
 from functools import partial
 
 from sirest.modelling.series import POPULATION, Given, Observed
 from sirest.reading import headings
 
+
+@dataclass(frozen=True, kw_only=True)
+class PresetSeries(Observed):
+    """It names the `preset` that a model which observes it is estimated under by default."""
+
+    preset: str
+
+
 CASES = partial(
-    Observed, headings=headings.USUAL.headings, target="wk inc case", part_of=POPULATION
+    PresetSeries, headings=headings.USUAL.headings, target="wk inc case", part_of=POPULATION
 )
 DEATHS = partial(
-    Observed,
+    PresetSeries,
     headings=headings.unless(headings.DEATHS, headings.OTHER_COUNTS),
     target="wk inc death",
     part_of="cases",
 )
 ADMISSIONS = partial(
-    Observed,
+    PresetSeries,
     headings=headings.unless(
         "admi[st]s|admitted|hospitali[sz]ations|einweis|ingresos|wk inc .*hosp", "icu|intensiv"
     ),
@@ -28,7 +37,7 @@ ADMISSIONS = partial(
 )
 # Antibodies take two weeks to appear, and a survey some weeks more to be published.
 ANTIBODIES = partial(
-    Observed,
+    PresetSeries,
     headings=headings.unless(
         "antibod|sero|prevalen|infected|percent|%|share", r"low|upp|high|\bci\b"
     ),
@@ -48,12 +57,12 @@ VACCINATED = partial(
     beside="cases",
 )
 CONSUMPTION = partial(
-    Observed,
+    PresetSeries,
     headings=headings.unless("[ck]onsum|consomm|pce", headings.PRICES, "sentiment|confiden|credit"),
     delay=28,
 )
 HOURS = partial(
-    Observed,
+    PresetSeries,
     timing="week-of-12th",
     headings=r"hour|^awh|hoanbs|stunden|heures|horas|\bore\b|\buren",
     delay=7,

@@ -10,7 +10,7 @@ import numpy as np
 from sirest.common.arrays import Values
 from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior
-from sirest.modelling.reporting import Lever, Reporting, Total
+from sirest.modelling.reporting import PolicyRule, Reporting, Total
 from sirest.modelling.vocabulary import (
     FRACTION,
     NON_NEGATIVE,
@@ -222,10 +222,13 @@ PRIORS = {
 
 EPIDEMIC = ("T", "S", "I", "R", "tau", "V")
 WORK = ("N", "ns", "ni", "nr", "mu", "Gamma", "alpha", "theta")
+PRESET = "us"
 OBSERVES = {
-    "cases": CASES("T", "share", steady="T_bar", supports=EPIDEMIC),
-    "consumption": CONSUMPTION("C", "gap from mean", supports=("C", "cs", "ci", "cr", "A", *WORK)),
-    "hours": HOURS("N", "gap from mean", supports=WORK),
+    "cases": CASES("T", "share", preset=PRESET, steady="T_bar", supports=EPIDEMIC),
+    "consumption": CONSUMPTION(
+        "C", "gap from mean", preset=PRESET, supports=("C", "cs", "ci", "cr", "A", *WORK)
+    ),
+    "hours": HOURS("N", "gap from mean", preset=PRESET, supports=WORK),
 }
 
 WEDGES = "Demand and labour wedges"
@@ -240,7 +243,7 @@ REPORTS = Reporting(
         "cases_averted_in_waves": Total("Cases averted", "T", "sum", while_high="T"),
         "consumption_lost_in_waves": Total("Consumption lost", "C", "mean", while_high="T"),
     },
-    lever=Lever(
+    policy_rule=PolicyRule(
         "xi",
         symbol="ξ",
         tool="the tax",

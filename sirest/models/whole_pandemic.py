@@ -166,10 +166,11 @@ INFECTIONS = (
     "immune_by_vaccine",
     "U",
 )
+PRESET = "whole-pandemic"
 DEATHS = PANDEMIC.observes["deaths"]
 RELABELLED = {**PANDEMIC.variables, "d": Variable("Share found, log", stock=True)}
 
-WHOLE_PANDEMIC = replace(PANDEMIC, variables=RELABELLED).extend(
+WHOLE_PANDEMIC = replace(PANDEMIC, variables=RELABELLED, variance_discount=0.9).extend(
     "whole-pandemic",
     immunity,
     severity,
@@ -186,10 +187,19 @@ WHOLE_PANDEMIC = replace(PANDEMIC, variables=RELABELLED).extend(
     observes={
         "deaths": replace(DEATHS, supports=(*DEATHS.supports, *INFECTIONS, "fatality_rate")),
         "admissions": ADMISSIONS(
-            "admissions", "count", informs=("sigma_admission",), supports=("admissions",)
+            "admissions",
+            "count",
+            preset=PRESET,
+            informs=("sigma_admission",),
+            supports=("admissions",),
         ),
         "antibodies": ANTIBODIES(
-            "ever_infected", "log", scale=100, priors=WITH_A_SURVEY, supports=INFECTIONS
+            "ever_infected",
+            "log",
+            preset=PRESET,
+            scale=100,
+            priors=WITH_A_SURVEY,
+            supports=INFECTIONS,
         ),
     },
     given={

@@ -58,7 +58,6 @@ REPORTS = replace(
     limits=LIMITS,
     hindsight=HINDSIGHT,
     holds_until=None,
-    variance_discount=0.9,
     range_advice=(
         "Where cases exceed infections, the fit has too few infections, or the cases were caught "
         "abroad. An antibody survey (--series antibodies=FILE) or a lower prior for fatality helps."

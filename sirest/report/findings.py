@@ -87,8 +87,8 @@ class Findings(Sample):
         """Why some of what this model's runs report is missing here."""
         reports = self.model.reports
         totals = (*reports.quantities.values(), *reports.effects.values())
-        lever = [reports.lever.variable] if reports.lever else []
-        wanted = [*reports.headline, *lever, *(each.over or each.variable for each in totals)]
+        rule = [reports.policy_rule.variable] if reports.policy_rule else []
+        wanted = [*reports.headline, *rule, *(each.over or each.variable for each in totals)]
         return self.support.withheld([*wanted, *reports.also])
 
     @cached_property
@@ -113,13 +113,13 @@ class Findings(Sample):
 
     @cached_property
     def policy(self) -> pd.DataFrame:
-        """Responses under each of the lever's rules."""
-        lever = self.lever
-        if not lever or lever.shock not in self.engine.shocks:
+        """Responses under each of the policy rule's reactions."""
+        rule = self.policy_rule
+        if not rule or rule.shock not in self.engine.shocks:
             return pd.DataFrame()
-        shown = self.among([*self.headline[:3], lever.variable])
+        shown = self.among([*self.headline[:3], rule.variable])
         return responses.responses_by_value(
-            self, lever.parameter, lever.compared, lever.shock, shown, self.start
+            self, rule.parameter, rule.compared, rule.shock, shown, self.start
         )
 
     @cached_property

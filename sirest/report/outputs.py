@@ -150,7 +150,7 @@ def forecast_outputs(forecast: Forecast, findings: Findings) -> dict[str, bytes]
 def counterfactual_outputs(
     result: Counterfactual, trade_off: pd.DataFrame | None, findings: Findings
 ) -> dict[str, bytes]:
-    """`trade_off` is None for a model without a policy lever."""
+    """`trade_off` is None for a model without a policy rule."""
     changes = [f"{name}={value:g}" for name, value in result.changes.items()]
     changes += [f"shift:{name}={periods}" for name, periods in result.shifts.items()]
     changes += [f"off:{name}" for name in result.removed]

@@ -109,17 +109,17 @@ def responses(findings: Findings, shock: str) -> Figure | None:
 
 
 def policy(findings: Findings) -> Figure | None:
-    model, table, lever = findings.model, findings.policy, findings.lever
-    if table.empty or not lever or not findings.supported([lever.variable]):
+    model, table, rule = findings.model, findings.policy, findings.policy_rule
+    if table.empty or not rule or not findings.supported([rule.variable]):
         return None
     variables = findings.supported(table["variable"])
-    title = f"{source_label(model, lever.shock)} as {lever.tool} reacts more: median and 90% band"
+    title = f"{source_label(model, rule.shock)} as {rule.tool} reacts more: median and 90% band"
     figure, axes = style.panels(len(variables), 2, 1.9, title)
-    colours = [style.colour_of(model, lever.shock), style.ACCENT, style.INK]
+    colours = [style.colour_of(model, rule.shock), style.ACCENT, style.INK]
     for panel, variable in zip(axes, variables, strict=True):
         rules = table[table["variable"] == variable].groupby("setting")
         for (value, rows), colour, line in zip(rules, colours, style.LINES, strict=False):
-            label = f"Reaction {lever.symbol} = {value:g}"
+            label = f"Reaction {rule.symbol} = {value:g}"
             style.band(panel, rows[findings.period.column], rows, colour, label, linestyle=line)
         _finish(panel, findings, variable)
         panel.set_ylabel(style.wrapped(findings.units[variable]))

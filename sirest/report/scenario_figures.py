@@ -83,15 +83,15 @@ def scenario(findings: Findings, name: str) -> Figure | None:
 def trade_off(
     table: pd.DataFrame, totals: Mapping[str, Total], findings: Findings
 ) -> Figure | None:
-    """Each gain and its cost against the lever, and against each other."""
-    lever = findings.lever
+    """Each gain and its cost against the rule's reaction, and against each other."""
+    rule = findings.policy_rule
     found = set(table["effect"]) & set(findings.support.kept_totals(totals))
-    if not lever or not (trades := [pair for pair in lever.trades if set(pair) <= found]):
+    if not rule or not (trades := [pair for pair in rule.trades if set(pair) <= found]):
         return None
     effects = {
-        n: rows.set_index(lever.parameter)[list(BANDS)] for n, rows in table.groupby("effect")
+        n: rows.set_index(rule.parameter)[list(BANDS)] for n, rows in table.groupby("effect")
     }
-    title = f"What it buys and costs if {lever.tool} reacts to {lever.reacts_to}"
+    title = f"What it buys and costs if {rule.tool} reacts to {rule.reacts_to}"
     figure, axes = style.panels(3 * len(trades), 3, 2.0, title)
     for row, (gain, cost) in enumerate(trades):
         left, middle, right = axes[3 * row : 3 * row + 3]
@@ -107,7 +107,7 @@ def trade_off(
         ):
             style.band(panel, x, y, style.ACCENT, marker="o", markersize=2.5)
             style.zero_line(panel)
-        reaction = f"Reaction {lever.symbol}"
+        reaction = f"Reaction {rule.symbol}"
         price = f"{totals[cost].label}, {totals[cost].unit or '%'}"
         left.set(xlabel=reaction, ylabel=totals[gain].label + unit)
         left.set_title(style.sentence_case(span_of(totals[gain], totals, findings.period)))

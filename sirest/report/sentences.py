@@ -199,25 +199,25 @@ def of_counterfactual(findings: Findings, result: Counterfactual) -> list[str]:
 
 
 def _policy(findings: Findings) -> list[str]:
-    lever = findings.lever
-    if not lever or lever.parameter not in findings.problem.priors:
+    rule = findings.policy_rule
+    if not rule or rule.parameter not in findings.problem.priors:
         return []
-    if not findings.support.kept([lever.variable]):
+    if not findings.support.kept([rule.variable]):
         return []
-    draws = findings.draws[lever.parameter]
+    draws = findings.draws[rule.parameter]
     negative, (low, high) = np.mean(draws < 0), np.quantile(draws, [0.05, 0.95])
     interval = " to ".join(as_supported(low, low, high)[1:])
     figures = f"90% interval {interval}; {negative:.0%} of draws are negative"
     if 1 - CONFIDENT < negative < CONFIDENT:
         return [
-            f"The data do not sign {lever.symbol}, {lever.tool}'s reaction to {lever.reacts_to} "
+            f"The data do not sign {rule.symbol}, {rule.tool}'s reaction to {rule.reacts_to} "
             f"({figures})."
         ]
     sign, move = ("negative", "falls") if negative > 0.5 else ("positive", "rises")
     sentence = (
-        f"{lever.symbol} is {sign}: {lever.tool} {move} when {lever.reacts_to} rise ({figures})."
+        f"{rule.symbol} is {sign}: {rule.tool} {move} when {rule.reacts_to} rise ({figures})."
     )
-    if lever.parameter in findings.barely_informed:
+    if rule.parameter in findings.barely_informed:
         sentence += " That is its prior's doing: the data barely move it."
     elif len(findings.observations.series) == 1:
         sentence += " One series alone identifies it only through its own dynamics."

@@ -224,7 +224,7 @@ def _model_of(folder: Path, record: Mapping[str, Any], given: Model | None) -> M
         other = f', not "{getattr(model, "name", model)}"' if model else ""
         raise InputError(f'{folder}: this run is of the model "{name}"{other}. {advice}')
     if model.period == "week":
-        model = chosen(record["settings"].get("preset"), model, False)[1]
+        model = chosen(record["settings"], model)[1]
     change = first_difference(record["signature"], model) if "signature" in record else None
     change = change or changed_equation(record.get("structure", {}), model)
     if (period := record["problem"].get("period", "week")) != model.period:

@@ -55,11 +55,13 @@ def _specs(grid: SweepGrid, path: str, model: Model | None) -> dict[str, Paramet
 
 
 def _plotted(problems: list[Problem | SirestError], specs: dict[str, Parameter]) -> str:
-    """The policy lever if it is estimated, or else the first parameter that is."""
+    """The policy rule if it is estimated, or else the first parameter that is."""
     built = [problem for problem in problems if isinstance(problem, Problem)]
     estimated = [name for problem in built for name in problem.parameters]
-    levers = [each.model.reports.lever.parameter for each in built if each.model.reports.lever]
-    return next(iter([name for name in levers if name in estimated] or estimated or specs))
+    rules = [
+        each.model.reports.policy_rule.parameter for each in built if each.model.reports.policy_rule
+    ]
+    return next(iter([name for name in rules if name in estimated] or estimated or specs))
 
 
 def _problems(grid: SweepGrid, model: Model | None) -> list[Problem | SirestError]:

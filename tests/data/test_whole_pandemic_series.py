@@ -6,7 +6,7 @@ import pytest
 
 import sirest
 from tests.data.test_pandemic_series import table
-from tests.helpers import by_week, epidemic
+from tests.helpers import ROOT, by_week, epidemic
 
 OWN = ["data", "--preset", "whole-pandemic", "--population", "1e7", "--cases", "cases.csv"]
 DAILY = epidemic(700)
@@ -109,3 +109,23 @@ def test_a_column_that_begins_after_the_sample_is_left_out_unless_it_was_asked_f
     assert "admissions: unobserved" in cli(*OWN, "--end", "2020-10-03").err
     asked = cli(*OWN, "--end", "2020-10-03", "--series", "admissions=cases.csv")
     assert "no value inside the sample" in asked.error
+
+
+@pytest.mark.parametrize(
+    ("end", "observed"),
+    [("2020-06-27", ["cases", "deaths", "C", "N"]), ("2020-03-14", ["cases", "deaths", "N"])],
+)
+def test_a_bundled_series_that_begins_after_the_sample_is_unobserved(end, observed):
+    observations = sirest.Problem.preset("whole-pandemic", end=end).observations
+    assert observations.variables == observed and "admissions: unobserved" in observations.notes
+    with pytest.raises(sirest.InputError, match="no value inside the sample"):
+        sirest.Problem.preset("whole-pandemic", end=end, admissions="bundled")
+
+
+def test_every_bundled_column_is_a_bundled_series():
+    for file in ("weekly-2023.csv", "weekly.csv", "monthly.csv"):
+        table = pd.read_csv(ROOT / "data" / file, index_col=0)
+        for column in table.columns[2 * (file == "weekly-2023.csv") :]:
+            assert list(sirest.bundled_series(column).dropna()) == list(table[column].dropna())
+    with pytest.raises(sirest.InputError, match='Did you mean "new_admissions"'):
+        sirest.bundled_series("admissions")

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -6,6 +7,8 @@ import pytest
 
 import sirest
 from sirest import Eq, Problem
+from sirest.config.presets import PRESETS
+from sirest.config.study import Study
 from tests.own.models import SIZE, noise, small
 
 MONTHS = pd.Series(np.arange(8.0), pd.period_range("2021-01", periods=8, freq="M"))
@@ -87,3 +90,35 @@ def test_series_that_the_shocks_cannot_move_apart_are_named(second, lag):
 def test_a_mistake_in_the_series_is_named(series, options, message):
     with pytest.raises(sirest.InputError, match=message):
         Problem.from_series(small(lambda x, p: {"y": Eq(x.y, x.eps_e)}), series, SIZE, **options)
+
+
+def test_a_model_from_scratch_is_not_taken_for_a_preset_by_a_variables_name():
+    model = sirest.Model(
+        "scratch",
+        {"C": sirest.Variable("Consumption")},
+        {"sigma_e": sirest.Parameter(0.1, "Size")},
+        lambda x, p: {"c": Eq(x.C, 1 + x.eps_e)},
+        {"e": sirest.Shock("Taste")},
+        priors=SIZE,
+    )
+    with pytest.raises(sirest.InputError, match="give at least one of C with --series"):
+        Problem.from_data(model=model)
+    assert Problem.from_data(model=model, series={"C": noise()}).settings["preset"] == "none"
+    # Naming one of a preset's series asks for that preset, and a failure says so.
+    assert Problem.from_data(model=model, cases="none", hours="none").settings["preset"] == "us"
+    with pytest.raises(sirest.InputError, match="these are the preset us's, on its dates"):
+        Problem.from_data(model=model, consumption=noise().shift(-900, freq="7D") + 9)
+
+
+@pytest.mark.parametrize("preset", ["us", "pandemic", "whole-pandemic"])
+def test_a_variant_keeps_its_preset_however_it_restates_the_series(preset):
+    model = PRESETS[preset].model
+    later = {name: replace(each, delay=3) for name, each in model.observes.items()}
+    assert Study.of({}, model=model.extend("later", observes=later)).preset == preset
+
+
+@pytest.mark.parametrize("spelling", ["initial_state", "beginning"])
+def test_an_initial_state_can_be_replaced_or_removed(spelling):
+    for state in (None, sirest.InitialState({"S": (1, 0)})):
+        model = replace(sirest.PANDEMIC, **{spelling: state})
+        assert model.initial_state is state and model.beginning is state
