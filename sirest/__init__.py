@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from sirest.fit import Fit, load
     from sirest.modelling.initial_state import InitialState
     from sirest.modelling.model import Model
+    from sirest.modelling.paths import LogisticShare
     from sirest.modelling.prior import Prior
     from sirest.modelling.series import Given, Observed
     from sirest.modelling.vocabulary import (
@@ -35,8 +36,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "PANDEMIC", "STOCHASTIC_SIR", "WHOLE_PANDEMIC", "DataWarning", "Eq", "Fit", "Given",
-    "InitialState", "InputError", "Model", "ModelWarning", "Observed", "Parameter", "Prior",
-    "Problem", "Range", "Shock", "SirestError", "SolveError", "Variable", "bundled_series",
+    "InitialState", "InputError", "LogisticShare", "Model", "ModelWarning", "Observed", "Parameter",
+    "Prior", "Problem", "Range", "Shock", "SirestError", "SolveError", "Variable", "bundled_series",
     "compare", "estimate", "exp", "from_zero_on", "load", "log", "positive_part", "simulate",
     "sqrt", "sweep",
 ]  # fmt: skip
@@ -49,6 +50,7 @@ _HOMES = {
     "fit": "Fit load",
     "modelling.model": "Model",
     "models.pandemic": "PANDEMIC",
+    "modelling.paths": "LogisticShare",
     "modelling.prior": "Prior",
     "models.stochastic_sir": "STOCHASTIC_SIR",
     "modelling.vocabulary": (

@@ -56,9 +56,10 @@ def observe(**options):
 def with_normal_counts(problem):
     """As the reference has them, and as runs of format 2 do: the log of a count is normal."""
     series = [
-        replace(s, transform="count") if s.is_count else s for s in problem.observations.series
+        replace(s, transform="lognormal") if s.is_count else s for s in problem.observations.series
     ]
-    return replace(problem, observations=replace(problem.observations, series=tuple(series)))
+    observations = replace(problem.observations, series=tuple(series), cold_start=True)
+    return replace(problem, observations=observations)
 
 
 def replayed(batch, history, variables):

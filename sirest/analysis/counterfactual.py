@@ -1,7 +1,7 @@
 """History replayed under other parameters, without some shocks, or with a path moved in time."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 
 import numpy as np
@@ -137,7 +137,13 @@ def counterfactual(
     shifts = _moved(sample, shift or {})
     silenced = {f"sigma_{shock}": 0.0 for shock in off if not model.shocks[shock].own}
     sample.engine.require_replayable({**changes, **silenced}, sample.batch)
-    batch = sample.under({**changes, **silenced}, _inputs(sample, removed, shifts))
+    batch = sample.under(
+        {**changes, **silenced},
+        {
+            n: replace(sample.observations.given[n], values=x)
+            for n, x in _inputs(sample, removed, shifts).items()
+        },
+    )
     states = batch.states(steered(batch, sample.drawn, *_imposed(sample, off, shifts)))
 
     judged, rule = totals.effects_of(sample), sample.policy_rule

@@ -58,7 +58,13 @@ def forecast(
     stated = {} if given is None else imposed_paths(sample, given, calendar)
     imposed = {name: path for name, path in stated.items() if name not in instruments}
     inputs = {name: continued(sample, name, stated[name]) for name in stated if name in instruments}
-    batch = sample.under({}, inputs) if inputs else sample.batch
+    batch = (
+        sample.under(
+            {}, {n: replace(sample.observations.given[n], values=x) for n, x in inputs.items()}
+        )
+        if inputs
+        else sample.batch
+    )
     variables, shocks = sample.among([*sample.headline, *imposed]), steering_shocks(sample.model)
     futures = [steered(batch, each, imposed, shocks) for each in _futures(sample, periods)]
     paths = np.stack([shown(batch, batch.states(each), variables, each.first) for each in futures])

@@ -19,9 +19,10 @@ Day: TypeAlias = str | date | None
 
 
 def starting_period(sample: Sample, start: Day) -> int:
-    """The index of the period that holds this day; by default the onset's."""
+    """The index of the period that holds this day; by default the one nearest a clock's zero."""
     if start is None:
-        return sample.observations.onset
+        clock = sample.observations.clock
+        return int(np.abs(sample.observations.inputs[clock]).argmin()) if clock else 0
     calendar = sample.calendar
     try:
         day = pd.Timestamp(date.fromisoformat(start) if isinstance(start, str) else start)

@@ -1,7 +1,7 @@
 """Parameter draws with their solutions and histories, which every analysis shares."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -15,8 +15,8 @@ from sirest.common.periods import Period
 from sirest.data.calendar import Calendar
 from sirest.data.observations import Observations
 from sirest.modelling.model import Model
+from sirest.modelling.paths import Exogenous
 from sirest.modelling.reporting import PolicyRule
-from sirest.statespace.choice import engine_of
 from sirest.statespace.engine import Batch, Engine, History
 
 BANDS = {"q05": 0.05, "median": 0.5, "q95": 0.95}
@@ -84,13 +84,9 @@ class Sample:
         batch.require_solved()
         return batch
 
-    def under(self, changes: Values, inputs: Mapping[str, Floats] | None = None) -> Batch:
-        """The same draws with some parameters changed, and perhaps the paths of instruments."""
-        engine = self.engine
-        if inputs:
-            given = replace(self.observations, inputs={**self.observations.inputs, **inputs})
-            engine = engine_of(self.model, given, engine.values, engine.estimated)
-        return engine.batch({**self.parameters, **changes}, self.size)
+    def under(self, changes: Values, paths: Exogenous | None = None) -> Batch:
+        """The same draws with some parameters changed, and perhaps some given paths."""
+        return self.engine.batch({**self.parameters, **changes}, self.size, paths)
 
     def is_survey(self, variable: str) -> bool:
         return self.observations.is_survey(variable, self.model)

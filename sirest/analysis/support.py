@@ -33,7 +33,7 @@ class Support:
         """A variable that is observed beyond the declared ones stands in for the series that
         support it.
         """
-        there = {*observations.variables, *(n for n, x in observations.inputs.items() if x.any())}
+        there = set(observations.present)
         further = there - {spec.variable for spec in model.series.values()}
         supported, lacking = set(there), dict[str, tuple[str, ...]]()
         for name, spec in model.series.items():

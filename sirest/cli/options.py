@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sirest.common.errors import InputError, require_known
-from sirest.common.flags import SHORTHANDS, WORDS, is_mod
+from sirest.common.flags import DATES, SHORTHANDS, WORDS, is_mod
 
 if TYPE_CHECKING:
     from sirest.modelling.model import Model
@@ -21,8 +21,7 @@ DATA = {
     "start": "Use the periods that end on or after this date (YYYY-MM-DD).",
     "end": "Use the periods that have ended by this date.",
     "week_ending": "The day on which daily data close a week; saturday by default.",
-    "onset": "Pandemic model: when people began to change their behaviour (2020-03-21).",
-    "variant_date": "Whole-pandemic model: when Omicron made half of infections (2021-12-25).",
+    **DATES,
     "screen": "on or off: leave out backlogs and missed reports. On for whole-pandemic alone.",
     "trend_months": "Pandemic model: the months before the onset that give the trends (14).",
     **{f"{name}_column": f"The column, or row label, of {name}." for name in SHORTHANDS},
@@ -30,6 +29,7 @@ DATA = {
 REPEATED = {
     "region": "The country or state to take from the files; deaths=NAME for one of them.",
     "series": "NAME=FILE, for any series or variable of the model. May be repeated.",
+    "date": "NAME=DAY, for any path of the model that follows from a day. May be repeated.",
 }
 # A bare value applies to every file, and `hours=VALUE` to one.
 READING = {
@@ -226,6 +226,9 @@ def raw_settings(
         plain["trend_months"] = int(number) if number.is_integer() else number
     raw = overlay(read_settings(study, model) if study else {}, plain)
     raw, model = _with_series(raw, options.get("series") or [], model)
+    days = assignments(options.get("date"), "--date")
+    require_known("path", days, model.dated, "--date")
+    raw = overlay(raw, days)
     tables = {n: (f"data.{n}", raw.get("data", {}).get(n) or {}) for n in series_names(model)}
     tables |= {name: (f"series.{name}", table) for name, table in raw.get("series", {}).items()}
     own = [name for name, (_, table) in tables.items() if table.get("file") not in (None, *WORDS)]

@@ -7,11 +7,19 @@ SHORTHANDS = {
     "hours": "File of hours worked, or bundled or none.",
     "policy": "File of an index from 0 to 1 (pandemic model), or none.",
 }
+DATES = {  # `--date NAME=DAY` serves any
+    "onset": "Pandemic model: when people began to change their behaviour (2020-03-21).",
+    "variant_date": "Whole-pandemic model: when Omicron made half of infections (2021-12-25).",
+}
 WORDS = ("bundled", "none")  # in place of a file
 
 
 def file_option(series: str, file: str = "FILE") -> str:
     return f"--{series} {file}" if series in SHORTHANDS else f"--series {series}={file}"
+
+
+def date_option(path: str) -> str:
+    return f"--{path.replace('_', '-')}" if path in DATES else f"--date {path}=DAY"
 
 
 def is_mod(name: object) -> bool:

@@ -22,6 +22,7 @@ from sirest.dynare.reader import ModFile
 from sirest.dynare.source import Place, Refusal, excerpt
 from sirest.dynare.translation import TIME, observed_as
 from sirest.modelling.model import Model
+from sirest.modelling.paths import Clock
 
 Data: TypeAlias = str | PathLike[str] | pd.DataFrame | Mapping[str, Any] | None
 # The options of `estimation` that a user may give instead, each with its default.
@@ -190,13 +191,16 @@ class DynareEstimation:
             )
         if any(not prior.rescaled for prior in self.model.priors.values()):
             notes.append("as in Dynare, bounds cut priors off, and the evidence is not rescaled")
+        paths = dict(read.paths)
+        if TIME in paths:
+            paths[TIME] = Clock(TIME, calendar.dates[0].date(), first=read.inputs[TIME][0])
         return replace(
             read,
             calendar=calendar,
             series=series,
             notes=(*notes, *(each for each in read.notes if "prior" in each)),
             warnings=(),
-            clock=TIME if TIME in read.inputs else None,
+            paths=paths,
             presample=presample,
             initial_variance=VAGUE_VARIANCE if is_vague else None,
         )

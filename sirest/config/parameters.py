@@ -16,8 +16,9 @@ from sirest.config.study import Study
 from sirest.data.observations import Observations
 from sirest.inference.specification import with_errors
 from sirest.modelling.model import Model
+from sirest.modelling.paths import LogisticShare
 from sirest.modelling.prior import Prior
-from sirest.modelling.series import Given, Observed, Takeover
+from sirest.modelling.series import Given, Observed
 from sirest.modelling.vocabulary import ERROR, Parameter, check_values
 from sirest.reading.files import Files
 from sirest.solve.linear import reference
@@ -115,14 +116,13 @@ def _stated_errors(study: Study, observations: Observations) -> dict[str, float 
 
 def _uninformed(study: Study, observations: Observations) -> dict[str, bool]:
     """The parameters that only absent series inform, and whether that deserves a note."""
-    present = [*observations.variables, *(n for n, x in observations.inputs.items() if x.any())]
     informed, absent = set[str](), dict[str, bool]()
-    takeovers = [each for each in study.dated.values() if isinstance(each, Takeover)]
-    declared: list[Observed | Given | Takeover] = [*study.declared.values(), *takeovers]
+    curves = [each for each in study.dated.values() if isinstance(each, LogisticShare)]
+    declared: list[Observed | Given | LogisticShare] = [*study.declared.values(), *curves]
     for spec in declared:
         is_observed = isinstance(spec, Observed)
         names = [ERROR + spec.variable, *spec.informs] if is_observed else spec.informs
-        if spec.variable in present:
+        if spec.variable in observations.present:
             informed.update(names)
         else:
             absent |= dict.fromkeys(names, is_observed)

@@ -137,17 +137,27 @@ class Settings(Strict):
 
 
 # Options that stand for a key inside a table.
-SHORT = {name: f"data.{name}" for name in DataSettings.model_fields} | {"seed": "sampler.seed"}
+DATA_KEYS = [name for name in DataSettings.model_fields if name != "path_dates"]
+DATA_KEYS += dict.fromkeys(name for each in PRESETS.values() for name in each.model.dated)
+SHORT = {name: f"data.{name}" for name in DATA_KEYS} | {"seed": "sampler.seed"}
 BY_SERIES = ("data", "timing", "measurement_error")  # the tables whose keys are declared series
 
 
+def _dated(model: Model | None) -> list[str]:
+    models = [*(preset.model for preset in PRESETS.values()), model]
+    return [name for each in models if isinstance(each, Model) for name in each.dated]
+
+
 def series_names(model: Model | None) -> list[str]:
-    """Those that settings may name before it is known which preset they choose."""
+    """Those that settings may name before it is known which preset they choose. The paths of
+    one's own model that follow from a day are among them.
+    """
     models = [
         *(preset.model for preset in PRESETS.values()),
         *([model] if isinstance(model, Model) else []),
     ]
     names = list(dict.fromkeys(name for each in models for name in each.series))
+    names += [name for name in _dated(model) if name not in DATA_KEYS]
     if isinstance(model, Model) and (
         taken := [n for n in names if n in {*SHORT, *Settings.model_fields, "model"}]
     ):
@@ -265,7 +275,7 @@ def _keys_beside(model: type[BaseModel], location: tuple[Any, ...]) -> list[str]
 def _require_series(raw: Mapping[str, Any], where: str, model: Model | None) -> None:
     names = series_names(model)
     for table in (table for table in BY_SERIES if isinstance(raw.get(table), dict)):
-        allowed = [*names, *DataSettings.model_fields] if table == "data" else names
+        allowed = [*names, *DATA_KEYS] if table == "data" else names
         # An option that is neither a setting nor a series has landed here, too.
         meant = [*allowed, "seed", *Settings.model_fields] if table == "data" else allowed
         for key in (key for key in raw[table] if key not in allowed):
@@ -273,16 +283,27 @@ def _require_series(raw: Mapping[str, Any], where: str, model: Model | None) -> 
             raise unknown("key", key, choices, f"{where} [{table}]".lstrip())
 
 
+def _with_dates_apart(raw: Mapping[str, Any], model: Model | None) -> Mapping[str, Any]:
+    """`overlay` takes a key that it does not know for a series, and so its day for a file."""
+    if not isinstance(data := raw.get("data"), dict):
+        return raw
+    days = {name: data[name] for name in _dated(model) if data.get(name) is not None}
+    days |= {name: x.get("file") for name, x in days.items() if isinstance(x, dict)}
+    days |= {name: x.name for name, x in days.items() if isinstance(x, Path)}
+    others = {name: value for name, value in data.items() if name not in _dated(model)}
+    return {**raw, "data": others | {"path_dates": days}}
+
+
 def validate(raw: Mapping[str, Any], where: str = "", model: Model | None = None) -> Settings:
     """`model` is the user's own, whose series the settings may name."""
     _require_series(raw, where, model)
     try:
-        return Settings.model_validate(raw)
+        return Settings.model_validate(_with_dates_apart(raw, model))
     except ValidationError as error:
         problems = error.errors()
     # A misspelt key also shows up as a missing one; the misspelling is the better clue.
     first = min(problems, key=lambda problem: problem["type"] != "extra_forbidden")
-    location, key = first["loc"], ".".join(map(str, first["loc"]))
+    location, key = first["loc"], ".".join(map(str, first["loc"])).replace(".path_dates", "")
     place = ": ".join(filter(None, [where, key]))
     if first["type"] == "extra_forbidden":
         table = f"[{'.'.join(map(str, location[:-1]))}]" if len(location) > 1 else ""
@@ -314,4 +335,6 @@ def recorded(settings: Settings) -> dict[str, Any]:
     plain = settings.model_copy(
         update={"data": settings.data.model_copy(update=named), "series": series}
     )
-    return plain.model_dump(mode="json", exclude_none=True, exclude=None if series else {"series"})
+    found = plain.model_dump(mode="json", exclude_none=True, exclude=None if series else {"series"})
+    found["data"] |= found["data"].pop("path_dates")
+    return found

@@ -14,7 +14,8 @@ from sirest.data.observations import Observations
 from sirest.data.settings import SeriesSettings
 from sirest.data.sources import Defaults, Entry
 from sirest.modelling.model import Model
-from sirest.modelling.series import POPULATION, Clock, Given, Observed, Takeover
+from sirest.modelling.paths import Clock, DatedPath
+from sirest.modelling.series import POPULATION, Given, Observed
 from sirest.modelling.vocabulary import SHARE
 from sirest.reading.files import Files
 
@@ -60,10 +61,8 @@ class Study:
         return self.model.series if declares(self.preset, self.model) else {}
 
     @property
-    def dated(self) -> dict[str, Clock | Takeover]:
-        """The instruments that follow from a day, by the setting that gives it."""
-        given = self.model.given.items() if self.declared else ()
-        return {name: each for name, each in given if not isinstance(each, Given)}
+    def dated(self) -> dict[str, DatedPath]:
+        return self.model.dated if declares(self.preset, self.model) else {}
 
     def _require_usable(self) -> None:
         """Refuse settings that this model would ignore."""
@@ -83,8 +82,9 @@ class Study:
         tables = (settings.timing, settings.measurement_error)
         stated += [name for table in tables for name, value in table.items() if value is not None]
         stated = [name for name in stated if name not in declared]
-        days = {"onset": "onset", "trend_months": "onset", "variant_date": "variant_date"}
-        stated += [key for key, day in days.items() if getattr(data, key) and day not in self.dated]
+        stated += [name for name in data.path_dates if name not in self.dated]
+        if data.trend_months and not any(isinstance(each, Clock) for each in self.dated.values()):
+            stated.append("trend_months")
         if data.population and not (
             declared or any(x.needs_population for x in settings.series.values())
         ):
@@ -170,7 +170,7 @@ class Study:
         observations, defined = assemble(
             model,
             self.entries,
-            list(self.dated.values()),
+            self.dated,
             self.settings.data,
             defaults,
             self.stated,

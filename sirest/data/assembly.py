@@ -15,10 +15,10 @@ from sirest.common.arrays import Floats
 from sirest.common.errors import InputError, NotYetPublished, NoValues
 from sirest.common.flags import file_option
 from sirest.common.periods import PERIODS, WEEK, Period, weekday_of
-from sirest.data import bundled, population, remarks, sources
+from sirest.data import population, remarks, sources
 from sirest.data.calendar import Calendar
 from sirest.data.observations import Observations
-from sirest.data.paths import path, takeover
+from sirest.data.paths import from_day, from_file, tabulated
 from sirest.data.screening import screened
 from sirest.data.settings import DataSettings
 from sirest.data.shares import as_shares
@@ -26,11 +26,10 @@ from sirest.data.sources import Dated, Defaults, Entry
 from sirest.data.transforms import Placed, SampleContext, steady_share, transformed
 from sirest.data.window import sample_of
 from sirest.modelling.model import Model
-from sirest.modelling.series import Clock, Given, Observed, Takeover
+from sirest.modelling.paths import Clock, DatedPath, Tabulated
+from sirest.modelling.series import Given, Observed
 from sirest.reading.files import Files
-from sirest.reading.notes import Notes, fact, warning
-
-FAR_ONSET = 84  # days from the first period
+from sirest.reading.notes import Notes
 
 
 def _read(
@@ -81,23 +80,6 @@ def _comparable(
     return dated
 
 
-def _clock(
-    clock: Clock, calendar: Calendar, settings: DataSettings
-) -> tuple[Floats, pd.PeriodIndex, Notes]:
-    """The periods since the onset, and the months before it that give the trends."""
-    onset, period = pd.Timestamp(settings.onset or clock.default), calendar.period
-    since = np.arange(len(calendar)) - float(calendar.position(pd.DatetimeIndex([onset]))[0])
-    notes = fact(f"the {period.name} that holds {onset.date()}")
-    if abs(since[0]) * period.days > FAR_ONSET:
-        notes += warning(
-            f"{onset.date()} is {period.counted(int(abs(since[0])))} from the first {period.name}, "
-            f"{calendar.dates[0].date()}. If people there began to change their behaviour at "
-            "another time, pass --onset"
-        )
-    months = settings.trend_months or clock.trend_months
-    return since, pd.period_range(end=onset.to_period("M") - 1, periods=months), notes
-
-
 def _require_needed(model: Model, entries: Sequence[Entry], present: Sequence[Entry]) -> None:
     variables = [entry.spec.variable for entry in present]
     for entry in (each for each in entries if each.spec.variable not in variables):
@@ -121,22 +103,25 @@ def _require_needed(model: Model, entries: Sequence[Entry], present: Sequence[En
         raise InputError(f"{twice[0]} is observed already, and is given a second series.")
 
 
-def _inputs(
+def _from_files(
     model: Model,
     entries: Sequence[Entry],
-    paths: Sequence[Dated],
+    read: Sequence[Dated],
     calendar: Calendar,
     people: float | None,
     in_real_time: bool,
-) -> tuple[dict[str, Floats], dict[Dated, Notes]]:
+) -> tuple[dict[str, Clock | Tabulated], dict[Dated, Notes]]:
     """Each given path, from its file or else from its default."""
-    specs = [entry.spec for entry in entries if entry.declared and isinstance(entry.spec, Given)]
-    inputs = {spec.variable: np.full(len(calendar), float(spec.default or 0)) for spec in specs}
+    found: dict[str, Clock | Tabulated] = {
+        spec.variable: tabulated(np.full(len(calendar), float(spec.default or 0)), spec, calendar)
+        for entry in entries
+        if entry.declared and isinstance(spec := entry.spec, Given)
+    }
     notes = {}
-    for each in paths:
+    for each in read:
         variable = model.instruments[name := each.entry.spec.variable]
-        inputs[name], notes[each] = path(each, variable, calendar, people, in_real_time)
-    return inputs, notes
+        found[name], notes[each] = from_file(each, variable, calendar, people, in_real_time)
+    return found, notes
 
 
 def _steady_shares(
@@ -169,7 +154,7 @@ def _counts(model: Model, entries: Sequence[Entry], placed: Sequence[Placed]) ->
 def assemble(
     model: Model,
     entries: Sequence[Entry],
-    dated: Sequence[Clock | Takeover],
+    dated: Mapping[str, DatedPath],
     settings: DataSettings,
     defaults: Defaults,
     stated: Mapping[str, float],
@@ -190,19 +175,17 @@ def assemble(
     calendar, inside = sample_of(model, observed, people, settings, defaults)
     population.require_parts(observed, calendar.periods)
 
-    inputs, notes = _inputs(model, entries, paths, calendar, people, files.today is not None)
-    clock, months, of_days = None, None, dict[str, Notes]()
-    for spec in dated:
-        if isinstance(spec, Clock):
-            clock = spec.variable
-            inputs[clock], months, of_days["onset"] = _clock(spec, calendar, settings)
-        else:
-            shares, said = takeover(spec, settings.variant_date, calendar, files.today)
-            if shares.any() and not (settings.variant_date or bundled.is_us(region)):
-                said += warning(
-                    "its date is that of the US. If it came at another time, pass --variant-date"
-                )
-            inputs[spec.variable], of_days["variant"] = shares, said
+    exogenous, notes = _from_files(model, entries, paths, calendar, people, files.today is not None)
+    months, of_days = None, dict[str, Notes]()
+    for name, spec in dated.items():
+        path, said = from_day(
+            name, spec, settings.path_dates.get(name), calendar, region, files.today
+        )
+        exogenous[spec.variable] = path
+        of_days[name if isinstance(path, Clock) else spec.variable] = said
+        if isinstance(path, Clock):
+            count = settings.trend_months or path.trend_months
+            months = pd.period_range(end=pd.Period(path.day, "M") - 1, periods=count)
     usual = not (settings.start or settings.end or any(each.source.is_own for each in present))
     steady = _steady_shares(model, present, stated, files.today is not None)
     context = SampleContext(model, calendar, people, months, steady, defaults.share_scale, usual)
@@ -216,7 +199,6 @@ def assemble(
         notes[each.dated] = inside[each.dated][1] + of_transform
 
     facts, warnings = remarks.of_sources(entries, notes, settings, region)
-    ends = {e.spec.variable: e.spec.after for e in entries if isinstance(e.spec, Given)}
     observations = Observations(
         calendar,
         tuple(series),
@@ -232,9 +214,7 @@ def assemble(
             *remarks.of_the_whole(model, [each.dated for each in placed], defaults),
         ),
         {e.spec.variable: e.name for e in entries if e.declared and isinstance(e.spec, Observed)},
-        inputs,
-        clock,
-        {name: float(after) for name, after in ends.items() if after not in (None, "hold")},
+        exogenous,
     )
     means = {each.spec.steady: steady_share(each) for each in placed if each.spec.steady}
     return observations, steady | means

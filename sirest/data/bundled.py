@@ -16,6 +16,10 @@ def is_us(region: str) -> bool:
     return fold(region) in NAMES
 
 
+def is_same_place(one: str, other: str) -> bool:
+    return fold(one) == fold(other) or (is_us(one) and is_us(other))
+
+
 def _folder() -> Path:
     """Inside the installed package, or at the top of a checkout."""
     installed = Path(__file__).with_name("us")

@@ -69,6 +69,11 @@ class Calendar:
     def following(self, periods: int) -> Calendar:
         return Calendar(pd.period_range(self.periods[-1] + 1, periods=periods), self.numbered)
 
+    def at(self, positions: Ints) -> pd.PeriodIndex:
+        """The periods with these indices, also outside the calendar."""
+        ordinals = self.periods[0].ordinal + np.asarray(positions)
+        return pd.PeriodIndex.from_ordinals(ordinals, freq=self.periods.freq)
+
     def position(self, days: pd.DatetimeIndex) -> Ints:
         """The index of the period that holds each day, also outside the calendar."""
         return days.to_period(self.periods.freq).asi8 - self.periods[0].ordinal

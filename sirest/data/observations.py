@@ -13,11 +13,10 @@ from sirest.common.arrays import Floats, Ints
 from sirest.common.periods import FREQUENCIES, Frequency, Period, weekday_of
 from sirest.data.calendar import Calendar
 from sirest.modelling.model import Model
+from sirest.modelling.paths import Exogenous, Tabulated
 from sirest.modelling.series import Timing
 
-# Formats 1 and 2 took the log of a count to be normal. Their runs keep that density, "count".
-Density: TypeAlias = Literal["level", "log", "poisson", "count"]
-MANY = 50  # from this typical count on, the two densities of counts give the same answers
+Density: TypeAlias = Literal["level", "log", "poisson", "lognormal"]  # the last two are of counts
 COUNT_OFFSET = 0.5  # gives a count of zero a logarithm
 
 
@@ -56,11 +55,7 @@ class Series:
 
     @property
     def is_count(self) -> bool:
-        return self.transform in ("poisson", "count")
-
-    @property
-    def has_small_counts(self) -> bool:
-        return self.is_count and bool(np.nanmedian(self.source(self.values)) < MANY)
+        return self.transform in ("poisson", "lognormal")
 
     @property
     def offset(self) -> float:
@@ -91,11 +86,11 @@ class Observations:
     """What the filter sees. `notes` say how the sources were read, and `warnings` what was wrong.
 
     `declared` has the name of each series that the model declares, by its variable, whether or
-    not it is there; `counts` are the people behind some of them. `inputs` are the paths of the
-    instruments. The one that is the `clock` counts the periods since the onset, and those in
-    `after` take that value once the sample has ended. Simulated data keep the `first_values`, by
-    variable, from which their initial state was drawn. A linear model's likelihood leaves out the
-    first `presample` periods, and with an `initial_variance` starts as Dynare's lik_init=2 does.
+    not it is there; `counts` are the people behind some of them. `paths` are the instruments'.
+    Simulated data keep the `first_values`, by variable, from which their initial state was drawn.
+    A linear model's likelihood leaves out the first `presample` periods, and with an
+    `initial_variance` starts as Dynare's lik_init=2 does. With a `cold_start`, a nonlinear
+    model's smoother starts from the model's own initial path.
     """
 
     calendar: Calendar
@@ -106,12 +101,11 @@ class Observations:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     declared: Mapping[str, str] = field(default_factory=dict)
-    inputs: Mapping[str, Floats] = field(default_factory=dict)
-    clock: str | None = None
-    after: Mapping[str, float] = field(default_factory=dict)
+    paths: Exogenous = field(default_factory=dict)
     first_values: Mapping[str, float] | None = None
     presample: int = 0
     initial_variance: float | None = None
+    cold_start: bool = False
 
     @property
     def period(self) -> Period:
@@ -138,9 +132,23 @@ class Observations:
         return self.counts.get("new_cases", np.full(len(self.calendar), np.nan))
 
     @property
-    def onset(self) -> int:
-        """The index of the onset's period, or of the sample's nearest."""
-        return int(np.abs(self.inputs[self.clock]).argmin()) if self.clock else 0
+    def inputs(self) -> dict[str, Floats]:
+        """Each path within the sample."""
+        return {name: path.on(self.calendar.periods) for name, path in self.paths.items()}
+
+    @property
+    def given(self) -> dict[str, Tabulated]:
+        """The paths that are no clock."""
+        return {name: path for name, path in self.paths.items() if isinstance(path, Tabulated)}
+
+    @property
+    def present(self) -> list[str]:
+        """The variables that are observed, and the given paths that are not zero throughout."""
+        return [*self.variables, *(name for name, path in self.given.items() if path.values.any())]
+
+    @property
+    def clock(self) -> str | None:
+        return next((name for name in self.paths if name not in self.given), None)
 
     def of(self, variable: str) -> Series | None:
         return next((series for series in self.series if series.variable == variable), None)
@@ -160,14 +168,6 @@ class Observations:
     def is_survey(self, variable: str, model: Model) -> bool:
         name = self.declared.get(variable)
         return name is not None and model.observes[name].survey
-
-    def input(self, name: str, positions: Ints) -> Floats:
-        """An instrument at these positions in the calendar, which may lie outside its path."""
-        nearest = np.clip(positions, 0, len(self.inputs[name]) - 1)
-        values = self.inputs[name][nearest]
-        if name == self.clock:
-            return values + (positions - nearest)
-        return np.where(positions > nearest, self.after.get(name, values), values)
 
     def _code(self, series: Series) -> str:
         return series.period.code(weekday_of(self.dates[np.isnan(series.values).argmin()]))
@@ -245,5 +245,4 @@ class Observations:
             calendar=calendar,
             series=tuple(replace(series, values=pad(series.values)) for series in self.series),
             counts={name: pad(counts) for name, counts in self.counts.items()},
-            inputs={name: self.input(name, np.arange(len(calendar))) for name in self.inputs},
         )

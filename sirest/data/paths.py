@@ -1,21 +1,25 @@
-"""A given path, with a value in every period of the calendar."""
+"""The paths of a sample: from a file, or from a day."""
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from sirest.common.arrays import Floats
+from sirest.common.flags import date_option
 from sirest.common.periods import DAY, as_listed, last_days
+from sirest.data import bundled
 from sirest.data.calendar import Calendar, coarsened
 from sirest.data.shares import as_shares
 from sirest.data.sources import Dated
-from sirest.modelling.series import Given, Takeover
+from sirest.modelling.paths import Clock, DatedPath, LogisticShare, Tabulated
+from sirest.modelling.series import Given
 from sirest.modelling.vocabulary import Variable
 from sirest.reading.notes import Notes, fact, warning
 
-UNSEEN = 0.001  # share of infections, below which a variant leaves no trace
+UNSEEN = 0.001  # a share below this leaves no trace in the data
+FAR_FROM_START = 84  # days
 
 
 def _in_range(
@@ -64,24 +68,59 @@ def _by_period(values: pd.Series, dated: Dated, calendar: Calendar) -> tuple[pd.
     return found.reindex(pd.period_range(found.index[0], found.index[-1])), notes
 
 
-def takeover(
-    spec: Takeover, day: date | None, calendar: Calendar, today: pd.Timestamp | None
-) -> tuple[Floats, Notes]:
-    """The variant's share in each period, with the takeover on this `day`."""
-    weeks = (calendar.dates - pd.Timestamp(day or spec.default)).days.to_numpy() / 7
-    share = expit(spec.rate * weeks)
-    if share[-1] < UNSEEN or (today is not None and today.date() < spec.announced):
-        return 0 * share, fact("none in the sample")
-    return share, fact(f"half of infections on {day or spec.default}")
+def tabulated(values: Floats, spec: Given, calendar: Calendar) -> Tabulated:
+    after = None if spec.after is None or spec.after == "hold" else float(spec.after)
+    return Tabulated(calendar.periods[0], values, after)
 
 
-def path(
+def logistic(
+    curve: LogisticShare, is_stated: bool, calendar: Calendar, today: pd.Timestamp | None
+) -> Tabulated:
+    """One that leaves no trace in the sample is zero there, and comes later only if its day
+    `is_stated`. A backtest holds it: that day was known only afterwards.
+    """
+    shares = curve.on(calendar.periods)
+    is_seen = shares[-1] >= UNSEEN and (today is None or today.date() >= curve.announced)
+    held = today is not None or not (is_seen or is_stated)
+    return Tabulated(calendar.periods[0], shares * is_seen, curve, held)
+
+
+def from_day(
+    name: str,
+    spec: DatedPath,
+    day: date | None,
+    calendar: Calendar,
+    region: str,
+    today: pd.Timestamp | None,
+) -> tuple[Clock | Tabulated, Notes]:
+    """On the `day` that the setting of this name gives, if it does."""
+    spec, period = replace(spec, day=day or spec.day), calendar.period
+    if isinstance(spec, Clock):
+        notes = fact(f"the {period.name} that holds {spec.day}")
+        if (distance := int(abs(spec.on(calendar.periods)[0]))) * period.days > FAR_FROM_START:
+            notes += warning(
+                f"{spec.day} is {period.counted(distance)} from the first {period.name}, "
+                f"{calendar.dates[0].date()}. If {spec.event} at another time, pass "
+                + date_option(name)
+            )
+        return spec, notes
+    found = logistic(spec, day is not None, calendar, today)
+    if not found.values.any():
+        return found, fact("none in the sample")
+    notes = fact(f"half of {spec.of} on {spec.day}")
+    if spec.place and not (day or bundled.is_same_place(spec.place, region)):
+        advice = f"If it came at another time, pass {date_option(name)}"
+        notes += warning(f"its date is that of the {spec.place}. {advice}")
+    return found, notes
+
+
+def from_file(
     dated: Dated,
     variable: Variable,
     calendar: Calendar,
     population: float | None,
     in_real_time: bool,
-) -> tuple[Floats, Notes]:
+) -> tuple[Tabulated, Notes]:
     """`in_real_time`, the latest values may not be out yet, so the last one is held."""
     spec = dated.entry.spec
     assert isinstance(spec, Given)
@@ -118,4 +157,4 @@ def path(
             f"{period.named(missing)}. Add the missing {period.plural}, shorten the sample with "
             "--start or --end, or let the model's Given say what comes before and after."
         )
-    return result, notes
+    return tabulated(result, spec, calendar), notes

@@ -19,9 +19,10 @@ from sirest.common.periods import PERIODS, PeriodName
 from sirest.modelling.initial_state import Distribution, InitialState
 from sirest.modelling.methods import supplied
 from sirest.modelling.mistakes import as_equation, called, require_declared, require_square
+from sirest.modelling.paths import DatedPath
 from sirest.modelling.prior import Prior
 from sirest.modelling.reporting import Reporting
-from sirest.modelling.series import Clock, Given, Observed, Takeover
+from sirest.modelling.series import Given, Observed
 from sirest.modelling.symbols import NOW, PARAMETER, Names, readable
 from sirest.modelling.vocabulary import (
     Block,
@@ -81,7 +82,8 @@ class Model:
     priors
         The `Prior` of each parameter that is estimated by default.
     observes, given
-        Each `Observed` series and `Given` path, by the name under which its file is given.
+        Each `Observed` series and `Given` path, by the name under which its file is given. A
+        `LogisticShare` goes by the name under which its day is given.
     reports
         What a run reports beyond the usual.
     initial_state
@@ -115,7 +117,7 @@ class Model:
     observes: Mapping[str, Observed] = field(default_factory=dict)
     reports: Reporting = field(default_factory=Reporting)
     initial_state: InitialState | None = None
-    given: Mapping[str, Given | Clock | Takeover] = field(default_factory=dict)
+    given: Mapping[str, Given | DatedPath] = field(default_factory=dict)
     period: PeriodName = "week"
     _: KW_ONLY
     steady: Block | None = None
@@ -136,12 +138,8 @@ class Model:
         require_declared(self.name, Parameter, self.parameters)
         require_declared(self.name, Shock, self.shocks)
         require_declared(self.name, Observed, self.observes)
-        paths = {
-            name: each
-            for name, each in self.given.items()
-            if not isinstance(each, Clock | Takeover)
-        }
-        require_declared(self.name, Given, paths)
+        files = {name: each for name, each in self.given.items() if name not in self.dated}
+        require_declared(self.name, Given, files)
         variables = [each.variable for each in (*self.observes.values(), *self.given.values())]
         for kind, names in (("name", [*self.observes, *self.given]), ("variable", variables)):
             if twice := [name for name in names if names.count(name) > 1]:
@@ -243,6 +241,11 @@ class Model:
         return {**self.observes, **paths}
 
     @property
+    def dated(self) -> dict[str, DatedPath]:
+        """The paths that follow from a day, by the setting that gives it."""
+        return {name: each for name, each in self.given.items() if isinstance(each, DatedPath)}
+
+    @property
     def calibrated(self) -> list[str]:
         """The parameters that the targets determine."""
         return [name for name, spec in self.parameters.items() if spec.value is None]
@@ -326,7 +329,7 @@ class Model:
         guess: Guess | None = None,
         start: Distribution | InitialState | None = None,
         observes: Mapping[str, Observed] | None = None,
-        given: Mapping[str, Given | Takeover] | None = None,
+        given: Mapping[str, Given | DatedPath] | None = None,
         reports: Reporting | None = None,
     ) -> Model:
         """A variant with more names and equations.

@@ -167,28 +167,3 @@ class Given:
         for end in (self.before, self.after):
             if not (end in (None, "hold") or isinstance(end, Real)):
                 raise InputError(f'{place}: before and after are numbers or "hold", not {end!r}.')
-
-
-@dataclass(frozen=True)
-class Clock:
-    """An instrument that counts the periods since the one that holds a day: `default`, unless the
-    settings give another. Trends are fitted to the `trend_months` before it.
-    """
-
-    variable: str
-    default: date
-    trend_months: int
-
-
-@dataclass(frozen=True)
-class Takeover:
-    """An instrument that is a new variant's share of infections: 1 / (1 + exp(−rate × weeks since
-    a day)). That day is `default`, unless the settings give another. A backtest knows nothing of
-    it before `announced`, and the parameters that it `informs` are not estimated until then.
-    """
-
-    variable: str
-    default: date
-    rate: float
-    announced: date
-    informs: tuple[str, ...] = ()

@@ -168,12 +168,16 @@ class Parameter:
         The values that it can take: a `Range`, or a pair of bounds. Its prior is truncated to them.
     whole
         Whether it must be a whole number.
+    formerly
+        For one that was added later, the value at which the model is as it was. Runs that were
+        saved before then open with that value.
     """
 
     value: float | None
     label: str
     range: Range = Range()
     whole: bool = False
+    formerly: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "range", _as_range(self.range, self.label))

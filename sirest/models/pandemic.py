@@ -14,8 +14,9 @@ import numpy as np
 from sirest.common.arrays import Values
 from sirest.modelling.initial_state import InitialState, Normals
 from sirest.modelling.model import Model
+from sirest.modelling.paths import Clock
 from sirest.modelling.prior import Prior
-from sirest.modelling.series import Clock, Given
+from sirest.modelling.series import Given
 from sirest.modelling.vocabulary import (
     NON_NEGATIVE,
     POSITIVE,
@@ -251,7 +252,7 @@ OBSERVES = {
 }
 GIVEN: dict[str, Given | Clock] = {
     "policy": Given("policy", default=0.0, headings="stringen|polic", informs=("policy_effect",)),
-    "onset": Clock("since", date(2020, 3, 21), trend_months=14),  # that of the US
+    "onset": Clock("since", date(2020, 3, 21), 14, "people began to change their behaviour"),
 }
 
 PANDEMIC = Model(

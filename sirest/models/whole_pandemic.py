@@ -12,8 +12,8 @@ import sympy
 
 from sirest.common.arrays import Values
 from sirest.modelling.initial_state import InitialState, Normals
+from sirest.modelling.paths import LogisticShare
 from sirest.modelling.prior import Prior
-from sirest.modelling.series import Takeover
 from sirest.modelling.vocabulary import (
     NON_NEGATIVE,
     SHARE,
@@ -204,13 +204,15 @@ WHOLE_PANDEMIC = replace(PANDEMIC, variables=RELABELLED, variance_discount=0.9).
     },
     given={
         "vaccinated": VACCINATED("vaccinated", informs=("efficacy",)),
-        # Omicron, on the US date. It was known for what it was by early December.
-        "variant_date": Takeover(
+        # Omicron. It was known for what it was by early December.
+        "variant_date": LogisticShare(
             "variant",
             date(2021, 12, 25),
             TAKEOVER_RATE,
             announced=date(2021, 12, 4),
             informs=("escape", "variant_severity", "variant_lead"),
+            of="infections",
+            place="US",
         ),
     },
     start=InitialState(first_week, initial_path, {"log_U": Range(high=0), "ever_infected": SHARE}),

@@ -35,11 +35,7 @@ def _observed(panel: Axes, observations: Observations, series: Series, model: Mo
 
 
 def data(observations: Observations, model: Model, title: str) -> Figure:
-    paths = {
-        name: path
-        for name, path in observations.inputs.items()
-        if name != observations.clock and path.any()
-    }
+    paths = {n: x.values for n, x in observations.given.items() if n in observations.present}
     count = len(observations.series) + len(paths)
     columns = 1 if count <= 5 else 2
     figure, axes = style.panels(

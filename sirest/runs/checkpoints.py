@@ -13,13 +13,12 @@ import numpy as np
 from sirest.common.errors import InputError
 from sirest.inference.ensemble import Ensemble
 from sirest.runs.folder import CHECKPOINT, UNFINISHED, write_whole
+from sirest.runs.migration import comparable
 from sirest.runs.record import as_json, damaged, differences
 
 
 def require_unchanged(folder: Path, old: Mapping[str, Any], new: Mapping[str, Any]) -> None:
-    # Format 1 knew a model by its name alone, and format 2 by its equations' values.
-    new = {key: x for key, x in new.items() if key in old or key not in ("equations", "structure")}
-    if changes := list(differences(old, json.loads(json.dumps(new)))):
+    if changes := list(differences(old, json.loads(json.dumps(comparable(old, new))))):
         more = f"; and {len(changes) - 6} more" if len(changes) > 6 else ""
         raise InputError(
             f"{folder}: cannot resume with changed data or settings: "

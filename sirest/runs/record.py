@@ -4,21 +4,19 @@ import hashlib
 import io
 import json
 import re
-import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, fields
-from importlib.metadata import version
+from dataclasses import asdict, fields, replace
+from datetime import date
 from pathlib import Path
-from platform import python_version
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from sirest.common.arrays import Floats
-from sirest.common.errors import InputError, ModelWarning, SirestError
+from sirest.common.errors import InputError, SirestError
 from sirest.common.periods import PERIODS, WEEK
-from sirest.config.presets import BUILT_IN, chosen, declares
+from sirest.config.presets import BUILT_IN, PRESETS, chosen, declares, preset_of
 from sirest.data.calendar import Calendar
 from sirest.data.observations import Observations, Series
 from sirest.dynare.files import ModSource
@@ -28,20 +26,17 @@ from sirest.inference.sampler import Posterior
 from sirest.inference.settings import SamplerSettings
 from sirest.inference.specification import Specification
 from sirest.modelling.model import Model
+from sirest.modelling.paths import Clock, LogisticShare, Tabulated
 from sirest.modelling.prior import Prior
-from sirest.runs import netcdf
+from sirest.report.page import versions
+from sirest.runs import migration, netcdf
 from sirest.runs.folder import CHECKPOINT, RECORD, settle
+from sirest.runs.migration import FORMAT_VERSION
+from sirest.runs.revisions import as_it_was, former_values
 from sirest.runs.signature import first_difference, signature
 from sirest.runs.structure import changed_equation, structure
 
-# Each version only adds entries. Where an older one lacks them, their defaults mean what it meant.
-FORMAT_VERSION = 3
-FIGURES_OF_VERSION_1 = [
-    "decomposition_grouped", "variance", "irf_policy",
-    *(f"irf_{shock}" for shock in BUILT_IN["stochastic-sir"].shocks),
-]  # fmt: skip
 OBSERVATIONS, POSTERIOR = "observations.csv", "posterior.nc"
-PACKAGES = ("sirest", "numpy", "scipy", "numba", "emcee", "arviz")
 RESULTS = ("converged", "log_evidence", "log_evidence_error", "likelihood_calls", "updated")
 Kind = TypeVar("Kind", bound=Specification)
 Run: TypeAlias = tuple[Kind, Posterior, ExactCheck | None]
@@ -70,14 +65,11 @@ def _stated(prior: Prior) -> dict[str, Any]:
     return {f.name: x for f in fields(prior) if (x := getattr(prior, f.name)) != f.default}
 
 
-def task_description(problem: Specification) -> dict[str, Any]:
-    """What a study's finished tasks are found by. An earlier format's serve if counts are large."""
-    described = describe(problem)
-    if not any(series.has_small_counts for series in problem.observations.series):
-        for entry in described["series"].values():
-            if entry.get("transform") == "poisson":
-                entry["transform"] = "count"
-    return described
+def _continued(path: Clock | Tabulated) -> object:
+    """How a path goes on past the sample, where its description does not say."""
+    if isinstance(path, Clock):
+        return "clock"
+    return path.curve and {"day": str(path.curve.day), "rate": path.curve.rate, "held": path.held}
 
 
 def describe(problem: Specification) -> dict[str, Any]:
@@ -91,11 +83,12 @@ def describe(problem: Specification) -> dict[str, Any]:
     added = {
         "inputs": {name: _hashed(path) for name, path in observations.inputs.items()},
         "clock": observations.clock,
-        "after": dict(observations.after),
+        "after": {n: x.after for n, x in observations.given.items() if isinstance(x.after, float)},
         "period": None if observations.period == WEEK else model.period,
         "numbered": observations.calendar.numbered,
         "presample": observations.presample,
         "initial_variance": observations.initial_variance,
+        "cold_start": observations.cold_start,
         "equations": None if model is BUILT_IN.get(model.name) else signature(model),
     }
     return {
@@ -147,20 +140,21 @@ def record_of(
         "warnings": observations.warnings,
         "settings": problem.settings,
         "problem": described,
+        "continued": {n: how for n, x in observations.paths.items() if (how := _continued(x))},
         "signature": signature(problem.model),
         "structure": structure(problem.model),
         **({"dynare": problem.model.source} if problem.model.source else {}),
         "input_hashes": {name: each["sha256"] for name, each in described["series"].items()},
-        "versions": {"python": python_version()} | {name: version(name) for name in PACKAGES},
+        "versions": versions(),
     }
 
 
 def figures_in(folder: Path) -> list[str]:
     """The names of the figures that the run in a folder may have, if there is one."""
     try:
-        names = json.loads((folder / RECORD).read_bytes()).get("figures", FIGURES_OF_VERSION_1)
+        names = migration.migrated(json.loads((folder / RECORD).read_bytes()))["figures"]
         return [name for name in names if re.fullmatch(r"\w+", name)]
-    except (OSError, ValueError, AttributeError, TypeError):
+    except (OSError, ValueError, KeyError, AttributeError, TypeError):
         return []
 
 
@@ -214,6 +208,17 @@ def _verified(folder: Path, name: str, record: Mapping[str, Any]) -> io.BytesIO:
     return io.BytesIO(content)
 
 
+def _change_since(record: Mapping[str, Any], model: Model) -> str | None:
+    if not (saved := record["signature"]):
+        return None
+    shipped = PRESETS[preset].model if (preset := preset_of(model)) else None
+    then = as_it_was(model, shipped, saved, former_values(model, record["problem"]["values"]))
+    try:
+        return first_difference(saved, then) or changed_equation(record["structure"], then)
+    except InputError:  # it does not reduce to a whole model
+        return first_difference(saved, model)
+
+
 def _model_of(folder: Path, record: Mapping[str, Any], given: Model | None) -> Model:
     name = record["problem"]["model"]
     if given is None and "dynare" in record:
@@ -225,8 +230,7 @@ def _model_of(folder: Path, record: Mapping[str, Any], given: Model | None) -> M
         raise InputError(f'{folder}: this run is of the model "{name}"{other}. {advice}')
     if model.period == "week":
         model = chosen(record["settings"], model)[1]
-    change = first_difference(record["signature"], model) if "signature" in record else None
-    change = change or changed_equation(record.get("structure", {}), model)
+    change = _change_since(record, model)
     if (period := record["problem"].get("period", "week")) != model.period:
         change = f"its period, a {period}, has changed"
     if change:
@@ -237,13 +241,37 @@ def _model_of(folder: Path, record: Mapping[str, Any], given: Model | None) -> M
     return model
 
 
-def _observations(folder: Path, record: Mapping[str, Any], model: Model) -> Observations:
+def _declares(record: Mapping[str, Any], model: Model) -> bool:
+    return declares(record["settings"].get("preset", "us"), model)
+
+
+def _paths(
+    record: Mapping[str, Any], model: Model, columns: Mapping[str, Floats], calendar: Calendar
+) -> dict[str, Clock | Tabulated]:
+    """An instrument that the model has gained since has no effect on this run, and is zero."""
+    saved, first, paths = record["problem"], calendar.periods[0], dict[str, Clock | Tabulated]()
+    curves = {each.variable: each for each in model.dated.values()}
+    gained = [each.variable for each in model.given.values() if _declares(record, model)]
+    for name in [*saved.get("inputs", {}), *gained]:
+        values, how = columns.get(name, np.zeros(len(calendar))), record["continued"].get(name)
+        if how == "clock":
+            paths[name] = Clock(name, calendar.dates[0].date(), first=values[0])
+        elif how and isinstance(curve := curves.get(name), LogisticShare):
+            curve = replace(curve, day=date.fromisoformat(how["day"]), rate=how["rate"])
+            paths[name] = Tabulated(first, values, curve, how["held"])
+        else:
+            paths[name] = Tabulated(first, values, saved.get("after", {}).get(name))
+    return paths
+
+
+def _observations(folder: Path, record: dict[str, Any], model: Model) -> Observations:
     saved, period = record["problem"], PERIODS[model.period]
-    observes = model.observes if declares(record["settings"].get("preset", "us"), model) else {}
+    observes = model.observes if _declares(record, model) else {}
     declared = {each.variable: name for name, each in observes.items()}
     table = pd.read_csv(_verified(folder, OBSERVATIONS, record), dtype=object)
     # Python's own parser is exact, which that of pandas need not be.
     columns = {name: table[name].map(float).to_numpy(float) for name in table.columns[1:]}
+    migration.completed(record, model, declared, columns)
     inputs = {name: columns.pop(name) for name in saved.get("inputs", {})}
     series = tuple(
         Series(name, columns[name], **{k: v for k, v in entry.items() if k != "sha256"})
@@ -266,43 +294,24 @@ def _observations(folder: Path, record: Mapping[str, Any], model: Model) -> Obse
         tuple(record["notes"]),
         tuple(record["warnings"]),
         declared,
-        inputs,
-        saved.get("clock"),
-        saved.get("after", {}),
+        _paths(record, model, inputs, calendar),
         presample=saved.get("presample", 0),
         initial_variance=saved.get("initial_variance"),
+        cold_start=saved.get("cold_start", False),
     )
 
 
-def _warn_of_negative_sizes(folder: Path, problem: Specification, draws: Floats) -> None:
-    for name in (f"sigma_{shock}" for shock in problem.model.shocks):
-        if name in problem.priors and (draws[..., problem.parameters.index(name)] < 0).any():
-            message = (
-                f"{folder}: its release let the standard deviation {name} be negative, so the "
-                "summary of it is wrong. Estimate it again."
-            )
-            warnings.warn(message, ModelWarning, stacklevel=5)
-
-
 def _rebuild(
-    folder: Path, record: Mapping[str, Any], kind: type[Kind], given: Model | None
+    folder: Path, record: dict[str, Any], kind: type[Kind], given: Model | None
 ) -> Run[Kind]:
     import xarray
 
     saved, model = record["problem"], _model_of(folder, record, given)
-    observations = _observations(folder, record, model)
-    for series in observations.series:
-        if series.transform == "count" and series.has_small_counts:
-            message = (
-                f"{folder}: its counts of {series.variable} are small, and the density that its "
-                "release gave them makes the fit too high. Estimate it again."
-            )
-            warnings.warn(message, ModelWarning, stacklevel=4)
     problem = kind(
         model,
-        observations,
+        _observations(folder, record, model),
         {name: Prior(**prior) for name, prior in saved["priors"].items()},
-        model.defaults | saved["values"],
+        model.defaults | former_values(model, saved["values"]) | saved["values"],
         SamplerSettings(**saved["sampler"]),
         record["title"],
         record["settings"],
@@ -310,22 +319,22 @@ def _rebuild(
     stream = _verified(folder, POSTERIOR, record)
     with xarray.open_dataset(stream, engine="h5netcdf", group="posterior") as dataset:
         draws = np.stack([dataset[name].to_numpy() for name in problem.parameters], axis=-1)
-    _warn_of_negative_sizes(folder, problem, draws)
+    migration.warn_of_old_faults(folder, problem, draws)
     mode = np.array([record["mode"][name] for name in problem.parameters], dtype=float)
     diagnostics = pd.DataFrame(record["diagnostics"], dtype=float).T.loc[problem.parameters]
     results: tuple[Any, ...] = (
         *(record[key] for key in RESULTS),
-        Rejections(**record.get("lost", {})),
-        record.get("corrected", False),
+        Rejections(**record["lost"]),
+        record["corrected"],
     )
-    check = ExactCheck(**record["exact_check"]) if record.get("exact_check") else None
+    check = ExactCheck(**record["exact_check"]) if record["exact_check"] else None
     return problem, Posterior(draws, mode, diagnostics, *results), check
 
 
 def read_run(folder: Path, kind: type[Kind], model: Model | None = None) -> Run[Kind]:
     record = read_record(folder)
     try:
-        return _rebuild(folder, record, kind, model)
+        return _rebuild(folder, migration.migrated(record), kind, model)
     except SirestError:
         raise
     except (KeyError, TypeError, ValueError, AttributeError, OSError) as error:

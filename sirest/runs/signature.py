@@ -1,6 +1,6 @@
 """A model's equations, variables and start, each as one number at a made-up point.
 
-Runs of format 2 have nothing else, and tasks are found by it. `structure` is the full test.
+Tasks are found by it. For the equations, `structure` is the full test.
 """
 
 import math
@@ -13,6 +13,8 @@ from typing import Any
 import sympy
 
 from sirest.modelling.model import Model
+
+EQUATION, VARIABLE = 'the equation "{}"', "the variable {}"
 
 
 def _made_up(name: str) -> float:
@@ -39,7 +41,7 @@ def signature(model: Model) -> dict[str, float]:
     for name, (left, right) in equations.items():
         residual = left - right
         point = {symbol: sympy.Float(_made_up(symbol.name)) for symbol in residual.free_symbols}
-        marks[f'the equation "{name}"'] = _rounded(residual.xreplace(point))
+        marks[EQUATION.format(name)] = _rounded(residual.xreplace(point))
     for name, spec in model.variables.items():
         kind = (
             1
@@ -47,7 +49,7 @@ def signature(model: Model) -> dict[str, float]:
             + 2 * spec.points
             + (_made_up(spec.relative_to) if spec.relative_to else 0)
         )
-        marks[f"the variable {name}"] = _rounded(kind)
+        marks[VARIABLE.format(name)] = _rounded(kind)
     parameters = SimpleNamespace(**{name: _made_up(name) for name in model.parameters})
     if model.initial_state:
         for name, (mean, sd) in model.initial_state.normals(

@@ -17,6 +17,7 @@ from sirest.common.arrays import Bools, Floats, Values
 from sirest.common.errors import InputError, NotMeaningful
 from sirest.data.observations import Observations, Series
 from sirest.modelling.model import Model
+from sirest.modelling.paths import Exogenous
 from sirest.solve.outcomes import Evaluation
 from sirest.statespace.measurement import Measurement
 from sirest.statespace.schedule import Schedule
@@ -72,7 +73,7 @@ def shapley_weights(sources: int) -> list[tuple[Bools, Floats]]:
 def require_paths(
     model: Model, observations: Observations, used: Sequence[tuple[str, int]]
 ) -> None:
-    if lacking := [name for name, _ in used if name not in observations.inputs]:
+    if lacking := [name for name, _ in used if name not in observations.paths]:
         raise InputError(
             f"model {model.name} has the instrument {lacking[0]}, but no path for it. "
             "Give one under that name among the series."
@@ -122,8 +123,10 @@ class Engine(ABC):
         return errors[:, seen], variances[:, seen]
 
     @abstractmethod
-    def batch(self, changes: Values, size: int) -> Batch:
-        """`changes` hold a number, or one for each of `size` draws."""
+    def batch(self, changes: Values, size: int, paths: Exogenous | None = None) -> Batch:
+        """`changes` hold a number, or one for each of `size` draws. Its replays follow these
+        `paths`, in place of the sample's own.
+        """
 
     @abstractmethod
     def require_likelihood(self, candidates: Floats) -> None:
@@ -145,8 +148,9 @@ class Batch(ABC):
     solved: Bools
     steady: Values | None = None
 
-    def __init__(self, engine: Engine, changes: Values, size: int) -> None:
+    def __init__(self, engine: Engine, changes: Values, size: int, paths: Exogenous | None) -> None:
         self.engine, self.size = engine, size
+        self.exogenous = {**engine.observations.paths, **(paths or {})}
         self.values = {**engine.values, **changes}
 
     def value(self, name: str) -> Floats:

@@ -92,6 +92,15 @@ class _Data:
             if not entry.declared and not entry.spec.delay and entry.name not in known
         ]
 
+    def held(self) -> list[str]:
+        """A note of each curve that a forecast from the whole sample would follow."""
+        return [
+            f"{name}: each forecast holds it at its value at the origin, since the day on which it "
+            f"reached half of {path.curve.of} was known only later. sirest forecast lets it go on."
+            for name, path in self.whole.given.items()
+            if path.curve and not path.held
+        ]
+
     def _as_they_are(self) -> dict[str, object]:
         """Options that keep the sources, the place and the start whatever a vintage replaces.
 
@@ -101,7 +110,7 @@ class _Data:
         declared = [entry for entry in self.study.entries if entry.declared]
         options: dict[str, object] = {"population": whole.population}
         for entry in declared if self.study.preset != OWN else ():
-            there = whole.of(name := entry.spec.variable) or np.any(whole.inputs.get(name, 0))
+            there = entry.spec.variable in whole.present
             if entry.source.file is None and not there:
                 options[entry.name] = "none"
             elif entry.source.file is None and not any(each.source.is_own for each in declared):
@@ -312,7 +321,7 @@ def backtest(
             compared(scored, baseline),
             fates,
             real_time,
-            notes + data.without_delay(real_time),
+            notes + data.without_delay(real_time) + data.held(),
             study.model.reports.hindsight,
             whole.period,
         )

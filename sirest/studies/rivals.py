@@ -38,11 +38,7 @@ def _with_targets(columns: Columns) -> pd.DataFrame:
 def at_location(places: pd.Series, location: str, columns: Columns) -> pd.Series:
     """Which rows of a hub's file are of this place."""
     names = places.unique()
-    same = [
-        n
-        for n in names
-        if n.casefold() == location.casefold() or (bundled.is_us(n) and bundled.is_us(location))
-    ]
+    same = [name for name in names if bundled.is_same_place(name, location)]
     if not same:
         raise NoValues(
             f"{columns.name}: it has nothing for {quoted(location)}, only for "

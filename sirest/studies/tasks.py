@@ -25,7 +25,8 @@ from sirest.kernels.threads import available_cores, using_cores
 from sirest.modelling.model import Model
 from sirest.problem import Problem
 from sirest.runs.folder import locked, require_vacant, write_whole
-from sirest.runs.record import as_json, digest, task_description
+from sirest.runs.migration import as_task_key, stamped
+from sirest.runs.record import as_json, describe, digest
 from sirest.runs.structure import fingerprint
 from sirest.studies import cluster
 
@@ -46,7 +47,8 @@ class Task:
     @property
     def key(self) -> str:
         """The same for the same work, wherever it stands in a study."""
-        work = [KEYS, self.function.__name__, *map(task_description, self.problems), *self.texts]
+        described = [as_task_key(describe(each), each) for each in self.problems]
+        work = [KEYS, self.function.__name__, *described, *self.texts]
         return digest(json.dumps(work, sort_keys=True).encode())[:24]
 
     @property
@@ -146,17 +148,15 @@ def study_folder(folder: Path, table: str) -> Iterator[Path]:
 
 
 def _keep(store: Path, task: Task, result: Result) -> None:
-    stamp = {"models": task.models} if task.models else {}
-    write_whole(store / f"{task.key}.json", as_json(result | stamp))
+    write_whole(store / f"{task.key}.json", as_json(stamped(result, task.models)))
 
 
 def _finished(store: Path, task: Task) -> Result | None:
-    """An earlier release's result is taken to be of today's model, and held to it from now on."""
     try:
         result = json.loads((store / f"{task.key}.json").read_bytes())
     except (OSError, ValueError):
         return None
-    if task.models and "models" not in result:
+    if stamped(result, task.models).keys() != result.keys():
         _keep(store, task, result)
     return result if result.pop("models", task.models) == task.models else None
 

@@ -116,7 +116,10 @@ def test_vaccines_save_lives_and_more_of_them_when_they_come_earlier(sample):
 def test_a_backtest_knows_nothing_of_the_variant_before_its_discovery(origin, known):
     raw = {"preset": "whole-pandemic", "data": {"end": origin}}
     problem = build(raw, "", Study.of(raw).model, Files().as_of(pd.Timestamp(origin)))
-    ahead = problem.observations.input("variant", len(problem.observations.dates) + np.arange(6))
+    ahead = problem.observations.paths["variant"].on(
+        problem.observations.calendar.following(6).periods
+    )
+    assert np.ptp(ahead) == 0
     assert ahead.any() == known and ("escape" in problem.priors) == known
 
 

@@ -8,7 +8,8 @@ from scipy import stats
 import sirest
 from sirest import Eq, InitialState, Model, Observed, Parameter, Prior, Shock, Variable
 from sirest.analysis.sample import Sample
-from sirest.runs.record import task_description
+from sirest.runs.migration import as_task_key
+from sirest.runs.record import describe
 from sirest.statespace.nonlinear import counts
 from tests.helpers import with_normal_counts
 from tests.pandemic_oracle import POINT, REFERENCE, count_density
@@ -86,8 +87,9 @@ def test_the_exact_likelihood_of_small_counts_equals_a_grid_filters():
 
 def test_an_earlier_formats_results_are_kept_only_for_large_counts(pandemic, tmp_path):
     small = sirest.Problem.from_series(RATE, {"events": few(30)})
-    assert task_description(pandemic) == task_description(with_normal_counts(pandemic))
-    assert task_description(small) != task_description(with_normal_counts(small))
+    for problem, density in ((pandemic, "count"), (small, "poisson")):
+        first, *_ = as_task_key(describe(problem), problem)["series"].values()
+        assert first["transform"] == density
     sampler = small.sampler.model_copy(update={"particles": 200, "walkers": 16, "max_calls": 1})
     old = replace(with_normal_counts(small), sampler=sampler)
     sirest.estimate(old, out=tmp_path / "run", figures=False)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +11,7 @@ from sirest.common.arrays import Floats, Numbers, Values
 from sirest.common.errors import InputError, NotMeaningful, SolveError, require_known
 from sirest.data.observations import Observations, Series
 from sirest.modelling.model import Model
+from sirest.modelling.paths import Exogenous
 from sirest.modelling.vocabulary import ERROR
 from sirest.solve.linear import LinearModel, Solution, reference
 from sirest.solve.outcomes import Evaluation, Rejection
@@ -37,6 +37,7 @@ class LinearEngine(Engine):
         require_paths(model, observations, self.linear.instruments)
         self.shocks, steady = list(model.shocks), self.linear.steady
         self.steady = steady
+        self._instruments = self.instruments(observations.paths, range(len(observations.calendar)))
         for series in observations.series:
             name = series.variable
             if series.is_count:
@@ -48,15 +49,6 @@ class LinearEngine(Engine):
                 raise InputError(
                     f"{name} cannot be observed in logs: its steady state is {steady[name]:g}."
                 )
-        # Format 1 saved a series that was added at a steady state of zero without its scale.
-        added = [each for each in observations.series if each.variable not in observations.declared]
-        mended = {
-            each: replace(each, scale=each.level, origin=0.0)
-            for each in added
-            if each.scale is None and steady[each.variable] == 0
-        }
-        every = tuple(mended.get(each, each) for each in observations.series)
-        self.observations = replace(observations, series=every)
 
     def measurement(self, series: Series, steady: Values, values: Values) -> Measurement:
         """To first order around each draw's steady state x̄.
@@ -74,12 +66,13 @@ class LinearEngine(Engine):
         intercept = 0.0 if series.centred else series.seen(series.scale * level)
         return Measurement(series, intercept, slope, error)
 
-    def instruments(self, periods: range) -> Floats:
+    def instruments(self, paths: Exogenous, periods: range) -> Floats:
         """Periods x instruments. Before the sample they are zero, as in the steady state."""
-        paths, index = np.zeros((len(periods), len(self.linear.instruments))), np.array(periods)
+        values = np.zeros((len(periods), len(self.linear.instruments)))
         for column, (name, shift) in enumerate(self.linear.instruments):
-            paths[:, column] = self.observations.input(name, index + shift) * (index + shift >= 0)
-        return paths
+            index = np.array(periods) + shift
+            values[:, column] = paths[name].on(self.observations.calendar.at(index)) * (index >= 0)
+        return values
 
     def space(self, changes: Values, draws: int, every_variable: bool = True) -> StateSpace:
         """`changes` hold a number, or one for each draw. The likelihood needs few loadings."""
@@ -99,7 +92,7 @@ class LinearEngine(Engine):
             slopes[:, s] = each.slope * self.linear.scales[series.variable]
         loading, means = loading * slopes[..., None], means[:, None]
         if self.linear.instruments:
-            pushes = self.instruments(range(len(self.schedule.data))) @ solution.pushes.mT
+            pushes = self._instruments @ solution.pushes.mT
             states = propagate(solution.transition, np.zeros(pushes[:, 0].shape), pushes)
             means = means + self.schedule.measure(states @ loading.mT)
         return StateSpace(
@@ -125,8 +118,8 @@ class LinearEngine(Engine):
         rejection[(rejection == Rejection.NONE) & np.isinf(values)] = Rejection.UNDEFINED
         return Evaluation(values, rejection, np.full(len(draws), -np.inf))
 
-    def batch(self, changes: Values, size: int) -> LinearBatch:
-        return LinearBatch(self, changes, size)
+    def batch(self, changes: Values, size: int, paths: Exogenous | None = None) -> LinearBatch:
+        return LinearBatch(self, changes, size, paths)
 
     def require_likelihood(self, candidates: Floats) -> None:
         points = dict(zip(self.estimated, candidates.T, strict=True))
@@ -167,8 +160,10 @@ class LinearBatch(Batch):
 
     engine: LinearEngine
 
-    def __init__(self, engine: LinearEngine, changes: Values, size: int) -> None:
-        super().__init__(engine, changes, size)
+    def __init__(
+        self, engine: LinearEngine, changes: Values, size: int, paths: Exogenous | None
+    ) -> None:
+        super().__init__(engine, changes, size, paths)
         self.space = engine.space(changes, size)
         self.solution = self.space.solution
         self.solved, self.steady = self.solution.solved, self.solution.steady
@@ -201,7 +196,7 @@ class LinearBatch(Batch):
     def _run(self, history: History, instruments: Numbers = 1.0) -> Floats:
         pushes = history.innovations @ self.solution.impact.mT
         if self.engine.linear.instruments:
-            paths = instruments * self.engine.instruments(history.periods)
+            paths = instruments * self.engine.instruments(self.exogenous, history.periods)
             pushes += paths @ self.solution.pushes.mT
         return propagate(self.solution.transition, history.initial, pushes)
 

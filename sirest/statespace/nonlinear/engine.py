@@ -23,6 +23,7 @@ from sirest.kernels.tracing import LANES
 from sirest.modelling.initial_state import InitialState, Normals
 from sirest.modelling.mistakes import called
 from sirest.modelling.model import Model
+from sirest.modelling.paths import Exogenous
 from sirest.modelling.series import POPULATION
 from sirest.modelling.symbols import NOW, PARAMETER
 from sirest.modelling.vocabulary import ERROR
@@ -158,8 +159,8 @@ class NonlinearEngine(Engine):
         set values, if there is one. From there a draw needs as few as a third of the iterations.
         """
         declared = self._initial_path[0]
-        if any(series.transform == "count" for series in self.observations.series):
-            return declared  # a run of format 2 keeps the very likelihood that it was sampled on
+        if self.observations.cold_start:
+            return declared
         found = self.linearised(self.values, 1, False, start=declared)
         if found.rejection[0] != Rejection.NONE:
             return declared
@@ -238,8 +239,8 @@ class NonlinearEngine(Engine):
         values = np.where(possible, values, -np.inf)
         return Evaluation(values, rejection, np.full(len(draws), -np.inf))
 
-    def batch(self, changes: Values, size: int) -> NonlinearBatch:
-        return NonlinearBatch(self, changes, size)
+    def batch(self, changes: Values, size: int, paths: Exogenous | None = None) -> NonlinearBatch:
+        return NonlinearBatch(self, changes, size, paths)
 
     def require_likelihood(self, candidates: Floats) -> None:
         self._normals(self.values)
@@ -270,8 +271,10 @@ class NonlinearBatch(Batch):
 
     engine: NonlinearEngine
 
-    def __init__(self, engine: NonlinearEngine, changes: Values, size: int) -> None:
-        super().__init__(engine, changes, size)
+    def __init__(
+        self, engine: NonlinearEngine, changes: Values, size: int, paths: Exogenous | None
+    ) -> None:
+        super().__init__(engine, changes, size, paths)
         self.solved = np.ones(size, dtype=bool)  # a period can always be run
         self._columns = prefixed(PARAMETER, {n: self.value(n)[:, None] for n in self.values})
 
@@ -351,8 +354,11 @@ class NonlinearBatch(Batch):
     def log_densities(self) -> Floats:
         return super().log_densities() + self.linearisation.terms[-1]
 
+    def _inputs(self, periods: Ints) -> dict[str, Floats]:
+        return self.engine.whole.inputs(self.exogenous, self.engine.observations.calendar, periods)
+
     def _given(self, periods: Ints) -> dict[str, Floats]:
-        return self._columns | self.engine.whole.inputs(self.engine.observations, periods)
+        return self._columns | self._inputs(periods)
 
     def _impacts(self, periods: range) -> dict[tuple[int, int], Floats]:
         """Of the innovations that arrive in these periods, each draws x periods."""
@@ -369,7 +375,7 @@ class NonlinearBatch(Batch):
     def states(self, history: History) -> Floats:
         system, periods = self.engine.whole, history.periods
         states = np.zeros((len(periods), len(system.stocks), self.size, 1))
-        inputs = system.inputs(self.engine.observations, np.array(periods) - 1)
+        inputs = self._inputs(np.array(periods) - 1)
         with np.errstate(all="ignore"):
             for (stock, shock), impact in self._impacts(periods).items():
                 states[:, stock, :, 0] += (impact * history.innovations[..., shock]).T
@@ -388,22 +394,15 @@ class NonlinearBatch(Batch):
         engine = self.engine
         if history.first or history.innovations[:, 0].any():
             return super().contributions(history, variables)
-        observations, used = (
-            engine.observations,
-            [name for name, _ in engine.whole.recursion.inputs],
-        )
-        paths = [
-            name
-            for name, path in observations.inputs.items()
-            if name in used and name != observations.clock and path.any()
-        ]
+        used = [name for name, _ in engine.whole.recursion.inputs]
+        paths = [name for name in engine.observations.present if name in used]
         sources, shocks = [*engine.shocks, *paths], len(engine.shocks)
         sets = shapley_weights(len(sources))
         switches = [
             [*on[:shocks], *(name not in paths or on[shocks + paths.index(name)] for name in used)]
             for on, _ in sets
         ]
-        inputs = engine.whole.inputs(observations, np.array(history.periods))
+        inputs = self._inputs(np.array(history.periods))
         # A path that is off is zero. If the model is undefined there, it keeps its first value.
         for share in (0.0, 1.0):
             parts = weighted_replays(

@@ -14,9 +14,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sirest.common.arrays import Floats, Ints, Values
+from sirest.data.calendar import Calendar
 from sirest.data.observations import Observations
 from sirest.kernels.formulas import Dual, log, slopes_of
 from sirest.modelling.model import Model
+from sirest.modelling.paths import Exogenous
 from sirest.modelling.symbols import NOW, PARAMETER, dated
 from sirest.modelling.vocabulary import ERROR, NON_NEGATIVE, Range
 from sirest.solve.recursion import FIRST, PeriodValues, Recursion, recursion_of
@@ -119,18 +121,19 @@ class NonlinearSystem:
     def size(self) -> int:
         return len(self.kept) + len(self._summed)
 
-    def inputs(self, observations: Observations, periods: Ints) -> dict[str, Floats]:
+    def inputs(self, paths: Exogenous, calendar: Calendar, periods: Ints) -> dict[str, Floats]:
         """The instruments in the periods with these indices, by the names of their symbols."""
         return {
             dated(name, shift).name: np.equal(periods, 0) * 1.0
             if name == FIRST
-            else observations.input(name, np.add(periods, shift))
+            else paths[name].on(calendar.at(periods + shift))
             for name, shift in self.recursion.inputs
         }
 
     def known(self, observations: Observations, schedule: Schedule) -> dict[str, Floats]:
         """All that is the same for every draw, by period."""
-        known = self.inputs(observations, np.arange(len(observations.calendar)))
+        calendar = observations.calendar
+        known = self.inputs(observations.paths, calendar, np.arange(len(calendar)))
         for s, series in enumerate(observations.series):
             columns = {
                 name: getattr(schedule, name)[:, s] for name in ("data", "own", "keep", "carry")
