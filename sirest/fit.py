@@ -16,13 +16,13 @@ from sirest.analysis.counterfactual import Counterfactual, counterfactual, trade
 from sirest.analysis.decomposition import Groups
 from sirest.analysis.forecast import Forecast, forecast
 from sirest.analysis.horizons import either
-from sirest.analysis.imposed import Conditions
 from sirest.analysis.scores import score
 from sirest.analysis.submission import submission
 from sirest.common.errors import InputError, NotMeaningful
 from sirest.inference.correction import ExactCheck
 from sirest.inference.sampler import Posterior
 from sirest.modelling.model import Model
+from sirest.modelling.scenario import GivenPaths, Scenario, When
 from sirest.problem import Problem
 from sirest.report.findings import Findings
 from sirest.runs import netcdf, record
@@ -101,6 +101,11 @@ class Fit:
         """The draws that analyses use, and all that the tables, figures and report show."""
         return Findings.of(self.problem, self.posterior, self.saved_check)
 
+    @property
+    def sample(self) -> Findings:
+        """Another name for `findings`."""
+        return self.findings
+
     def summary(self) -> pd.DataFrame:
         """The posterior table.
 
@@ -112,7 +117,7 @@ class Fit:
         return self.findings.summary.copy()
 
     def irf(
-        self, periods: int | None = None, start: responses.Day = None, *, weeks: int | None = None
+        self, periods: int | None = None, start: When = None, *, weeks: int | None = None
     ) -> pd.DataFrame:
         """Every variable's response to one standard deviation of every shock.
 
@@ -282,7 +287,7 @@ class Fit:
     def forecast(
         self,
         periods: int | None = None,
-        given: Conditions | None = None,
+        given: GivenPaths | None = None,
         *,
         weeks: int | None = None,
     ) -> Forecast:
@@ -293,15 +298,15 @@ class Fit:
         periods
             How far ahead: by default 28 days, 26 weeks, 12 months, 8 quarters or 5 years.
         given
-            Paths to impose, by the names of variables that a shock steers, or of given paths such
-            as "policy". NaN leaves a period free.
+            Paths to impose, by the names of variables that have a controlled shock, or of given
+            paths such as "policy". NaN leaves a period free.
         weeks
             Another name for `periods`, in a weekly model.
 
         Returns
         -------
-        A forecast with its `.table`, the series' own `.levels`, the `.paths`, `.notes` that repeat
-        what was given, and any `.warnings`.
+        A forecast with its `.table`, the series' own `.levels`, the `.paths`, the `.baseline`
+        without what was given, `.notes` on what was assumed, and any `.warnings`.
         """
         return forecast(self.findings, either(periods, weeks, self.findings.period), given)
 
@@ -368,8 +373,16 @@ class Fit:
         changes: Mapping[str, float] | None = None,
         off: Sequence[str] = (),
         shift: Mapping[str, float] | None = None,
+        *,
+        add: Mapping[str, float] | None = None,
+        scale: Mapping[str, float] | None = None,
+        given: GivenPaths | None = None,
+        hold: Sequence[str] = (),
+        start: When = None,
+        end: When = None,
+        until: When = None,
     ) -> Counterfactual:
-        """Replay the same history under other conditions.
+        """Replay the same history under other conditions, inside the sample or past its end.
 
         Parameters
         ----------
@@ -377,16 +390,33 @@ class Fit:
             Other values of parameters.
         off
             Shocks to switch off, and given paths to set to zero.
-        shift
-            By variable or given path, the periods by which it comes later; negative is earlier.
+        shift, scale, add
+            By variable or given path: the periods by which it comes later (negative is earlier),
+            a factor, and an amount in the unit of results. They apply in that order to each draw's
+            own path, which then replaces the variable's equation.
+        given
+            Values for it instead: one number, a list, or a dated series. NaN leaves a period free.
+        hold
+            Variables that stay as they were in each draw, and do not react.
+        start, end
+            A day of the change's first period, and one of its last. By default it spans the whole
+            run, or as many periods as are `given`. Afterwards the equations take over again.
+        until
+            A day of the last period that the totals count; by default the sample's. Past that, the
+            scenario and its baseline meet the same future shocks.
 
         Returns
         -------
-        A counterfactual with the paths in `.table`, the change in totals in `.effects`, the number
-        of `.draws` and of those `.unsolved`, and any `.warnings`.
+        A counterfactual with the paths in `.table`, the fall in totals in `.effects`, each draw's
+        totals in `.samples`, the number of `.draws` and of those `.unsolved`, `.notes` on what was
+        assumed, and any `.warnings`.
         """
-        shocks = [off] if isinstance(off, str) else off
-        return counterfactual(self.findings, changes or {}, shocks, shift)
+        off, hold = ([names] if isinstance(names, str) else names or () for names in (off, hold))
+        scenario = Scenario(
+            changes or {}, off, shift or {}, add=add or {}, scale=scale or {},
+            given={} if given is None else given, hold=hold, start=start, end=end, until=until,
+        )  # fmt: skip
+        return counterfactual(self.findings, scenario)
 
     def trade_off(
         self, values: Sequence[float] | None = None, parameter: str | None = None
@@ -448,9 +478,10 @@ class Fit:
     def write(self, folder: Path, figures: bool) -> None:
         """`save` into a `folder` that is locked already, with or without `figures`."""
         from sirest.report.outputs import makers, stale
+        from sirest.runs.answers import STALE
 
         names = [*makers(self.problem.model), *record.figures_in(folder)]
-        commit(folder, self.files(figures=figures), stale(names))
+        commit(folder, self.files(figures=figures), stale(names) + STALE)
 
     def save(
         self, folder: str | PathLike[str], overwrite: bool = False, *, figures: bool = True

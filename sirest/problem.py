@@ -32,6 +32,7 @@ from sirest.inference.specification import Specification, with_errors
 from sirest.kernels.threads import available_cores
 from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior
+from sirest.modelling.scenario import When
 from sirest.modelling.series import Observed, Timing, Transform
 from sirest.modelling.vocabulary import ERROR, check_values
 from sirest.reading.files import Files
@@ -389,7 +390,7 @@ class Problem(Specification):
         self,
         point: Point | ArrayLike,
         periods: int | None = None,
-        start: responses.Day = None,
+        start: When = None,
         *,
         weeks: int | None = None,
     ) -> pd.DataFrame:

@@ -27,7 +27,8 @@ def contributions(sample: Sample) -> Contributions:
             each.off for each, kept in zip(reports.channels.values(), on, strict=True) if not kept
         )
         held = {name: value for values in off for name, value in values.items()}
-        paths = shown(sample.batch, sample.states, variables, held=held)
+        levels = {name: held.pop(name) for name in sample.among(list(held))}
+        paths = shown(sample.batch.imposing(levels, held), sample.states, variables)
         parts += paths[..., None] * np.append(weights, not on.any())
     if np.abs(parts[..., -1]).max() > 1e-10:
         sources.append(OTHER)

@@ -51,14 +51,15 @@ def barely_informed(priors: Mapping[str, Prior], draws: Values) -> set[str]:
     }
 
 
-def turns_on(sample: Sample, results: Floats) -> tuple[str, ...]:
+def sensitive_to(sample: Sample, results: Floats) -> tuple[str, ...]:
     """The parameters that a result moves with from draw to draw. NaN is no result."""
-    table = pd.DataFrame(dict(sample.parameters), range(sample.size))[~np.isnan(results)].rank()
-    ranks = pd.Series(results).dropna().rank()
-    if len(ranks) < 100 or ranks.nunique() == 1:
+    known = ~np.isnan(results)
+    if known.sum() < 100 or np.ptp(results[known]) == 0:
         return ()
-    correlations = table.loc[:, table.nunique() > 1].corrwith(ranks).abs()
-    return tuple(correlations.index[correlations > DECISIVE])
+    table = pd.DataFrame(dict(sample.parameters), range(sample.size))[known]
+    table = table.loc[:, table.max() > table.min()]
+    correlations = np.corrcoef(pd.Series(results[known]).rank(), table.rank().T)[0, 1:]
+    return tuple(table.columns[np.abs(correlations) > DECISIVE])
 
 
 def modes(model: Model, values: Values) -> pd.DataFrame:

@@ -1,204 +1,225 @@
-"""History replayed under other parameters, without some shocks, or with a path moved in time."""
+"""A scenario beside its baseline, summed up."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from numbers import Real
+from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from sirest.analysis import totals
-from sirest.analysis.checks import out_of_range, turns_on, with_advice
-from sirest.analysis.sample import Sample, bands, tidy
-from sirest.analysis.steering import given_paths, steered, steering_shocks
+from sirest.analysis import assumptions, totals
+from sirest.analysis.checks import out_of_range, sensitive_to, with_advice
+from sirest.analysis.controls import controlled_shocks
+from sirest.analysis.plan import Plan, planned
+from sirest.analysis.replay import Replay, replayed
+from sirest.analysis.sample import BANDS, Sample, bands, tidy
 from sirest.analysis.support import COLUMN
-from sirest.analysis.units import shown, shown_zero
-from sirest.common.arrays import Floats
-from sirest.common.errors import InputError, SolveError, require_known
-from sirest.common.words import joined
+from sirest.common.arrays import Floats, Ints
+from sirest.common.errors import SolveError
+from sirest.common.periods import YEAR
 from sirest.modelling.reporting import Total
+from sirest.modelling.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)
 class Counterfactual:
-    """`table` has paths by period; `baseline` is the median history of the same draws.
+    """What `Fit.counterfactual` returns.
 
-    `effects` has the fall in each of the model's `totals`; `before` and `after` have the totals
-    themselves. `unsolved` of the `draws` have no solution under the new rule, and are left out.
-    `removed` are the given paths that were set to zero. Each effect `turns_on` some parameters.
+    Attributes
+    ----------
+    table
+        Paths by period, with their bands. `baseline` is the median history of the same draws.
+    effects, samples
+        The fall in each of the model's `totals`; and by `draw` and `effect`, the totals `before`
+        and `after` the change. Each effect is `sensitive_to` some parameters.
+    cumulative
+        How each total's difference from the baseline builds up. That of a mean is in its unit
+        times years.
+    at_sample_end
+        If the totals stop before the sample does, the effects over all of it.
+    unit_cost
+        What each life saved costs, say: its `q05`, `median` and `q95`, and the `chance` of a gain.
+    changes, shifts, removed
+        The parameters that were set, the paths that were moved, and those that were switched off.
+    draws, unsolved
+        So many of the draws have no solution under the change, and are left out.
+    change, notes, warnings
+        What was changed; when, and what was held; and the reasons for doubt.
     """
 
-    changes: Mapping[str, float]
+    plan: Plan
     table: pd.DataFrame
     effects: pd.DataFrame
+    samples: pd.DataFrame
+    cumulative: pd.DataFrame
+    at_sample_end: pd.DataFrame | None
+    totals: Mapping[str, Total]
+    sensitive_to: Mapping[str, tuple[str, ...]]
+    unit_cost: Mapping[str, float] | None
+    changes: Mapping[str, float]
     draws: int
     unsolved: int
+    change: str
+    notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    shifts: Mapping[str, int]
-    totals: Mapping[str, Total]
-    before: pd.DataFrame
-    after: pd.DataFrame
-    removed: tuple[str, ...] = ()
-    turns_on: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    @property
+    def before(self) -> pd.DataFrame:
+        return _bands(self.samples, self.samples["before"])
+
+    @property
+    def after(self) -> pd.DataFrame:
+        return _bands(self.samples, self.samples["after"])
+
+    @property
+    def shifts(self) -> dict[str, float]:
+        return {name: edit.shift for name, edit in self.plan.edits.items() if edit.shift}
+
+    @property
+    def removed(self) -> tuple[str, ...]:
+        return tuple(name for name in self.plan.off if f"sigma_{name}" not in self.changes)
+
+    @property
+    def turns_on(self) -> Mapping[str, tuple[str, ...]]:
+        """Another name for `sensitive_to`."""
+        return self.sensitive_to
 
 
-def _later(path: Floats, periods: int) -> Floats:
-    """Along the last axis. It stands still where it runs out."""
-    length = path.shape[-1]
-    return path[..., np.clip(np.arange(length) - periods, 0, length - 1)]
+def _bands(samples: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
+    groups = values.groupby(samples["effect"], sort=False)
+    return totals.table({str(name): each.to_numpy() for name, each in groups}, "effect")
 
 
-def _inputs(sample: Sample, removed: Sequence[str], shifts: Mapping[str, int]) -> dict[str, Floats]:
-    """The given paths that change."""
-    inputs = sample.observations.inputs
-    changed = {name: _later(inputs[name], by) for name, by in shifts.items() if name in inputs}
-    if both := [name for name in removed if name in changed]:
-        raise InputError(f"the path {both[0]} cannot be both switched off and moved.")
-    changed |= {name: 0 * inputs[name] for name in removed}
-    if idle := [name for name in changed if not inputs[name].any()]:
-        raise InputError(
-            f"the path {idle[0]} is zero throughout this run, so nothing would change."
-        )
-    return changed
-
-
-def _moved(sample: Sample, shift: Mapping[str, float]) -> dict[str, int]:
-    """By the variable whose path moves; its shock's name stands for it too."""
-    steerable = steering_shocks(sample.model)
-    names = {shock: name for name, shock in steerable.items()} | {name: name for name in steerable}
-    names = given_paths(sample) | names
-    require_known("path", shift, names)
-    for name, periods in shift.items():
-        if not (
-            isinstance(periods, Real) and abs(periods) < len(sample.calendar) and periods % 1 == 0
-        ):
-            raise InputError(
-                f"the path of {name} moves by a whole number of {sample.period.plural}, fewer than "
-                f"the sample's {len(sample.calendar)}; not by {periods}. A negative number "
-                "moves it earlier."
-            )
-    return {names[name]: int(periods) for name, periods in shift.items()}
-
-
-def _imposed(
-    sample: Sample, off: Sequence[str], shifts: Mapping[str, int]
-) -> tuple[dict[str, Floats], dict[str, str]]:
-    """Paths to hold, and the shock that holds each."""
-    shocks = steering_shocks(sample.model)
-    moved = {name: by for name, by in shifts.items() if name in shocks}
-    paths = {name: _later(sample.paths([name])[..., 0], by) for name, by in moved.items()}
-    for shock in off:
-        if shock in map(shocks.get, shifts):
-            raise InputError(f"the shock {shock} cannot be both switched off and moved.")
-        if own := sample.model.shocks[shock].own:
-            paths[own] = shown_zero(sample.batch, own) + np.zeros(len(sample.calendar))
-            shocks[own] = shock
-    return paths, shocks
-
-
-def active(sample: Sample) -> set[str]:
-    """The shocks and given paths that have a part in this run."""
-    inputs = sample.observations.inputs
-    return {
-        *sample.engine.shocks,
-        *(n for n, path in given_paths(sample).items() if inputs[path].any()),
-    }
-
-
-def _left_on(sample: Sample, off: Sequence[str]) -> list[str]:
-    """Warnings of a force that is switched off only in part."""
-    messages, there = [], active(sample)
-    for parts in dict.fromkeys(each.parts for each in sample.model.reports.scenarios.values()):
-        gone = [name for name in parts if name in off]
-        left = [name for name in parts if name in there and name not in off]
-        if gone and left:
-            messages.append(
-                f"{joined(left)} stays as it was, though it acts in the same way as "
-                f"{joined(gone)}. To switch off both, add --off {','.join(left)}."
-            )
-    return messages
-
-
-def counterfactual(
-    sample: Sample,
-    changes: Mapping[str, float],
-    off: Sequence[str] = (),
-    shift: Mapping[str, float] | None = None,
-) -> Counterfactual:
-    model = sample.model
-    given = given_paths(sample)
-    require_known("shock or path" if given else "shock", off, [*model.shocks, *given])
-    cautions = _left_on(sample, off)
-    removed = [given[name] for name in off if name not in model.shocks]
-    off = [name for name in off if name in model.shocks]
-    if idle := [shock for shock in off if shock not in sample.engine.shocks]:
-        raise InputError(f"the shock {idle[0]} is off in this run already: no series informs it.")
-    model.values(changes)
-    shifts = _moved(sample, shift or {})
-    silenced = {f"sigma_{shock}": 0.0 for shock in off if not model.shocks[shock].own}
-    sample.engine.require_replayable({**changes, **silenced}, sample.batch)
-    batch = sample.under(
-        {**changes, **silenced},
-        {
-            n: replace(sample.observations.given[n], values=x)
-            for n, x in _inputs(sample, removed, shifts).items()
-        },
+def _samples(sample: Sample, judged: Mapping[str, Total], draws: Replay) -> pd.DataFrame:
+    """The totals of each draw that has numbers in every period."""
+    before, after = (
+        np.array([totals.value(sample, total, paths) for total in judged.values()])
+        for paths in draws.by_variable()
     )
-    states = batch.states(steered(batch, sample.drawn, *_imposed(sample, off, shifts)))
-
-    judged, rule = totals.effects_of(sample), sample.policy_rule
-    rules = [rule.variable] if rule else list(steering_shocks(model))
-    variables = sample.among([*sample.headline, *(t.variable for t in judged.values()), *rules])
-    paths = shown(batch, states, variables)
-    solved = batch.solved & np.isfinite(paths).all(axis=(1, 2))
+    solved = np.isfinite(draws.before + draws.after).all(axis=(1, 2))
     if not solved.any():
         raise SolveError(
-            f"none of the {sample.size:,} draws has a unique stable solution under this rule."
+            f"none of the {sample.size:,} draws has a {_solution(sample)} under this change."
         )
-    paths[~solved] = np.nan
-    baseline = bands(sample.paths(variables)[solved])["median"]
-    axes = {**sample.by_date, "variable": variables}
-    before, after = (
-        {name: totals.value(sample, total, *history) for name, total in judged.items()}
-        for history in ((sample.batch, sample.states), (batch, states))
-    )
-    falls = {name: np.where(solved, before[name] - after[name], np.nan) for name in judged}
+    columns = {"before": before[:, solved], "after": after[:, solved]}
+    table = tidy({"effect": list(judged), "draw": np.flatnonzero(solved)}, columns)
+    return table[["draw", "effect", *columns]]
 
-    def table(values: Mapping[str, Floats]) -> pd.DataFrame:
-        return totals.table({name: each[solved] for name, each in values.items()}, "effect")
 
-    effects = sample.with_units(table(falls), [total.unit for total in judged.values()])
-    cautions += with_advice(sample, out_of_range(sample, variables, paths, sample.calendar))
+def _solution(sample: Sample) -> str:
+    return "finite path" if sample.model.initial_state else "unique stable solution"
+
+
+def _effects(sample: Sample, judged: Mapping[str, Total], samples: pd.DataFrame) -> pd.DataFrame:
+    table = _bands(samples, samples["before"] - samples["after"])
+    table = sample.with_units(table, [total.unit for total in judged.values()])
+    return sample.support.marked(table, judged.values())
+
+
+def _cumulative(
+    sample: Sample, judged: Mapping[str, Total], draws: Replay, solved: Ints
+) -> pd.DataFrame:
+    parts = {}
+    for name, total in judged.items():
+        if not (total.over or total.while_high):
+            before, after = (
+                totals.terms(sample, total, total.variable, each[total.variable])
+                for each in draws.by_variable()
+            )
+            years = sample.period.days / YEAR.days if total.how == "mean" else 1
+            steps = years * (after - before)[solved]
+            parts[name] = bands(steps if total.how == "last" else steps.cumsum(axis=1))
+    columns = {band: np.array([each[band] for each in parts.values()]) for band in BANDS}
+    return tidy({"effect": list(parts), **draws.calendar.by_label}, columns)
+
+
+def _unit_cost(
+    sample: Sample, falls: Mapping[str, Floats], periods: int
+) -> dict[str, float] | None:
+    """Each draw's cost over its gain, in years of one person's normal level:
+
+        mean fall in % / 100 × years counted × population / gain
+
+    Where most draws have a loss, it is the baseline's against the scenario. A draw of the other
+    sign counts as infinite, so the interval is open if a twentieth are.
+    """
+    declared, people = sample.model.reports.unit_cost, sample.observations.population
+    if not (declared and people and {declared.gain, declared.cost} <= falls.keys()):
+        return None
+    gain, years = falls[declared.gain], periods * sample.period.days / YEAR.days
+    if np.abs(gain).max() < 1e-3:
+        return None
+    is_usual = gain * (1 if np.median(gain) > 0 else -1) > 0
+    ratios = falls[declared.cost] / 100 * years * people / np.where(is_usual, gain, 1)
+    points = np.quantile(np.where(is_usual, ratios, np.inf), [*BANDS.values()], method="nearest")
+    return {**dict(zip(BANDS, points.tolist(), strict=True)), "chance": float(np.mean(gain > 0))}
+
+
+def _shown_variables(sample: Sample, plan: Plan, judged: Mapping[str, Total]) -> list[str]:
+    rule = sample.policy_rule
+    tools = [rule.variable] if rule else list(controlled_shocks(sample.model))
+    edited = [name for name, edit in plan.asked.items() if not edit.shock]
+    summed = [total.variable for total in judged.values()]
+    return sample.among([*sample.headline, *summed, *tools, *edited])
+
+
+def counterfactual(sample: Sample, scenario: Scenario) -> Counterfactual:
+    plan = planned(sample, scenario)
+    periods = len(plan.counted)
+    judged = totals.effects_of(sample, periods)
+    variables, summed = _shown_variables(sample, plan, judged), totals.variables_of(judged.values())
+    doubts = assumptions.doubts_of_paths(sample, plan)
+    doubts += assumptions.doubts_of_change(sample, plan, summed)
+    whole = replayed(sample, plan, sample.among([*variables, *summed]))
+    draws = whole.part(whole.variables, periods)
+    samples, at_sample_end = _samples(sample, judged, draws), None
+    if periods < len(sample.calendar):
+        with suppress(SolveError):
+            at_sample_end = _effects(sample, judged, _samples(sample, judged, whole))
+
+    solved, shown = samples["draw"].unique(), draws.part(variables, periods)
+    paths = {"baseline": bands(shown.before[solved])["median"], **bands(shown.after[solved])}
+    falls = {name: np.full(sample.size, np.nan) for name in judged}
+    for name, rows in samples.groupby("effect"):
+        falls[str(name)][solved] = rows["before"] - rows["after"]
+    if unsolved := sample.size - len(solved):
+        doubts.append(
+            f"{unsolved:,} of {sample.size:,} draws have no {_solution(sample)} under this change, "
+            "and are left out."
+        )
+        shown.after[~np.isin(np.arange(sample.size), solved)] = np.nan
+    doubts += with_advice(sample, out_of_range(sample, variables, shown.after, shown.calendar))
+    supported = {name: falls[name][solved] for name in sample.support.kept_totals(judged)}
+    silenced = {f"sigma_{name}": 0.0 for name in plan.off if name in sample.model.shocks}
     return Counterfactual(
-        {**changes, **{f"sigma_{shock}": 0.0 for shock in off}},
-        sample.with_units(tidy(axes, {"baseline": baseline, **bands(paths[solved])})),
-        sample.support.marked(effects, judged.values()),
-        sample.size,
-        int((~solved).sum()),
-        (*cautions, *sample.support.withheld(variables)),
-        shifts,
-        judged,
-        table(before),
-        table(after),
-        tuple(removed),
-        {name: turns_on(sample, each) for name, each in falls.items()},
+        plan=plan,
+        table=sample.with_units(shown.table(paths)),
+        effects=_effects(sample, judged, samples),
+        samples=samples,
+        cumulative=_cumulative(sample, judged, draws, solved),
+        at_sample_end=at_sample_end,
+        totals=judged,
+        sensitive_to={name: sensitive_to(sample, each) for name, each in falls.items()},
+        unit_cost=_unit_cost(sample, supported, periods),
+        changes={**plan.parameters, **silenced},
+        draws=sample.size,
+        unsolved=unsolved,
+        change=assumptions.change_in_words(sample, plan),
+        notes=tuple(assumptions.described(sample, plan)),
+        warnings=(*doubts, *sample.support.withheld(variables)),
     )
 
 
 def trade_off(sample: Sample, name: str, values: Sequence[float]) -> pd.DataFrame:
     """The effects of setting one parameter to each value that some draw can solve."""
-    frames = []
+    frames, judged = [], totals.effects_of(sample, len(sample.calendar))
+    summed = sample.among(totals.variables_of(judged.values()))
     for value in values:
-        try:
-            result = counterfactual(sample, {name: value})
-        except SolveError:
-            continue
-        frames.append(result.effects.assign(**{name: value, "unsolved": result.unsolved}))
-    columns = [name, "effect", "q05", "median", "q95", "unsolved"]
-    if sample.has_units:
-        columns.append("unit")
-    if frames and COLUMN in frames[0]:
-        columns.append(COLUMN)
-    return (
-        pd.concat(frames, ignore_index=True)[columns] if frames else pd.DataFrame(columns=columns)
-    )
+        draws = replayed(sample, planned(sample, Scenario({name: value})), summed)
+        with suppress(SolveError):
+            samples = _samples(sample, judged, draws)
+            counts = {name: value, "unsolved": sample.size - samples["draw"].nunique()}
+            frames.append(_effects(sample, judged, samples).assign(**counts))
+    table = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+    columns = [name, "effect", *BANDS, "unsolved", *["unit"] * sample.has_units]
+    return table.reindex(columns=columns + [COLUMN] * (COLUMN in table))

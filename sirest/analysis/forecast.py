@@ -6,13 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from sirest.analysis import assumptions
 from sirest.analysis.checks import out_of_range, with_advice
+from sirest.analysis.controls import controlled_shocks
 from sirest.analysis.horizons import HORIZONS, checked
-from sirest.analysis.imposed import Conditions, continued, described, imposed_paths
+from sirest.analysis.plan import Edit, Plan, given_values, path_names
+from sirest.analysis.replay import futures, replayed
 from sirest.analysis.sample import Sample, bands, tidy
-from sirest.analysis.steering import steered, steering_shocks
-from sirest.analysis.units import in_source_units, shown
+from sirest.analysis.units import in_source_units, seen_as_shown
 from sirest.common.arrays import Floats
+from sirest.common.errors import InputError, require_known
+from sirest.data.calendar import Calendar
+from sirest.modelling.scenario import GivenPaths
 from sirest.statespace.engine import History, simulated_data
 from sirest.statespace.schedule import Schedule
 
@@ -23,7 +28,8 @@ FUTURES = 4  # for each draw of parameters and state
 class Forecast:
     """`table` shows variables as every result does; `levels` has the observed series in their own
     units. `paths` (draws x periods x variables) and `level_paths` hold the draws behind them.
-    `notes` repeat each path that was `given`, with its unit.
+    `notes` repeat each path that was `given`, and say how the others go on. The `baseline` is the
+    `table` without those paths, under the same future shocks.
     """
 
     table: pd.DataFrame
@@ -32,64 +38,100 @@ class Forecast:
     given: tuple[str, ...]
     warnings: tuple[str, ...]
     level_paths: Mapping[str, Floats]
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...]
+    baseline: pd.DataFrame
 
 
-def _futures(sample: Sample, periods: int) -> list[History]:
-    """Histories that go on from the end of each drawn one."""
-    rng, shape = sample.rng("futures"), (periods, sample.size, len(sample.engine.shocks))
-    return [
-        History(
-            sample.states[:, -1], rng.standard_normal(shape).swapaxes(0, 1), len(sample.calendar)
-        )
-        for _ in range(FUTURES)
-    ]
+def _stated(sample: Sample, given: GivenPaths, calendar: Calendar) -> dict[str, Floats]:
+    """By variable or instrument, NaN where it is left free. A variable's path is given as that is
+    shown or, for a counted series, in people.
+    """
+    variables, instruments = list(controlled_shocks(sample.model)), path_names(sample)
+    counted = {
+        f"new_{name}": series
+        for name, each in sample.model.observes.items()
+        if f"new_{name}" in sample.observations.counts
+        and each.variable in variables
+        and (series := sample.observations.of(each.variable))
+    }
+    require_known("path", list(given), [*variables, *counted, *instruments])
+    paths = {}
+    for name, path in given.items():
+        values = given_values(name := str(name), path, calendar)
+        if len(values) > len(calendar):
+            raise InputError(
+                f"the path for {name} runs on outside the forecast, of the {calendar}."
+            )
+        values = np.pad(values, (0, len(calendar) - len(values)), constant_values=np.nan)
+        if series := counted.get(name):
+            name, values = series.variable, seen_as_shown(sample.batch, series, series.seen(values))
+        if (name := instruments.get(name, name)) in paths:
+            raise InputError(f"give a path for {name} or for its count, not both.")
+        paths[name] = values
+    return paths
+
+
+def _planned(sample: Sample, stated: Mapping[str, Floats], periods: int) -> Plan:
+    """A variable's path is met, as a surprise in each period, by its controlled shock; the other
+    shocks stay random. An instrument follows its path, and holds the last value.
+    """
+    shocks, paths, edits = controlled_shocks(sample.model), sample.observations.given, {}
+    for name, values in stated.items():
+        if path := paths.get(name):
+            first = np.nan if path.curve else path.values[-1]
+            values = pd.Series(values).ffill().fillna(first).to_numpy()
+        edits[name] = Edit(given=values, shock=shocks.get(name))
+    ahead = range(len(sample.calendar), len(sample.calendar) + periods)
+    return Plan(ahead, ahead, ahead, edits)
+
+
+def _remarks(
+    sample: Sample, plan: Plan, stated: Mapping[str, Floats]
+) -> tuple[list[str], list[str]]:
+    """Notes and warnings."""
+    notes, doubts = [], assumptions.doubts_of_paths(sample, plan, is_forecast=True)
+    for name, values in stated.items():
+        if not np.isnan(values := np.atleast_2d(values).mean(axis=0)).all():
+            notes.append(assumptions.given_in_words(sample, name, values))
+            doubts += assumptions.unlike_the_sample(sample, name, values)
+            if name in sample.model.variables and np.isnan(values[-1]):
+                stop = " To make it stop, ask for a counterfactual past the sample's end."
+                fading = "Afterwards it does not jump back, but fades as its shock does."
+                notes.append(fading + stop * bool(sample.model.initial_state))
+    return notes + assumptions.of_the_future(sample, plan), doubts
 
 
 def forecast(
-    sample: Sample, periods: int | None = None, given: Conditions | None = None
+    sample: Sample, periods: int | None = None, given: GivenPaths | None = None
 ) -> Forecast:
-    """An imposed path is met, as a surprise in each period, by the shock that steers that
-    variable; the other shocks stay random. An instrument simply follows its path.
-    """
-    period, instruments = sample.period, sample.model.instruments
-    periods = checked(HORIZONS[period].forecast if periods is None else periods, period)
-    calendar = sample.calendar.following(periods)
-    stated = {} if given is None else imposed_paths(sample, given, calendar)
-    imposed = {name: path for name, path in stated.items() if name not in instruments}
-    inputs = {name: continued(sample, name, stated[name]) for name in stated if name in instruments}
-    batch = (
-        sample.under(
-            {}, {n: replace(sample.observations.given[n], values=x) for n, x in inputs.items()}
-        )
-        if inputs
-        else sample.batch
+    periods = checked(
+        HORIZONS[sample.period].forecast if periods is None else periods, sample.period
     )
-    variables, shocks = sample.among([*sample.headline, *imposed]), steering_shocks(sample.model)
-    futures = [steered(batch, each, imposed, shocks) for each in _futures(sample, periods)]
-    paths = np.stack([shown(batch, batch.states(each), variables, each.first) for each in futures])
+    calendar = sample.calendar.following(periods)
+    stated = {} if given is None else _stated(sample, given, calendar)
+    plan, variables = _planned(sample, stated, periods), sample.among([*sample.headline, *stated])
+    notes, doubts = _remarks(sample, plan, stated)
+    draws = replayed(sample, plan, variables, FUTURES)
+    paths = draws.after
+    by_future, positions = paths.reshape(FUTURES, -1, *paths.shape[1:]), np.array(plan.periods)
     level_paths = {
-        name: in_source_units(
-            batch, series, paths[..., column], np.array(futures[0].periods)
-        ).reshape(-1, periods)
+        name: in_source_units(sample.batch, series, by_future[..., column], positions).reshape(
+            -1, periods
+        )
         for column, name in enumerate(variables)
         if (series := sample.observations.of(name))
     }
-    paths = paths.reshape(-1, *paths.shape[2:])
-    table = sample.with_units(tidy({**calendar.by_label, "variable": variables}, bands(paths)))
-    axes = {**calendar.by_label, "variable": list(level_paths)}
-    levels = tidy(axes, bands(np.stack(list(level_paths.values()), axis=-1)))
+    table, baseline = (sample.with_units(draws.table(bands(x))) for x in (paths, draws.before))
+    stacked = np.stack(list(level_paths.values()), axis=-1)
+    levels = tidy({**calendar.by_label, "variable": list(level_paths)}, bands(stacked))
     levels["unit"] = levels["variable"].map(
         {s.variable: sample.observations.rate_unit(s) for s in sample.observations.series}
     )
-    notes, warnings = [], []
-    for name, path in stated.items():
-        note, warning = described(sample, name, path)
-        notes += note
-        warnings += warning
-    warnings += with_advice(sample, out_of_range(sample, variables, paths, calendar))
-    warnings += sample.support.withheld(variables)
-    return Forecast(table, levels, paths, tuple(stated), tuple(warnings), level_paths, tuple(notes))
+    doubts += with_advice(sample, out_of_range(sample, variables, paths, calendar))
+    doubts += sample.support.withheld(variables)
+    return Forecast(
+        table, levels, paths, tuple(stated), tuple(doubts), level_paths, tuple(notes), baseline
+    )
 
 
 def discounted(draws: Floats, squares: Floats, discount: float, rng: np.random.Generator) -> Floats:
@@ -119,7 +161,7 @@ def future_observations(sample: Sample, periods: int) -> Floats:
     past = sample.drawn
     wholes = (
         History(past.initial, np.concatenate([past.innovations, future.innovations], axis=1))
-        for future in _futures(sample, periods)
+        for future in futures(sample, periods, FUTURES)
     )
     draws = np.concatenate([simulated_data(sample.batch, whole, schedule, rng) for whole in wholes])
     if (discount := sample.model.variance_discount) < 1:

@@ -1,8 +1,6 @@
 """Impulse responses, and the forecast-error variance that they imply."""
 
 from collections.abc import Sequence
-from datetime import date
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,27 +11,22 @@ from sirest.analysis.sample import Sample, bands, mean_and_band, tidy
 from sirest.analysis.units import display_scale
 from sirest.common.arrays import Floats
 from sirest.common.errors import InputError
+from sirest.modelling.scenario import When
 from sirest.statespace.engine import Batch
 
-Day: TypeAlias = str | date | None
 
-
-def starting_period(sample: Sample, start: Day) -> int:
+def starting_period(sample: Sample, start: When) -> int:
     """The index of the period that holds this day; by default the one nearest a clock's zero."""
     if start is None:
         clock = sample.observations.clock
         return int(np.abs(sample.observations.inputs[clock]).argmin()) if clock else 0
     calendar = sample.calendar
-    try:
-        day = pd.Timestamp(date.fromisoformat(start) if isinstance(start, str) else start)
-    except (TypeError, ValueError):
-        day = pd.NaT
-    if not calendar.first_day <= day <= calendar.dates[-1]:
+    if not 0 <= (position := calendar.position_of(start, "the responses' start")) < len(calendar):
         raise InputError(
             f"responses start on a day from {calendar.first_day.date()} to "
-            f"{calendar.dates[-1].date()}, written like that; not on {start}."
+            f"{calendar.dates[-1].date()}, not on {start}."
         )
-    return int(calendar.dates.searchsorted(day))
+    return position
 
 
 def _horizon(sample: Sample) -> int:
@@ -41,7 +34,7 @@ def _horizon(sample: Sample) -> int:
 
 
 def _shown(
-    sample: Sample, batch: Batch, shock: str, variables: Sequence[str], start: Day, periods: int
+    sample: Sample, batch: Batch, shock: str, variables: Sequence[str], start: When, periods: int
 ) -> Floats:
     first = starting_period(sample, start)
     paths = batch.response(lambda: sample.drawn, shock, variables, first, periods)
@@ -49,7 +42,7 @@ def _shown(
     return paths
 
 
-def responses(sample: Sample, periods: int | None = None, start: Day = None) -> pd.DataFrame:
+def responses(sample: Sample, periods: int | None = None, start: When = None) -> pd.DataFrame:
     """Every variable's response to every shock, with bands."""
     periods = checked(_horizon(sample) if periods is None else periods, sample.period, 0)
     variables, shocks = list(sample.model.variables), sample.engine.shocks
@@ -67,7 +60,7 @@ def responses_by_value(
     values: Sequence[float],
     shock: str,
     variables: Sequence[str],
-    start: Day = None,
+    start: When = None,
 ) -> pd.DataFrame:
     """Responses to one shock with a parameter set to each value, over the draws that solve."""
     frames, periods = [], _horizon(sample)

@@ -70,6 +70,9 @@ class Sample:
     def support(self) -> Support:
         return Support.of(self.model, self.observations)
 
+    def label(self, variable: str) -> str:
+        return (self.model.variables.get(variable) or self.model.instruments[variable]).label
+
     def among(self, names: Sequence[str]) -> list[str]:
         """Those that the model has, once each: a variant may have dropped some."""
         return [name for name in dict.fromkeys(names) if name in self.model.variables]

@@ -1,37 +1,40 @@
 """Histories summed up: the headline quantities, and the totals that counterfactuals change."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
 from sirest.analysis.sample import BANDS, Sample, bands
-from sirest.analysis.units import in_source_units, shown
+from sirest.analysis.units import in_source_units
 from sirest.common.arrays import Floats
 from sirest.modelling.reporting import Total
-from sirest.statespace.engine import Batch
 
 
-def _can_be_told(sample: Sample, total: Total) -> bool:
+def _can_be_told(sample: Sample, total: Total, periods: int | None) -> bool:
     """A sum of deviations means something only in the units of a series."""
     observations, spec = sample.observations, sample.model.variables.get(total.variable)
     if total.while_high:
         high = observations.of(total.while_high)
-        if not (high and high.is_relative and (high.values > 0).any()):
+        if not (high and high.is_relative and (high.values[:periods] > 0).any()):
             return False
     if spec is None or total.over not in (None, *sample.model.variables):
         return False
     return total.how != "sum" or spec.has_own_unit or bool(observations.of(total.variable))
 
 
-def available(sample: Sample, totals: Mapping[str, Total]) -> dict[str, Total]:
-    return {name: total for name, total in totals.items() if _can_be_told(sample, total)}
+def available(
+    sample: Sample, totals: Mapping[str, Total], periods: int | None = None
+) -> dict[str, Total]:
+    return {name: total for name, total in totals.items() if _can_be_told(sample, total, periods)}
 
 
-def effects_of(sample: Sample) -> dict[str, Total]:
-    """The model's own; for one that names none, the fall in each headline variable's mean."""
+def effects_of(sample: Sample, periods: int) -> dict[str, Total]:
+    """Over the first so many periods: the model's own or, for one that names none, the fall in each
+    headline variable's mean.
+    """
     variables, units = sample.model.variables, sample.units
-    return available(sample, sample.model.reports.effects) or {
+    return available(sample, sample.model.reports.effects, periods) or {
         f"{name}_fall": Total(
             f"{variables[name].label}: mean fall",
             name,
@@ -42,20 +45,29 @@ def effects_of(sample: Sample) -> dict[str, Total]:
     }
 
 
-def value(sample: Sample, total: Total, batch: Batch, states: Floats) -> Floats:
-    """One for each draw."""
-    high = sample.observations.of(total.while_high or "")
-    periods = high.values > 0 if high else slice(None)
+def variables_of(totals: Iterable[Total]) -> list[str]:
+    return [name for total in totals for name in (total.variable, total.over) if name]
+
+
+def terms(sample: Sample, total: Total, name: str, path: Floats) -> Floats:
+    """What a total takes of a variable's `path`, as that is shown. A sum is in a series' units."""
+    series = sample.observations.of(name)
+    if total.how == "sum" and series and not sample.model.variables[name].has_own_unit:
+        return in_source_units(sample.batch, series, path)
+    return path
+
+
+def value(sample: Sample, total: Total, paths: Mapping[str, Floats] | None = None) -> Floats:
+    """One for each draw, over its `paths` by variable; by default those of the history."""
 
     def summed(name: str) -> Floats:
-        path, series = shown(batch, states, [name])[..., 0], sample.observations.of(name)
+        path = paths[name] if paths else sample.paths([name])[..., 0]
         if total.how == "last":
             return path[:, -1]
-        if total.how == "mean":
-            return path[:, periods].mean(axis=1)
-        if series and not sample.model.variables[name].has_own_unit:
-            path = in_source_units(batch, series, path)
-        return path[:, periods].sum(axis=1)
+        kept = terms(sample, total, name, path)
+        if high := sample.observations.of(total.while_high or ""):
+            kept = kept[:, np.flatnonzero(high.values[: path.shape[1]] > 0)]
+        return kept.mean(axis=1) if total.how == "mean" else kept.sum(axis=1)
 
     return (
         100 * summed(total.variable) / summed(total.over) if total.over else summed(total.variable)
@@ -76,8 +88,6 @@ def reported(sample: Sample, total: Total) -> float | None:
 
 def quantities(sample: Sample) -> pd.DataFrame:
     totals = available(sample, sample.model.reports.quantities)
-    values = {
-        name: value(sample, each, sample.batch, sample.states) for name, each in totals.items()
-    }
+    values = {name: value(sample, each) for name, each in totals.items()}
     found = table(values, "quantity").assign(unit=[total.unit for total in totals.values()])
     return sample.support.marked(found, totals.values())

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sirest.common.arrays import Floats, Numbers, Values
+from sirest.common.arrays import Floats, Numbers
 from sirest.data.observations import Series
 from sirest.solve.linear import reference
 from sirest.statespace.engine import Batch
@@ -51,15 +51,9 @@ def display_scale(batch: Batch, variables: Sequence[str]) -> Floats:
     return scales
 
 
-def shown(
-    batch: Batch,
-    states: Floats,
-    variables: Sequence[str],
-    first: int = 0,
-    held: Values | None = None,
-) -> Floats:
+def shown(batch: Batch, states: Floats, variables: Sequence[str], first: int = 0) -> Floats:
     """`Batch.paths`, as results show them."""
-    paths = batch.paths(states, variables, first, held)
+    paths = batch.paths(states, variables, first)
     paths *= display_scale(batch, variables)
     return paths
 

@@ -8,7 +8,16 @@ from typing import Annotated
 
 import typer
 
-from sirest.cli import analysing, backtesting, console, estimating, simulating, starting, sweeping
+from sirest.cli import (
+    analysing,
+    asking,
+    backtesting,
+    console,
+    estimating,
+    simulating,
+    starting,
+    sweeping,
+)
 from sirest.common.errors import DataWarning, ModelWarning, SirestError
 from sirest.report import forking
 
@@ -18,8 +27,8 @@ for command in (
     estimating.data,
     starting.init,
     analysing.report,
-    analysing.forecast,
-    analysing.counterfactual,
+    asking.forecast,
+    asking.counterfactual,
     analysing.compare,
     simulating.simulate,
     sweeping.sweep,

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
 
 import numpy as np
@@ -77,6 +79,31 @@ class Calendar:
     def position(self, days: pd.DatetimeIndex) -> Ints:
         """The index of the period that holds each day, also outside the calendar."""
         return days.to_period(self.periods.freq).asi8 - self.periods[0].ordinal
+
+    def position_of(self, when: object, what: str) -> int:
+        """That of a day which a user gives as `what`; or, if there are no dates, of a number."""
+        if self.numbered:
+            if not str(when).isdecimal():
+                raise InputError(f"these data have no dates, so {what} is a period's number.")
+            return int(str(when)) - int(self.period.labels(self.dates)[0])
+        if isinstance(when, pd.Period) and when.freq == self.periods.freq:
+            return when.ordinal - self.periods[0].ordinal
+        with suppress(ValueError):
+            day = date.fromisoformat(when) if isinstance(when, str) else when
+            if isinstance(day, date | np.datetime64) and not pd.isna(day):
+                return (
+                    pd.Period(pd.Timestamp(day).date(), self.periods.freq).ordinal
+                    - self.periods[0].ordinal
+                )
+        raise InputError(f'{what} is a day written like {self.dates[-1].date()}, not "{when}".')
+
+    def named(self, position: int | np.intp) -> str:
+        """A period in words. It may lie outside the calendar."""
+        return self.period.named(last_days(self.at(np.array([position])))[0])
+
+    def span(self, positions: range) -> str:
+        first, last = last_days(self.at(np.array([positions[0], positions[-1]])))
+        return self.period.named(first) if first == last else "the " + self.period.span(first, last)
 
     def weights(
         self, code: str, timing: Timing, partly: bool = False

@@ -12,7 +12,6 @@ from scipy.special import expit
 
 from sirest.common.arrays import Floats
 from sirest.common.errors import InputError
-from sirest.common.periods import last_days
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,7 @@ class LogisticShare:
 
     def on(self, periods: pd.PeriodIndex) -> Floats:
         """Its value on the last day of each of these `periods`."""
-        weeks = (last_days(periods) - pd.Timestamp(self.day)).days.to_numpy() / 7
+        weeks = (periods.asfreq("D", "end").asi8 - pd.Period(self.day, "D").ordinal) / 7
         return expit(self.rate * weeks)
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Literal, NamedTuple, Self
 
+from sirest.modelling.scenario import Scenario
+
 
 class Assumption(NamedTuple):
     """A parameter that is a share, and what a sentence calls it."""
@@ -59,19 +61,15 @@ class Channel:
     off: Mapping[str, float]
 
 
-@dataclass(frozen=True)
-class Scenario:
-    """A counterfactual that every report holds. `label` is like "without vaccines".
+class UnitCost(NamedTuple):
+    """The `cost`, a mean in percent, for each of the `gain`, a count of people; both name effects.
 
-    It needs all the shocks and paths that it switches `off`. The `parts` make up one force:
-    it switches off those that a run has, and needs one.
+    It is in years of one person's normal level, for `each` unit of the gain, such as "life saved".
     """
 
-    label: str
-    changes: Mapping[str, float] = field(default_factory=dict)
-    off: tuple[str, ...] = ()
-    shift: Mapping[str, int] = field(default_factory=dict)
-    parts: tuple[str, ...] = ()
+    gain: str
+    cost: str
+    each: str
 
 
 @dataclass(frozen=True)
@@ -108,6 +106,7 @@ class Reporting:
     effects: Mapping[str, Total] = field(default_factory=dict)
     scenarios: Mapping[str, Scenario] = field(default_factory=dict)
     pictures: Mapping[str, Picture] = field(default_factory=dict)
+    unit_cost: UnitCost | None = None
     policy_rule: PolicyRule | None = None
     horizon: int | None = None
     in_percent: bool = False

@@ -212,7 +212,7 @@ class Shock:
     label
         What tables and figures call it.
     steers
-        The variable that it moves when a forecast or a counterfactual imposes a path on that.
+        The variable that it moves, as a controlled shock, when a forecast is given that one's path.
     own
         A variable that is zero throughout a history without this shock.
     """
@@ -220,3 +220,7 @@ class Shock:
     label: str
     steers: str | None = None
     own: str | None = None
+
+    @property
+    def title(self) -> str:
+        return self.label if self.label.lower().endswith("shock") else f"{self.label} shock"

@@ -8,9 +8,10 @@ from sirest.modelling.reporting import (
     Picture,
     PolicyRule,
     Reporting,
-    Scenario,
     Total,
+    UnitCost,
 )
+from sirest.modelling.scenario import Scenario
 from sirest.models import colours
 
 HINDSIGHT = (
@@ -78,11 +79,12 @@ REPORTS = Reporting(
         "cases_averted": Total("Cases averted", "cases", unit="people"),
         "consumption_lost": Total("Consumption lost", "C", "mean", unit="% of trend"),
     },
+    unit_cost=UnitCost("deaths_averted", "consumption_lost", "life saved"),
     scenarios={
         "without_containment": Scenario(
-            "without the containment wedge", {"xi": 0}, parts=("mu", "policy")
+            {"xi": 0}, label="without the containment wedge", parts=("mu", "policy")
         ),
-        "without_fear": Scenario("without fear of infection", {"fear": 0}),
+        "without_fear": Scenario({"fear": 0}, label="without fear of infection"),
     },
     pictures={
         "infections": Picture(

@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from sirest.modelling.reporting import Picture, Scenario, Total
+from sirest.modelling.reporting import Picture, Total
+from sirest.modelling.scenario import Scenario
 from sirest.models import colours
 from sirest.models import pandemic_reports as first_year
 
@@ -40,13 +41,15 @@ REPORTS = replace(
         ),
     },
     scenarios={
-        "without_vaccines": Scenario("without vaccines", off=("vaccinated",)),
+        "without_vaccines": Scenario(label="without vaccines", off=("vaccinated",)),
         "without_containment": WITHOUT_WEDGE,
         "without_either": replace(
             WITHOUT_WEDGE, label="without vaccines or the wedge", off=("vaccinated",)
         ),
-        "vaccines_earlier": Scenario("with vaccines four weeks earlier", shift={"vaccinated": -4}),
-        "vaccines_later": Scenario("with vaccines four weeks later", shift={"vaccinated": 4}),
+        "vaccines_earlier": Scenario(
+            label="with vaccines four weeks earlier", shift={"vaccinated": -4}
+        ),
+        "vaccines_later": Scenario(label="with vaccines four weeks later", shift={"vaccinated": 4}),
     },
     pictures={
         "immunity": Picture(

@@ -12,7 +12,7 @@ from sirest.analysis.scores import OURS
 from sirest.common.periods import Period
 from sirest.common.words import joined
 from sirest.report import rendering, style
-from sirest.report.page import embedded, filled
+from sirest.report.html import embedded, filled
 from sirest.report.text import csv, number, one_line
 
 MOST_MODELS = 8  # in a figure

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from sirest.analysis import channels, checks, decomposition, responses, totals
-from sirest.analysis.counterfactual import Counterfactual, active, counterfactual
+from sirest.analysis.counterfactual import Counterfactual, counterfactual
 from sirest.analysis.decomposition import Contributions
 from sirest.analysis.exact import exact_check
+from sirest.analysis.plan import path_names
 from sirest.analysis.sample import Sample, bands
 from sirest.common.arrays import Floats
 from sirest.common.errors import NotMeaningful
@@ -20,7 +21,7 @@ from sirest.inference.correction import ExactCheck
 from sirest.inference.sampler import Posterior
 from sirest.inference.specification import Specification
 from sirest.modelling.model import Model
-from sirest.modelling.reporting import Scenario
+from sirest.modelling.scenario import Scenario, When
 from sirest.statespace.engine import INITIAL, MEASUREMENT
 
 ANALYSED_DRAWS = 1000
@@ -43,7 +44,7 @@ class Findings(Sample):
     problem: Specification
     posterior: Posterior
     saved_check: ExactCheck | None = None
-    start: responses.Day = None
+    start: When = None
 
     @classmethod
     def of(cls, problem: Specification, posterior: Posterior, check: ExactCheck | None) -> Self:
@@ -74,9 +75,6 @@ class Findings(Sample):
     def times(self, table: pd.DataFrame) -> pd.Series:
         """Where a figure puts each row of a table by period."""
         return self.period.on_axis(table[self.period.date_column])
-
-    def label(self, variable: str) -> str:
-        return (self.model.variables.get(variable) or self.model.instruments[variable]).label
 
     def supported(self, variables: Iterable[str]) -> list[str]:
         """Those that a figure may show, once each."""
@@ -152,12 +150,13 @@ class Findings(Sample):
     @cached_property
     def scenarios(self) -> dict[str, Counterfactual]:
         """Those of the model's own that this run can answer."""
-        there, found = active(self), {}
+        names, found = path_names(self), {}
+        there = {*self.engine.shocks, *(n for n in names if names[n] in self.observations.present)}
         for name, each in self.model.reports.scenarios.items():
             parts = [part for part in each.parts if part in there]
-            if {*each.off, *each.shift} <= there and (parts or not each.parts):
-                off = [*each.off, *parts]
-                found[name] = counterfactual(self, each.changes, off, each.shift)
+            needed = {*each.off, *each.shift} - set(self.model.variables)
+            if needed <= there and (parts or not each.parts):
+                found[name] = counterfactual(self, replace(each, off=[*each.off, *parts]))
         return found
 
     @cached_property
@@ -236,8 +235,7 @@ class Findings(Sample):
 def source_label(model: Model, source: str) -> str:
     """A shock, a group of shocks, a channel or another source of movement, in words."""
     if source in model.shocks:
-        label = model.shocks[source].label
-        return label if label.lower().endswith("shock") else f"{label} shock"
+        return model.shocks[source].title
     if named := model.reports.channels.get(source) or model.instruments.get(source):
         return named.label
     fixed = {

@@ -1,6 +1,6 @@
 """The derived files of a run, by name."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import TypeAlias
 
@@ -18,17 +18,26 @@ from sirest.report import (
     posterior_figures,
     response_figures,
     scenario_figures,
+    scenarios,
 )
 from sirest.report.findings import Findings
 from sirest.report.page import page
 from sirest.report.rendering import rendered, small_fonts
+from sirest.report.scenarios import Named
 from sirest.report.style import styled
 from sirest.report.tables import summary_latex, summary_markdown
 from sirest.report.text import csv
 
 # A maker gives None if the run has nothing to show in that figure.
 Maker: TypeAlias = Callable[[Findings], Figure | None]
-ANSWERS = ("forecast", "forecast_levels", "counterfactual", "counterfactual_effects", "trade_off")
+ANSWERS: tuple[str, ...] = (
+    "forecast",
+    "forecast_levels",
+    "forecast_baseline",
+    "counterfactual",
+    "trade_off",
+)
+ANSWERS += ("counterfactual_effects", "counterfactual_samples")
 OPTIONAL_TABLES = ("channels", "quantities", "scenarios", "variance", "moments", "forecast_hub")
 
 
@@ -83,7 +92,6 @@ def stale(figure_names: list[str]) -> list[str]:
 
 
 def _tables(findings: Findings) -> dict[str, bytes]:
-    scenarios = [each.effects.assign(scenario=name) for name, each in findings.scenarios.items()]
     exact = {
         "summary": findings.summary,
         "decomposition": findings.decomposition,
@@ -96,9 +104,6 @@ def _tables(findings: Findings) -> dict[str, bytes]:
         "irf": findings.irf,
         "shocks": findings.shocks,
         "quantities": findings.quantities if len(findings.quantities) else None,
-        "scenarios": pd.concat(scenarios).set_index("scenario").reset_index()
-        if scenarios
-        else None,
         "moments": findings.moments,
         "modes": findings.modes,
         "prior_shift": findings.prior_shift,
@@ -118,8 +123,22 @@ def _drawn(findings: Findings, names: list[str]) -> dict[str, bytes]:
     return rendered(figures(findings, names))
 
 
+def scenario_outputs(
+    findings: Findings, named: Sequence[Named], report: str | None
+) -> dict[str, bytes]:
+    """The table of all scenarios, and the `report` with its section on them."""
+    table = scenarios.effects(findings, named)
+    files = {} if table is None else {"scenarios.csv": csv(table, 6)}
+    if report is not None:
+        files["report.html"] = scenarios.with_section(report, findings, named).encode()
+    return files
+
+
 def run_outputs(
-    findings: Findings, draw: bool = True, others: Callable[[], dict[str, bytes]] = dict
+    findings: Findings,
+    draw: bool = True,
+    others: Callable[[], dict[str, bytes]] = dict,
+    named: Sequence[Named] = (),
 ) -> dict[str, bytes]:
     """With the files of `others`. Meanwhile spare cores draw what needs no history."""
     names = list(makers(findings.model)) if draw else []
@@ -133,7 +152,7 @@ def run_outputs(
     return files | {
         "summary.md": summary_markdown(findings).encode(),
         "summary.tex": summary_latex(findings).encode(),
-        "report.html": page(findings, files).encode(),
+        **scenario_outputs(findings, named, page(findings, files)),
     }
 
 
@@ -144,22 +163,28 @@ def forecast_outputs(forecast: Forecast, findings: Findings) -> dict[str, bytes]
             for name, levels in (("forecast", False), ("forecast_levels", True))
         }
     tables = {"forecast.csv": csv(forecast.table), "forecast_levels.csv": csv(forecast.levels)}
+    if forecast.given:
+        tables["forecast_baseline.csv"] = csv(forecast.baseline)
     return rendered(charts.items()) | tables
+
+
+def _as_options(result: Counterfactual) -> str:
+    found = [f"{name}={value:g}" for name, value in result.changes.items()]
+    for name, edit in result.plan.asked.items():
+        numbers = {"shift": (edit.shift, 0), "scale": (edit.scale, 1), "add": (edit.add, 0)}
+        found += [f"{key}:{name}={x:g}" for key, (x, usual) in numbers.items() if x != usual]
+        found += [f"given:{name}"] * (edit.given is not None) + [f"hold:{name}"] * edit.is_held
+    return " ".join(found + [f"off:{name}" for name in result.removed])
 
 
 def counterfactual_outputs(
     result: Counterfactual, trade_off: pd.DataFrame | None, findings: Findings
 ) -> dict[str, bytes]:
-    """`trade_off` is None for a model without a policy rule."""
-    changes = [f"{name}={value:g}" for name, value in result.changes.items()]
-    changes += [f"shift:{name}={periods}" for name, periods in result.shifts.items()]
-    changes += [f"off:{name}" for name in result.removed]
-    counts = {"draws": result.draws, "unsolved": result.unsolved}
+    counts = {"changes": _as_options(result), "draws": result.draws, "unsolved": result.unsolved}
     files = {
         "counterfactual.csv": csv(result.table),
-        "counterfactual_effects.csv": csv(
-            result.effects.assign(changes=" ".join(changes), **counts)
-        ),
+        "counterfactual_effects.csv": csv(result.effects.assign(**counts)),
+        "counterfactual_samples.csv": csv(result.samples, 9),
     }
     with styled():
         charts = {"counterfactual": scenario_figures.counterfactual(result, findings)}

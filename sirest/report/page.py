@@ -1,17 +1,15 @@
 """The report: one HTML page that needs nothing beside it."""
 
-import base64
 import json
 from collections.abc import Callable, Mapping
 from importlib.metadata import version
 from platform import python_version
-from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sirest.report import sentences
 from sirest.report.findings import Findings, source_label
+from sirest.report.html import embedded, filled
 from sirest.report.tables import NOTE, formatted
 from sirest.report.text import number, one_line
 from sirest.report.verdict import is_sound, verdict
@@ -56,26 +54,6 @@ def _tests(findings: Findings) -> pd.DataFrame:
         "Values": table["values"], "Statistic": table["statistic"].map(number),
         "p-value": table["p_value"].map("{:.3f}".format),
     })  # fmt: skip
-
-
-def embedded(files: Mapping[str, bytes]) -> dict[str, str]:
-    """The rendered figures, by name, as a page holds them."""
-    return {
-        name.removeprefix("figures/").removesuffix(".png"): base64.b64encode(content).decode()
-        for name, content in files.items()
-        if name.endswith(".png")
-    }
-
-
-def filled(template: str, **values: Any) -> str:
-    environment = Environment(
-        loader=PackageLoader("sirest.report", ""),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return environment.get_template(template).render(**values)
 
 
 def page(findings: Findings, files: Mapping[str, bytes]) -> str:

@@ -1,22 +1,36 @@
 """Figures of forecasts and counterfactuals."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sirest.analysis.counterfactual import Counterfactual
 from sirest.analysis.forecast import Forecast
+from sirest.analysis.plan import Plan
+from sirest.analysis.replay import changed_paths
 from sirest.analysis.sample import BANDS
+from sirest.common.periods import last_days
 from sirest.common.words import mid_sentence
 from sirest.modelling.reporting import Total
 from sirest.report import style
 from sirest.report.findings import Findings
 from sirest.report.history_figures import finish, plot_observed
-from sirest.report.sentences import changes_in_words, span_of
+from sirest.report.sentences import main_effects, span_of
 
 FANS = {90: "#D8DDE9", 70: "#B1BCD3", 50: "#8A9ABD"}
+SPAN, SCENARIO = "#FBEFD5", "Scenario, with its 90% band"
+LEAD_IN = 26  # periods before a change, at least
+BASELINE: Any = {
+    "linestyle": "--",
+    "color": style.INK,
+    "linewidth": 1,
+    "label": "Baseline",
+    "zorder": 3,
+}
 
 
 def fan_chart(forecast: Forecast, findings: Findings, levels: bool) -> Figure:
@@ -36,48 +50,93 @@ def fan_chart(forecast: Forecast, findings: Findings, levels: bool) -> Figure:
             low, high = np.percentile(paths, [50 - cover / 2, 50 + cover / 2], axis=0)
             panel.fill_between(dates, low, high, color=shade, linewidth=0, label=f"{cover}% band")
         panel.plot(dates, np.median(paths, axis=0), color=style.ACCENT, label="Median")
+        if forecast.given and not levels:
+            usual = forecast.baseline.loc[forecast.baseline["variable"] == name, "median"]
+            panel.plot(dates, usual, **BASELINE)
         plot_observed(panel, findings, name, levels)
         finish(panel, findings, name)
         if levels and (series := findings.observations.of(name)):
             panel.set_ylabel(
                 style.wrapped(style.sentence_case(findings.observations.rate_unit(series)))
             )
-    style.legend_below(figure, axes, 5)
+    style.legend_below(figure, axes, 6)
     return figure
 
 
-def _beside_history(
-    result: Counterfactual, findings: Findings, variables: Sequence[str], title: str, columns: int
-) -> Figure:
-    figure, axes = style.panels(len(variables), columns, 1.9, title, sharex=columns == 1)
-    for panel, name in zip(axes, variables, strict=True):
-        rows = result.table[result.table["variable"] == name]
-        dates, before = findings.times(rows), rows["baseline"]
-        panel.plot(
-            dates, before, "--", color=style.INK, linewidth=1, label="Fitted history", zorder=3
+def _mark_periods(panel: Axes, findings: Findings, plan: Plan) -> None:
+    """The span of the change, unless it is the whole figure; and the sample's end."""
+    calendar, period = findings.calendar, findings.period
+    positions = [plan.window.start, min(plan.window.stop, plan.counted.stop) - 1, len(calendar) - 1]
+    first, last, end = period.on_axis(last_days(calendar.at(np.array(positions))))
+    half = 0.5 if period.numbered else pd.Timedelta(days=period.days / 2)
+    if plan.window.start or plan.window.stop < plan.counted.stop:
+        label = "Span of the change"
+        panel.axvspan(first - half, last + half, color=SPAN, linewidth=0, zorder=0, label=label)
+    if len(plan.counted) > len(calendar) and panel.get_xlim()[0] < panel.convert_xunits(end):
+        panel.axvline(
+            end + half, color=style.INK, linestyle=":", linewidth=0.8, label="End of the sample"
         )
-        style.band(panel, dates, rows, style.ACCENT, "Counterfactual, with its 90% band")
-        if columns == 1:
-            plot_observed(panel, findings, name)
-        finish(panel, findings, name, 9 if columns == 1 else 6)
+
+
+def _cumulative(
+    panel: Axes, findings: Findings, result: Counterfactual, effect: str, first: int
+) -> None:
+    total, rows = result.totals[effect], result.cumulative[result.cumulative["effect"] == effect]
+    style.band(panel, findings.times(rows)[first:], rows[first:], style.ACCENT, SCENARIO)
+    finish(panel, findings, total.variable, 6)
+    kind = "difference" if total.how == "last" else "cumulative difference"
+    unit = {"sum": total.unit or "people", "mean": f"{total.unit or '%'} × years"}
+    panel.set_title(style.panel_title(f"{findings.label(total.variable)}: {kind}", 48))
+    panel.set_ylabel(style.wrapped(unit.get(total.how, total.unit)))
+
+
+def _beside_baseline(
+    result: Counterfactual, findings: Findings, variables: Sequence[str], title: str
+) -> Figure:
+    """The model's first effect and its last, each beside its cumulative difference: what is gained,
+    at what cost. Then any given path that changes, and the other `variables`.
+    """
+    plan, effects = result.plan, main_effects(findings, result)
+    summed, paths = [result.totals[n].variable for n in effects], changed_paths(findings, plan)
+    others = [name for name in variables if name not in summed]
+    figure, axes = style.panels(2 * len(effects) + len(paths) + len(others), 2, 1.75, title)
+    rest = axes[2 * len(effects) :]
+    # Long before a change nothing differs, and would only squeeze what does.
+    first = max(plan.window.start - max(len(plan.counted) - plan.window.start, LEAD_IN), 0)
+    times = findings.times(result.table).unique()[first:]
+    for panel, name in zip(
+        [*axes[: 2 * len(effects) : 2], *rest[len(paths) :]], [*summed, *others], strict=True
+    ):
+        rows = result.table[result.table["variable"] == name].iloc[first:]
+        panel.plot(times, rows["baseline"], **BASELINE)
+        style.band(panel, times, rows, style.ACCENT, SCENARIO)
+        finish(panel, findings, name, 6)
+    for panel, effect in zip(axes[1::2], effects, strict=False):
+        _cumulative(panel, findings, result, effect, first)
+    for panel, (name, path) in zip(rest, paths.items(), strict=False):
+        periods = findings.calendar.at(np.array(plan.counted[first:]))
+        panel.plot(times, findings.observations.paths[name].on(periods), **BASELINE)
+        panel.plot(times, path.on(periods), color=style.ACCENT)
+        panel.set(title=style.panel_title(f"{findings.label(name)} (given)", 48), ylabel="level")
+    for panel in axes:
+        _mark_periods(panel, findings, plan)
+        style.date_axis(panel, 6)
     style.legend_below(figure, axes)
     return figure
 
 
 def counterfactual(result: Counterfactual, findings: Findings) -> Figure:
-    title = f"History with {changes_in_words(result, findings.model)}"
-    return _beside_history(result, findings, findings.supported(result.table["variable"]), title, 2)
+    variables = findings.supported(result.table["variable"])
+    return _beside_baseline(result, findings, variables, f"With {result.change}")
 
 
 def scenario(findings: Findings, name: str) -> Figure | None:
-    """The variables behind the model's first effect and its last: what is gained, at what cost."""
     result = findings.scenarios.get(name)
     if not result or not (kept := findings.support.kept_totals(result.totals)):
         return None
-    first, *_, last = [total.variable for total in kept.values()] * 2
-    label = findings.model.reports.scenarios[name].label
+    first, label = next(iter(kept.values())).variable, findings.model.reports.scenarios[name].label
     title = style.titled(f"{findings.label(first)} {label}", findings.problem.title)
-    return _beside_history(result, findings, list(dict.fromkeys([first, last])), title, 1)
+    return _beside_baseline(result, findings, [first], title)
 
 
 def trade_off(

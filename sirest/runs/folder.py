@@ -91,6 +91,9 @@ def _finish(folder: Path) -> None:
             path.replace(target)
         for target in _listed(ready / STALE, folder):
             target.unlink(missing_ok=True)
+            with suppress(OSError):  # the folders that this has emptied
+                for emptied in target.relative_to(folder).parents[:-1]:
+                    (folder / emptied).rmdir()
     except OSError as error:
         if not (ready / ADDED).exists():  # begun by a release that kept no way back
             raise _held(
@@ -178,11 +181,15 @@ def settle(folder: Path) -> None:
             pass
 
 
+def slug(name: str) -> str:
+    """A name that is safe for any file system."""
+    return "-".join(re.findall(r"[^\W_]+", name.casefold()))[:50] or "run"
+
+
 def numbered(name: str) -> Iterator[Path]:
-    """runs/name, runs/name-2, ... with the name made safe for any file system."""
-    slug = "-".join(re.findall(r"[^\W_]+", name.casefold()))[:50] or "run"
+    """runs/name, runs/name-2, ..."""
     for number in count(1):
-        yield Path("runs") / (slug if number == 1 else f"{slug}-{number}")
+        yield Path("runs") / (slug(name) if number == 1 else f"{slug(name)}-{number}")
 
 
 def fresh_folder(name: str) -> Path:

@@ -12,6 +12,7 @@ from functools import cache
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
+import numpy as np
 import sympy
 
 from sirest.common.arrays import Values
@@ -28,10 +29,21 @@ class PeriodValues(dict[str, Any]):
 
     def __init__(self, flows: Mapping[str, Formula], known: Values) -> None:
         super().__init__(known)
-        self._flows = flows
+        self._flows, self._imposed = flows, dict[str, Any]()
+
+    def impose(self, values: Values) -> None:
+        """In place of what is known or would be worked out, wherever these arrays are not NaN."""
+        self._imposed.update(values)
+        self.update(
+            {name: self._unless_imposed(name, self[name]) for name in values if name in self}
+        )
+
+    def _unless_imposed(self, name: str, value: Any) -> Any:
+        imposed = self._imposed.get(name)
+        return value if imposed is None else np.where(np.isnan(imposed), value, imposed)
 
     def __missing__(self, name: str) -> Any:
-        self[name] = value = self._flows[name](self)
+        self[name] = value = self._unless_imposed(name, self._flows[name](self))
         return value
 
 

@@ -189,10 +189,15 @@ class Batch(ABC):
         """Draws x periods x states. A period's state is the `initial` of a history that goes on."""
 
     @abstractmethod
-    def paths(
-        self, states: Floats, variables: Sequence[str], first: int = 0, held: Values | None = None
-    ) -> Floats:
-        """The variables in these states. `held` overrides variables or parameters in a period."""
+    def paths(self, states: Floats, variables: Sequence[str], first: int = 0) -> Floats:
+        """The variables in these states, which are those from the period with the index `first`."""
+
+    def imposing(self, variables: Values, parameters: Values) -> Batch:
+        """With these levels in place of the `variables`' equations and the `parameters`' values.
+
+        Each is a number, or draws x periods from the first one, with NaN where it is left free.
+        """
+        raise NotMeaningful("a linear model's equations are solved together, once and for all.")
 
     @abstractmethod
     def measurement(self, series: Series) -> Measurement:

@@ -179,5 +179,6 @@ def test_a_forecast_follows_a_given_policy(with_policy):
 
 def test_a_path_is_repeated_with_its_unit_and_one_unlike_the_sample_warns(with_policy):
     usual, wrong = (with_policy.forecast(2, {"wedge": [size]}) for size in (0.2, 20))
-    assert usual.notes == ("Given containment wedge: 0.2 (ln(1 + tax rate)) in 1 week.",)
+    assert usual.notes[0] == "Given containment wedge: 0.2 (ln(1 + tax rate)) in 1 week."
+    assert "fades" in usual.notes[1] and usual.notes[2] == "The path of the policy stays at 0.6."
     assert not usual.warnings and "far outside the sample's" in wrong.warnings[0]

@@ -13,6 +13,7 @@ from sirest.analysis import channels
 from sirest.analysis.decomposition import Contributions
 from sirest.analysis.sample import Sample
 from sirest.inference.rejections import Rejections
+from sirest.modelling.scenario import Scenario
 from sirest.report import sentences
 from tests import pandemic_oracle as oracle
 from tests.helpers import SAVED_RUN
@@ -122,7 +123,7 @@ def test_counterfactuals_match_the_oracles_replay(pandemic, options, change):
     from sirest.analysis.counterfactual import counterfactual
 
     sample = Sample(pandemic.engine, POINT, 1, smoothed_only=True)
-    result = counterfactual(sample, **{"changes": {}} | options)
+    result = counterfactual(sample, Scenario(**options))
     expected = replayed(pandemic, change)
     assert result.table.query("variable == 'deaths'")["median"].to_numpy() == pytest.approx(
         expected

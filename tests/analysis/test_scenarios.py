@@ -9,6 +9,7 @@ from sirest.analysis.forecast import forecast
 from sirest.analysis.sample import Sample
 from sirest.analysis.scores import FINE_LEVELS, interval_score
 from sirest.data import bundled
+from sirest.modelling.scenario import Scenario
 from tests import oracle
 from tests.helpers import ERRORS, QUICK, replayed
 from tests.oracle import POINT
@@ -56,7 +57,7 @@ def test_an_imposed_path_is_met_and_a_tax_lowers_consumption(fit):
 def test_a_counterfactual_that_changes_nothing_returns_the_baseline(us, fit):
     for result in (
         fit.counterfactual(),
-        counterfactual(Sample(us.engine, POINT, 1), {"xi": POINT["xi"]}),
+        counterfactual(Sample(us.engine, POINT, 1), Scenario({"xi": POINT["xi"]})),
     ):
         assert (result.table["median"] - result.table["baseline"]).abs().max() < 1e-8
         assert result.effects["median"].abs().max() < 1e-6
@@ -65,7 +66,7 @@ def test_a_counterfactual_that_changes_nothing_returns_the_baseline(us, fit):
 
 
 def test_switching_a_shock_off_removes_its_contribution(us):
-    result = counterfactual(Sample(us.engine, POINT, 1, smoothed_only=True), {}, ["V"])
+    result = counterfactual(Sample(us.engine, POINT, 1, smoothed_only=True), Scenario(off=["V"]))
     part = us.decomposition(POINT).query("variable == 'T' and source == 'V'")["value"].to_numpy()
     rows = result.table.query("variable == 'T'")
     assert (rows["baseline"] - rows["median"]).to_numpy() == pytest.approx(part, abs=1e-8)
@@ -75,7 +76,7 @@ def test_switching_a_shock_off_removes_its_contribution(us):
 def test_a_new_rule_replays_the_same_shocks_through_the_oracles_solution(us):
     sample = Sample(us.engine, POINT, 1)
     with_shocks, without = (
-        counterfactual(sample, {"xi": 0.3}, off).table for off in ([], oracle.SHOCKS)
+        counterfactual(sample, Scenario({"xi": 0.3}, off)).table for off in ([], oracle.SHOCKS)
     )
     g, h = oracle.solve(POINT | {"xi": 0.3}, us.steady_state)
     state, expected = np.zeros(len(g)), []

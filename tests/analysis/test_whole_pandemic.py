@@ -17,6 +17,7 @@ from sirest.analysis.forecast import discounted
 from sirest.analysis.sample import Sample
 from sirest.analysis.scores import predictions
 from sirest.config.study import Study
+from sirest.modelling.scenario import Scenario
 from sirest.problem import build
 from sirest.reading.files import Files
 from sirest.statespace.engine import Batch, replay
@@ -99,8 +100,7 @@ def test_compiled_replays_give_the_plain_shapley_decomposition(sample):
 
 def test_vaccines_save_lives_and_more_of_them_when_they_come_earlier(sample):
     def more_deaths(**question):
-        options = {"changes": {}, "off": (), "shift": None} | question
-        effects = counterfactual(sample, **options).effects.set_index("effect")
+        effects = counterfactual(sample, Scenario(**question)).effects.set_index("effect")
         return -effects.loc["deaths_averted", "median"]
 
     without = more_deaths(off=["vaccinated"])
@@ -108,7 +108,7 @@ def test_vaccines_save_lives_and_more_of_them_when_they_come_earlier(sample):
         more_deaths(shift={"vaccinated": -4}) < 0 < more_deaths(shift={"vaccinated": 4}) < without
     )
     assert without == pytest.approx(more_deaths(shift={"vaccinated": 150}))
-    with pytest.raises(sirest.InputError, match="both switched off and moved"):
+    with pytest.raises(sirest.InputError, match="under both shift and off"):
         more_deaths(off=["vaccinated"], shift={"vaccinated": 1})
 
 

@@ -18,6 +18,7 @@ from sirest.analysis.exact import exact_check
 from sirest.analysis.responses import responses
 from sirest.analysis.sample import Sample
 from sirest.inference.priors import JointPrior
+from sirest.modelling.scenario import Scenario
 from tests.helpers import ERRORS
 from tests.own.models import SIZE, by_week, noise, small
 
@@ -91,7 +92,7 @@ def at(problem, constants):
 @pytest.mark.parametrize("default", [0, 1])
 def test_a_change_that_moves_the_draws_steady_state_is_refused(default):
     with pytest.raises(sirest.InputError, match=r"rho moves the steady state.*Allowed: sigma_e\.$"):
-        counterfactual(at(with_a_constant(default), [1.4, 1.6]), {"rho": 0})
+        counterfactual(at(with_a_constant(default), [1.4, 1.6]), Scenario({"rho": 0}))
 
 
 @pytest.mark.parametrize(("default", "constants"), [(0, [0.025, 0, 1]), (1, [-0.025, 0.5, 1])])

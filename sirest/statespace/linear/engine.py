@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from sirest.common.arrays import Floats, Numbers, Values
-from sirest.common.errors import InputError, NotMeaningful, SolveError, require_known
+from sirest.common.errors import InputError, SolveError, require_known
 from sirest.data.observations import Observations, Series
 from sirest.modelling.model import Model
 from sirest.modelling.paths import Exogenous
@@ -210,11 +210,7 @@ class LinearBatch(Batch):
         factors = np.array([scales[name] for name in variables])[:, None]
         return factors * self.solution.loading[:, [names.index(name) for name in variables]]
 
-    def paths(
-        self, states: Floats, variables: Sequence[str], first: int = 0, held: Values | None = None
-    ) -> Floats:
-        if held is not None:
-            raise NotMeaningful("a linear model has no channels: each period is solved as a whole.")
+    def paths(self, states: Floats, variables: Sequence[str], first: int = 0) -> Floats:
         return states @ self.loading(variables).mT
 
     def measurement(self, series: Series) -> Measurement:

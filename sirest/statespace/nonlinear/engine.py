@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from types import SimpleNamespace
@@ -29,6 +30,7 @@ from sirest.modelling.symbols import NOW, PARAMETER
 from sirest.modelling.vocabulary import ERROR
 from sirest.solve.derivatives import prefixed
 from sirest.solve.outcomes import Evaluation, Rejection
+from sirest.solve.recursion import PeriodValues
 from sirest.statespace.engine import INITIAL, Batch, Engine, History, require_paths, shapley_weights
 from sirest.statespace.measurement import Measurement
 from sirest.statespace.nonlinear.particles import particle_filter
@@ -277,6 +279,8 @@ class NonlinearBatch(Batch):
         super().__init__(engine, changes, size, paths)
         self.solved = np.ones(size, dtype=bool)  # a period can always be run
         self._columns = prefixed(PARAMETER, {n: self.value(n)[:, None] for n in self.values})
+        self._imposed: Values = {}
+        self._known: dict[range, dict[str, Floats]] = {}
 
     @cached_property
     def linearisation(self) -> Linearisation:
@@ -354,15 +358,27 @@ class NonlinearBatch(Batch):
     def log_densities(self) -> Floats:
         return super().log_densities() + self.linearisation.terms[-1]
 
-    def _inputs(self, periods: Ints) -> dict[str, Floats]:
-        return self.engine.whole.inputs(self.exogenous, self.engine.observations.calendar, periods)
+    def _inputs(self, periods: range, lag: int = 0) -> dict[str, Floats]:
+        """Kept, since a controlled shock asks for the same period many times."""
+        if (key := range(periods.start - lag, periods.stop - lag)) not in self._known:
+            calendar = self.engine.observations.calendar
+            self._known[key] = self.engine.whole.inputs(self.exogenous, calendar, np.array(key))
+        return self._known[key]
 
-    def _given(self, periods: Ints) -> dict[str, Floats]:
-        return self._columns | self._inputs(periods)
+    def imposing(self, variables: Values, parameters: Values) -> Batch:
+        other = copy(self)
+        other._imposed = prefixed(NOW, variables) | prefixed(PARAMETER, parameters)
+        return other
+
+    def _period(self, inputs: Values, state: Sequence[Floats], at: range) -> PeriodValues:
+        period = self.engine.whole.period({**self._columns, **inputs}, state)
+        period.impose({name: x[:, at] if np.ndim(x) else x for name, x in self._imposed.items()})
+        return period
 
     def _impacts(self, periods: range) -> dict[tuple[int, int], Floats]:
         """Of the innovations that arrive in these periods, each draws x periods."""
-        impacts = self.engine.whole.impacts(self._given(np.array(periods) - 1))
+        before = self._period(self._inputs(periods, 1), (), periods)
+        impacts = self.engine.whole.impacts(before)
         return {key: np.broadcast_to(x, (self.size, len(periods))) for key, x in impacts.items()}
 
     def innovation_sizes(self, periods: range) -> Floats:
@@ -375,15 +391,17 @@ class NonlinearBatch(Batch):
     def states(self, history: History) -> Floats:
         system, periods = self.engine.whole, history.periods
         states = np.zeros((len(periods), len(system.stocks), self.size, 1))
-        inputs = self._inputs(np.array(periods) - 1)
+        inputs = self._inputs(periods, 1)
         with np.errstate(all="ignore"):
             for (stock, shock), impact in self._impacts(periods).items():
                 states[:, stock, :, 0] += (impact * history.innovations[..., shock]).T
             before = list(history.initial.T[..., None])
             for index, period in enumerate(periods):
                 if period:
-                    given = self._columns | {name: x[index] for name, x in inputs.items()}
-                    before = system.next_stocks(system.period(given, before))
+                    given = {name: x[index] for name, x in inputs.items()}
+                    before = system.next_stocks(
+                        self._period(given, before, range(period - 1, period))
+                    )
                 for stock, value in enumerate(before):
                     states[index, stock] += value
                 before = list(states[index])
@@ -402,7 +420,7 @@ class NonlinearBatch(Batch):
             [*on[:shocks], *(name not in paths or on[shocks + paths.index(name)] for name in used)]
             for on, _ in sets
         ]
-        inputs = self._inputs(np.array(history.periods))
+        inputs = self._inputs(history.periods)
         # A path that is off is zero. If the model is undefined there, it keeps its first value.
         for share in (0.0, 1.0):
             parts = weighted_replays(
@@ -419,15 +437,11 @@ class NonlinearBatch(Batch):
                 break
         return [*sources, INITIAL], parts
 
-    def paths(
-        self, states: Floats, variables: Sequence[str], first: int = 0, held: Values | None = None
-    ) -> Floats:
+    def paths(self, states: Floats, variables: Sequence[str], first: int = 0) -> Floats:
         model, count = self.engine.model, states.shape[1]
         require_known("variable", variables, model.variables)
-        given = self._given(first + np.arange(count))
-        period = self.engine.whole.period(given, list(np.moveaxis(states, 2, 0)))
-        for name, value in (held or {}).items():
-            period[(NOW if name in model.variables else PARAMETER) + name] = float(value)
+        periods = range(first, first + count)
+        period = self._period(self._inputs(periods), list(np.moveaxis(states, 2, 0)), periods)
         paths = np.empty((self.size, count, len(variables)))
         with np.errstate(all="ignore"):
             for column, name in enumerate(variables):

@@ -1,11 +1,10 @@
-"""Histories in which variables follow given paths, each by the innovations of one shock."""
+"""Histories in which variables follow given paths, each met by its controlled shock."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from sirest.analysis.sample import Sample
 from sirest.analysis.units import shown
 from sirest.common.arrays import Floats
 from sirest.common.errors import InputError
@@ -17,17 +16,9 @@ NUDGE = 0.01  # of a standard deviation, for the derivatives
 TOLERANCE = 1e-10
 
 
-def steering_shocks(model: Model) -> dict[str, str]:
-    """The variables whose path can be imposed, each with the shock that steers it."""
+def controlled_shocks(model: Model) -> dict[str, str]:
+    """The variables whose path a shock can meet, each with that shock."""
     return {shock.steers: name for name, shock in model.shocks.items() if shock.steers}
-
-
-def given_paths(sample: Sample) -> dict[str, str]:
-    """The instruments that have a path, by their own names and by those of their series."""
-    observations = sample.observations
-    paths = {name: name for name in observations.inputs if name != observations.clock}
-    series = sample.model.series.items()
-    return {name: each.variable for name, each in series if each.variable in paths} | paths
 
 
 def _met(batch: Batch, period: History, aims: Mapping[str, Floats], columns: list[int]) -> Floats:
@@ -64,7 +55,7 @@ def _met(batch: Batch, period: History, aims: Mapping[str, Floats], columns: lis
     )
 
 
-def steered(
+def controlled(
     batch: Batch, history: History, paths: Mapping[str, Floats], shocks: Mapping[str, str]
 ) -> History:
     """A path is by period, or draws x periods, and NaN in the periods that it leaves free."""
@@ -73,7 +64,7 @@ def steered(
     engine = batch.engine
     for name in paths:
         if shocks[name] not in engine.shocks or not batch.value(f"sigma_{shocks[name]}").all():
-            raise InputError(f"the shock {shocks[name]}, which steers {name}, is switched off.")
+            raise InputError(f"the shock {shocks[name]}, which moves {name}, is switched off.")
     wanted = {n: np.broadcast_to(path, history.innovations.shape[:2]) for n, path in paths.items()}
     state, innovations = history.initial, history.innovations.copy()
     for index, period in enumerate(history.periods):

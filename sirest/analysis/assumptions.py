@@ -1,0 +1,206 @@
+"""What a scenario changed and what it assumed, in words; and the reasons to doubt it."""
+
+import numpy as np
+
+from sirest.analysis.plan import Edit, Plan, path_names, uses
+from sirest.analysis.replay import changed_paths
+from sirest.analysis.sample import Sample, bands
+from sirest.common.arrays import Floats
+from sirest.common.errors import InputError
+from sirest.common.flags import date_option
+from sirest.common.words import joined, mid_sentence
+from sirest.data.paths import UNSEEN
+from sirest.modelling.paths import Clock
+from sirest.modelling.series import Given
+
+FAR = 2  # times the sample's range, beyond that range
+
+
+def _named(sample: Sample, name: str) -> str:
+    return mid_sentence(sample.label(name))
+
+
+def _range(values: Floats) -> str:
+    low, high = np.nanmin(values), np.nanmax(values)
+    return (f"{low:,.4g}" if low == high else f"{low:,.4g} to {high:,.4g}").replace("-", "−")
+
+
+def _edit_in_words(sample: Sample, name: str, edit: Edit) -> str:
+    if edit.given is not None:
+        return f"the {_named(sample, name)} at {_range(edit.given)}"
+    periods = f"{abs(edit.shift):.3g} {sample.period.name}{'s' * (abs(edit.shift) != 1)}"
+    parts = [f"{periods} {'earlier' if edit.shift < 0 else 'later'}"] * bool(edit.shift)
+    parts += [f"times {edit.scale:g}"] * (edit.scale != 1)
+    parts += [f"{abs(edit.add):,g} {'lower' if edit.add < 0 else 'higher'}"] * bool(edit.add)
+    return f"the {_named(sample, name)} {', then '.join(parts) or 'held'}"
+
+
+def change_in_words(sample: Sample, plan: Plan) -> str:
+    """Such as "the containment wedge 1 week earlier"."""
+    model = sample.model
+    parts = [
+        f"{mid_sentence(model.parameters[name].label)} = {value:g}"
+        for name, value in plan.parameters.items()
+    ]
+    parts += [
+        "no "
+        + mid_sentence(model.shocks[name].title if name in model.shocks else sample.label(name))
+        for name in plan.off
+    ]
+    parts += [_edit_in_words(sample, *each) for each in plan.asked.items()]
+    return joined(parts) or "nothing changed"
+
+
+def unit_of(sample: Sample, name: str) -> str:
+    """That in which values are given."""
+    return sample.units.get(name, "level")
+
+
+def _held(sample: Sample, plan: Plan) -> str:
+    edits, shocks = plan.asked, sample.engine.shocks
+    changed = {*plan.off, *(edit.shock for edit in edits.values())}
+    parts = [
+        "the other parameters" if plan.parameters else "the parameters",
+        "the other shocks" if changed & set(shocks) else "the shocks",
+    ]
+    given = [name for name in sample.observations.present if name in sample.observations.given]
+    parts += [f"the {_named(sample, name)}" for name in given if name not in plan.edits]
+    fixed = [f"the {_named(sample, name)}" for name in edits if name in sample.model.variables]
+    reacting = f"Every variable but {joined(fixed)}" if fixed else "Every variable"
+    return f"Held as they were: {joined(parts)}. {reacting} is free to react."
+
+
+def described(sample: Sample, plan: Plan) -> list[str]:
+    """When the change applies, what stays as it was, and what the totals cover."""
+    calendar, edits = sample.calendar, plan.asked
+    when = f"The change applies in {calendar.span(plan.window)}."
+    if plan.window.stop < plan.counted.stop:
+        when += " Afterwards the model's own equations and paths apply again."
+    elif plan.is_throughout and any(edit.shift for edit in edits.values()):
+        when += " So the end of what is shifted moves too, and not only its start."
+    units = [
+        f"The unit of the {_named(sample, name)} is {unit_of(sample, name)}."
+        for name, edit in edits.items()
+        if name in sample.model.variables
+        if edit.add
+        or edit.given is not None
+        or (edit.scale != 1 and sample.model.variables[name].origin)
+    ]
+    said = [" ".join([when, *units]), _held(sample, plan)]
+    if plan.counted.stop > len(calendar):
+        paired = (
+            f"The sample ends with {calendar.named(len(calendar) - 1)}. After that, the "
+            "scenario and its baseline meet the same random shocks."
+        )
+        said.append(" ".join([paired, *of_the_future(sample, plan)]))
+    return [*said, f"The totals run over {calendar.span(plan.counted)}."]
+
+
+def of_the_future(sample: Sample, plan: Plan) -> list[str]:
+    """What each given path does past the sample's end, unless the plan changes it to the last."""
+    said, ahead = [], sample.calendar.following(plan.periods.stop - len(sample.calendar)).periods
+    for name, path in sample.observations.given.items():
+        values, subject = path.on(ahead), f"The path of the {_named(sample, name)}"
+        subject += " otherwise" * (name in plan.edits)
+        if name in plan.edits and plan.window.stop >= plan.periods.stop:
+            continue
+        if path.curve and values[-1] - path.values[-1] >= UNSEEN:
+            rise = f"from {path.values[-1]:.0%} to {values[-1]:.0%}"
+            said.append(f"{subject} goes on along its curve, {rise} of {path.curve.of}.")
+        elif path.values.any():
+            said.append(f"{subject} stays at {values[-1]:,.3g}.")
+    return said
+
+
+def unlike_the_sample(sample: Sample, name: str, values: Floats) -> list[str]:
+    """A warning if given values lie far from the sample's, which may be a mistake of units."""
+    if name in sample.model.variables:
+        band = bands(sample.paths([name])[..., 0])
+        seen = np.array([band["q05"].min(), band["q95"].max()])
+    else:
+        seen = sample.observations.given[name].values
+    beyond = max(seen.min() - np.nanmin(values), np.nanmax(values) - seen.max())
+    return [
+        f"The path given for {_named(sample, name)}, {_range(values)}, lies far outside the "
+        f"sample's {_range(seen)}. Its unit is {unit_of(sample, name)}."
+    ] * bool(seen.any() and beyond > FAR * np.ptp(seen))
+
+
+def given_in_words(sample: Sample, name: str, values: Floats) -> str:
+    periods = sample.period.counted(int((~np.isnan(values)).sum()))
+    return f"Given {_named(sample, name)}: {_range(values)} ({unit_of(sample, name)}) in {periods}."
+
+
+def _of_absent_path(sample: Sample, plan: Plan, name: str, is_used: bool) -> list[str]:
+    """Of one that is zero in the sample. It `is_used` if it is not zero in a replay."""
+    informed = [
+        parameter
+        for spec in sample.model.given.values()
+        if spec.variable == name and not isinstance(spec, Clock)
+        for parameter in spec.informs
+    ]
+    values = {n: x for n, x in sample.engine.values.items() if n not in sample.parameters}
+    fixed = {n: values[n] for n in informed if n in values}
+    has_effect = is_used and (any(fixed.values()) or not fixed)
+    if name in plan.edits and not (has_effect or plan.edits[name].is_held):
+        raise InputError(
+            f"the path {name} is zero throughout this run, so the data say nothing of its effect, "
+            "and nothing would change."
+        )
+    basis = joined([f"{n} = {x:g}" for n, x in fixed.items()]) + ", which no band covers"
+    return [
+        f"The sample has no {_named(sample, name)}, so the effect of that path rests on "
+        f"{basis if fixed else 'the priors alone'}."
+    ] * has_effect
+
+
+def doubts_of_paths(sample: Sample, plan: Plan, is_forecast: bool = False) -> list[str]:
+    """Of the given paths. A change that can have no effect, or no meaning, is refused."""
+    said, changed = [], changed_paths(sample, plan)
+    periods = sample.calendar.at(np.arange(plan.periods.stop))
+    declared = {spec.variable: (setting, spec) for setting, spec in sample.model.given.items()}
+    for name, path in sample.observations.given.items():
+        new, (setting, spec) = changed.get(name, path).on(periods), declared.get(name, ("", None))
+        if not path.values.any():
+            said += _of_absent_path(sample, plan, name, bool(new.any() or path.on(periods).any()))
+        if isinstance(spec, Given) and spec.never_falls and np.diff(new).min() < -1e-12:
+            when = sample.calendar.named(np.diff(new).argmin() + 1)
+            fall = f"{name} cannot fall, but would in {when}"
+            if not is_forecast:
+                raise InputError(f"{fall}. Give values that stay level or rise, and no end.")
+            said.append(f"The path of {fall}.")
+        if path.curve and path.curve.on(periods[-1:])[0] >= UNSEEN and not path.on(periods).any():
+            said.append(
+                f"The {_named(sample, name)} never comes here, since the sample has none of it. To "
+                f"let it reach half of {path.curve.of} on {path.curve.day}, estimate with "
+                f"{date_option(setting)}."
+            )
+    return said
+
+
+def doubts_of_change(sample: Sample, plan: Plan, judged: list[str]) -> list[str]:
+    """Of a force that is switched off only in part, and of variables that nothing depends on.
+    Totals are of the `judged` variables.
+    """
+    said, names = [], path_names(sample)
+    there = {*sample.engine.shocks, *sample.observations.present}
+    for parts in dict.fromkeys(each.parts for each in sample.model.reports.scenarios.values()):
+        gone = [name for name in parts if names.get(name, name) in plan.off]
+        left = [name for name in parts if names.get(name, name) in there and name not in gone]
+        if gone and left:
+            said.append(
+                f"{joined(left)} stays as it was, though it acts in the same way as "
+                f"{joined(gone)}. To switch off both, add --off {','.join(left)}."
+            )
+    for name, edit in plan.asked.items():
+        if edit.given is not None:
+            said += unlike_the_sample(sample, name, edit.given)
+        if sample.model.initial_state and name in sample.model.variables and name not in judged:
+            needs = uses(sample.model)
+            if not any(name in each for other, each in needs.items() if other != name):
+                sources = joined(sample.among(sorted(needs[name] - {name})), "or")
+                said.append(
+                    f"No equation uses {name}, so changing or holding it does nothing to any other "
+                    "variable." + f" Try {sources}, from which it follows." * bool(sources)
+                )
+    return said

@@ -1,0 +1,95 @@
+"""Scenarios side by side: the model's own, and those that a user has named."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sirest.analysis.counterfactual import Counterfactual
+from sirest.analysis.sample import BANDS
+from sirest.common.periods import last_days
+from sirest.report import sentences
+from sirest.report.findings import Findings
+from sirest.report.html import encoded, filled
+from sirest.report.style import sentence_case
+from sirest.report.text import as_supported, one_line
+
+SECTION = re.compile(r'(?s)(<section id="scenarios">.*?</section>\s*)?(?=<h2 id="decomposition">)')
+LINK = re.compile(r'(<a href="#scenarios">Scenarios</a>\s*)?(?=<a href="#decomposition">)')
+
+
+class Named(NamedTuple):
+    """A user's scenario, with its figure as a PNG file if it has one."""
+
+    name: str
+    result: Counterfactual
+    picture: bytes | None
+
+
+def _days(findings: Findings, result: Counterfactual) -> dict[str, object]:
+    window, counted = result.plan.window, result.plan.counted
+    days = last_days(findings.calendar.at(np.array([window[0], window[-1], counted[-1]])))
+    return dict(zip(("start", "end", "until"), findings.period.labels(days), strict=True))
+
+
+def effects(findings: Findings, named: Sequence[Named]) -> pd.DataFrame | None:
+    """Every scenario's, with what it changes and when. A named one also has its unit cost."""
+    tables = {name: (each, each.effects) for name, each in findings.scenarios.items()}
+    for name, result, _ in named:
+        rows = [result.effects]
+        if result.unit_cost:
+            row = {"effect": "unit_cost", **result.unit_cost, "unit": "years for one person"}
+            rows.append(pd.DataFrame([row]).drop(columns="chance"))
+        tables[name] = result, pd.concat(rows, ignore_index=True)
+    frames = [
+        table.assign(scenario=name, change=result.change, **_days(findings, result))
+        for name, (result, table) in tables.items()
+    ]
+    return pd.concat(frames).set_index("scenario").reset_index() if frames else None
+
+
+def _row(findings: Findings, result: Counterfactual) -> dict[str, str]:
+    start, end, until = (str(day).split()[0] for day in _days(findings, result).values())
+    row = {"Changed": f"{start} to {end}", "Totals to": until}
+    for effect in sentences.main_effects(findings, result):
+        total = result.totals[effect]
+        low, middle, high = -result.effects.set_index("effect").loc[effect, list(BANDS)][::-1]
+        unit = f", {total.unit or '%'}" * (total.how != "sum")
+        figures = as_supported(middle, low, high, finest=float(total.how == "sum"))
+        row[findings.label(total.variable) + unit] = "{} ({} to {})".format(*figures)
+    if (found := result.unit_cost) and (declared := findings.model.reports.unit_cost):
+        figures = as_supported(found["median"], found["q05"], found["q95"])
+        cell = "{} ({} to {})".format(*figures) if np.isfinite(found["q95"]) else "unbounded"
+        cell += ", by the baseline" * bool(np.isfinite(found["q95"]) and found["chance"] < 0.5)
+        row[f"Each {declared.each}, years"] = cell
+    return row
+
+
+def with_section(page: str, findings: Findings, named: Sequence[Named]) -> str:
+    """The report with its section on scenarios written anew. The rest takes far longer."""
+    labels = {name: sentence_case(x.label) for name, x in findings.model.reports.scenarios.items()}
+    results = [(labels[name], each) for name, each in findings.scenarios.items()]
+    results += [(one_line(each.name), each.result) for each in named]
+    if not results:
+        return page
+    details: list[Mapping[str, object]] = [
+        {
+            "name": one_line(name),
+            "result": result,
+            "effects": sentences.of_counterfactual(findings, result),
+        }
+        for name, result, _ in named
+    ]
+    section = filled(
+        "scenarios.html",
+        side_by_side=pd.DataFrame(
+            [{"Scenario": n, **_row(findings, x)} for n, x in results]
+        ).fillna(""),
+        period=findings.period,
+        named=details,
+        pictures={index: encoded(x.picture) for index, x in enumerate(named) if x.picture},
+    )
+    page = LINK.sub('<a href="#scenarios">Scenarios</a>\n  ', page, count=1)
+    return SECTION.sub(lambda _: section + "\n", page, count=1)
