@@ -15,10 +15,10 @@ import pandas as pd
 from reproduce_backtests import five_places
 from reproduce_models import model_files
 from reproduce_places import countries, states_given_a_survey, states_without_surveys
-from validation import rolling_forecasts, simulation_based_calibration
+from validation import rank_figure, rolling_forecasts, simulation_based_calibration
 
 import sirest
-from sirest.report import rendering, study_figures, style
+from sirest.report import rendering, style
 from sirest.report.outputs import counterfactual_outputs, forecast_outputs
 from sirest.report.text import csv
 from sirest.studies.backtest import backtest
@@ -149,9 +149,7 @@ def coverage(problem, data_sets, where):
     counts = {name: (name, "sum") for name in ("converged", "approximate", "corrected")}
     summary = groups.agg(data_sets=("rank", "size"), **counts, coverage_90=("covered", "mean"))
     with style.styled():
-        figure = study_figures.ranks(
-            table, {name: spec.label for name, spec in problem.specs.items()}
-        )
+        figure = rank_figure(table, {name: spec.label for name, spec in problem.specs.items()})
     return {"coverage.csv": csv(summary.reset_index(), 4)} | rendering.rendered([("ranks", figure)])
 
 

@@ -8,6 +8,8 @@ from typing import Any
 import cloudpickle
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
+from scipy.stats import binom
 
 from sirest.analysis.checks import range_warnings
 from sirest.analysis.sample import bands
@@ -15,11 +17,13 @@ from sirest.common.errors import SolveError
 from sirest.data.population import is_outbreak
 from sirest.estimation import sampled
 from sirest.problem import Problem
+from sirest.report import style
 from sirest.statespace.engine import simulated_data
 from sirest.studies.tasks import Result, Task, run_tasks, status
 
 CANDIDATES = 256
 LASTING = "lasting"
+RANK_BINS = 10
 
 
 def _rows(results: list[Result]) -> pd.DataFrame:
@@ -93,6 +97,32 @@ def simulation_based_calibration(
     ]
     kind = (LASTING,) if lasting else ()
     return _rows(run_tasks([Task(rank_of_truth, (each,), kind) for each in seeded], **where))
+
+
+def rank_figure(table: pd.DataFrame, labels: dict[str, str]) -> Figure:
+    """Histograms of the truth's rank in each posterior, which are flat if all is well."""
+    groups, count = table.groupby("parameter", sort=False), table["data_set"].nunique()
+    figure, axes = style.panels(
+        len(groups), 3, 1.3, f"Rank of the true value in {count} posteriors", sharey=True
+    )
+    low, high = binom.interval(0.99, count, 1 / RANK_BINS)
+    for panel, (name, rows) in zip(axes, groups, strict=True):
+        panel.axhspan(
+            low, high, color=style.GREY, alpha=0.3, linewidth=0, label="99% range if uniform"
+        )
+        panel.hist(
+            rows["rank"],
+            bins=RANK_BINS,
+            range=(0, 1),
+            color=style.ACCENT,
+            rwidth=0.85,
+            label="Data sets",
+        )
+        panel.set_title(labels[name], fontsize=7.5)
+        panel.set_xlabel("Share of draws below")
+    figure.supylabel("Data sets")
+    style.legend_below(figure, axes[:1])
+    return figure
 
 
 def smoothed_band(problem: Problem, variable: str) -> Result:

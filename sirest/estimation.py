@@ -21,7 +21,7 @@ from sirest.inference.correction import corrected
 from sirest.inference.sampler import FIRST_THIN, UPDATE_THIN, sample
 from sirest.kernels.threads import available_cores, using_cores
 from sirest.problem import Problem
-from sirest.report.progress import shown
+from sirest.report.progress import or_bar
 from sirest.runs.checkpoints import FolderCheckpoints, require_unchanged
 from sirest.runs.folder import RECORD, locked, require_vacant
 from sirest.runs.record import describe, differences, digest, read_record
@@ -144,13 +144,13 @@ def estimate(
     earlier = _earlier_draws(problem, start) if start else None
 
     if out is None:
-        with using_cores(cores), shown(progress) as progress:
+        with using_cores(cores), or_bar(progress) as progress:
             return sampled(problem, earlier, bool(start), None, progress)
     folder = Path(out)
     description = describe(problem) | {"sirest": version("sirest")}
     description["structure"] = fingerprint(problem.model)
     description["start"] = None if earlier is None else {"sha256": digest(earlier.tobytes())}
-    with locked(folder), using_cores(cores), shown(progress) as progress:
+    with locked(folder), using_cores(cores), or_bar(progress) as progress:
         checkpoints = FolderCheckpoints(folder)
         if resume and checkpoints.exist:
             checkpoints.resume(description)

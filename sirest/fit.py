@@ -109,8 +109,6 @@ class Fit:
     def summary(self) -> pd.DataFrame:
         """The posterior table.
 
-        Returns
-        -------
         A row for each `parameter`: its `prior`, `mode`, `mean`, `sd`, `q05`, `median`, `q95`,
         `ess_bulk`, `ess_tail` and `r_hat`.
         """
@@ -142,8 +140,6 @@ class Fit:
     def channels(self) -> pd.DataFrame:
         """What moved the economy within each period, with the stocks as they were.
 
-        Returns
-        -------
         A table like that of `decomposition`, whose sources are the model's channels.
         """
         return channels.channels(self.findings)
@@ -151,8 +147,6 @@ class Fit:
     def quantities(self) -> pd.DataFrame:
         """The model's headline totals over the sample.
 
-        Returns
-        -------
         A table of `quantity`, `q05`, `median` and `q95`, and `unit`.
         """
         return self.findings.quantities.copy()
@@ -205,8 +199,6 @@ class Fit:
     def smoothed(self) -> pd.DataFrame:
         """Every variable's path, given all the data.
 
-        Returns
-        -------
         A table of `week_ending` (or `period_ending`), `variable`, `q05`, `median` and `q95`.
         """
         return self.findings.smoothed.copy()
@@ -214,8 +206,6 @@ class Fit:
     def shocks(self) -> pd.DataFrame:
         """Every innovation, given all the data.
 
-        Returns
-        -------
         A table of `week_ending` (or `period_ending`), `shock`, `q05`, `median` and `q95`.
         """
         return self.findings.shocks.copy()
@@ -223,8 +213,6 @@ class Fit:
     def moments(self) -> pd.DataFrame:
         """Standard deviations in the data and in a linear model.
 
-        Returns
-        -------
         A table of `variable`, `data`, and the model's `q05`, `median` and `q95`.
         """
         return checks.moments(self.findings)
@@ -232,8 +220,6 @@ class Fit:
     def modes(self) -> pd.DataFrame:
         """Among shocks that look alike, the probability that each is the largest.
 
-        Returns
-        -------
         A table of `group`, `shock` and `probability`.
         """
         return self.findings.modes.copy()
@@ -241,8 +227,6 @@ class Fit:
     def prior_shift(self) -> pd.DataFrame:
         """How far the data moved each parameter from its prior.
 
-        Returns
-        -------
         A table of `parameter`, `shift` (the Kolmogorov distance) and `barely_moved`.
         """
         return self.findings.prior_shift.copy()
@@ -250,8 +234,6 @@ class Fit:
     def predictive_checks(self) -> pd.DataFrame:
         """Statistics of the data beside those of data simulated from the posterior.
 
-        Returns
-        -------
         A table of `variable`, `statistic`, `data`, the simulated `q05`, `median` and `q95`, and
         `p_value`, the share of those above the data's.
         """
@@ -260,8 +242,6 @@ class Fit:
     def innovations(self) -> pd.DataFrame:
         """One-step forecast errors, in standard deviations.
 
-        Returns
-        -------
         A table of `week_ending` (or `period_ending`), `variable`, `q05`, `median` and `q95`.
         """
         return self.findings.innovations.copy()
@@ -269,8 +249,6 @@ class Fit:
     def innovation_tests(self) -> pd.DataFrame:
         """Tests of the one-step forecast errors for autocorrelation and normality.
 
-        Returns
-        -------
         A table of `variable`, `test`, `values`, `lags`, `statistic` and `p_value`.
         """
         return self.findings.innovation_tests.copy()
@@ -278,8 +256,6 @@ class Fit:
     def range_warnings(self) -> list[str]:
         """Where the smoothed paths imply impossible levels, such as negative infections.
 
-        Returns
-        -------
         A sentence for each variable that leaves its range.
         """
         return self.findings.range_warnings.copy()
@@ -440,28 +416,13 @@ class Fit:
         return trade_off(self.findings, parameter, values)
 
     def figure(self, name: str) -> Figure:
-        """Draw one figure.
-
-        Parameters
-        ----------
-        name
-            That of its file, such as "decomposition".
-
-        Returns
-        -------
-        A Matplotlib figure.
-        """
+        """The Matplotlib figure whose file has this `name`, such as "decomposition"."""
         from sirest.report.outputs import figure
 
         return figure(self.findings, name)
 
     def figures(self) -> dict[str, Figure]:
-        """Draw every figure.
-
-        Returns
-        -------
-        Matplotlib figures, by the names of their files.
-        """
+        """Every Matplotlib figure, by the name of its file."""
         from sirest.report.outputs import figures
 
         return dict(figures(self.findings))
@@ -486,20 +447,9 @@ class Fit:
     def save(
         self, folder: str | PathLike[str], overwrite: bool = False, *, figures: bool = True
     ) -> Path:
-        """Write a run folder.
+        """Write a run `folder`, and return it.
 
-        Parameters
-        ----------
-        folder
-            Where to write it.
-        overwrite
-            Replace an earlier run there.
-        figures
-            Whether to draw them, which takes most of the time.
-
-        Returns
-        -------
-        The folder.
+        With `overwrite` it replaces an earlier run there. The `figures` take most of the time.
         """
         folder = Path(folder)
         with locked(folder):
@@ -510,17 +460,8 @@ class Fit:
 
 
 def load(folder: str | PathLike[str], model: Model | None = None) -> Fit:
-    """Open a run folder.
+    """Open a run `folder` that this release or an earlier one saved.
 
-    Parameters
-    ----------
-    folder
-        One that this release or an earlier one saved.
-    model
-        For a run of your own model, that model.
-
-    Returns
-    -------
-    The fit.
+    A run of a model of your own needs that `model`.
     """
     return Fit(*record.read_run(Path(folder), Problem, model))

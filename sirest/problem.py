@@ -72,8 +72,8 @@ class Problem(Specification):
         Parameters
         ----------
         name
-            "us", "paper", "pandemic" or "whole-pandemic". By default it is the first that suits
-            the model.
+            "us", "paper", "pandemic" or "whole-pandemic". By default it is "us", or that of the
+            shipped model that `model` extends.
         model
             A model of your own, in place of the preset's.
         **options
@@ -91,21 +91,9 @@ class Problem(Specification):
     def from_config(
         cls, path: str | PathLike[str], *, model: Model | None = None, **options: object
     ) -> Problem:
-        """The problem that a settings file describes.
+        """The problem that the TOML file at this `path` describes.
 
-        Parameters
-        ----------
-        path
-            The TOML file. The options take precedence over it.
-        model
-            A model of your own, in place of the preset's.
-        **options
-            Any key of the settings' table `[data]`, such as `end`; any series that the model
-            declares; or a whole table, such as `priors` or `fixed`.
-
-        Returns
-        -------
-        The problem, checked to have a likelihood.
+        `model` and `options` are as for `preset`. The options take precedence over the file.
         """
         return build(overlay(read_settings(path, model), options), str(path), model)
 
@@ -126,15 +114,8 @@ class Problem(Specification):
         cases, consumption, hours
             A path, a pandas object indexed by date or period, "bundled" or "none"; or a dictionary
             with that as `file`, beside options for reading it.
-        model
-            A model of your own, in place of the preset's.
-        **options
-            Any key of the settings' table `[data]`, such as `end`; any series that the model
-            declares; or a whole table, such as `priors` or `fixed`.
-
-        Returns
-        -------
-        The problem, checked to have a likelihood.
+        model, **options
+            As for `preset`.
         """
         sources = {"cases": cases, "consumption": consumption, "hours": hours}
         return build(overlay({}, sources | options), model=model)
@@ -394,24 +375,9 @@ class Problem(Specification):
         *,
         weeks: int | None = None,
     ) -> pd.DataFrame:
-        """Impulse responses to one standard deviation of each shock, at one point.
+        """`Fit.irf` at one `point`, with a column `value` in place of the bands.
 
-        Parameters
-        ----------
-        point
-            A value for each estimated parameter: a mapping, or an array in the order of
-            `parameters`.
-        periods
-            How far they run. The default depends on the model's period.
-        start
-            In a nonlinear model, a day of the period of the shock. By default that is the onset's,
-            or else the first.
-        weeks
-            Another name for `periods`, in a weekly model.
-
-        Returns
-        -------
-        A table of `shock`, `variable`, `week` (or `period`) and `value`.
+        The point is as for `log_prior`. `periods`, `start` and `weeks` are as for `Fit.irf`.
         """
         periods = either(periods, weeks, self.observations.period)
         return _values(responses.responses(self._at(point), periods, start))
@@ -422,53 +388,19 @@ class Problem(Specification):
         variables: Sequence[str] | None = None,
         groups: decomposition.Groups = False,
     ) -> pd.DataFrame:
-        """The historical decomposition of the smoothed paths, at one point.
+        """`Fit.decomposition` of the smoothed paths at one `point`, with a column `value`.
 
-        Parameters
-        ----------
-        point
-            A value for each estimated parameter: a mapping, or an array in the order of
-            `parameters`.
-        variables
-            By default the model's headline variables and those that are observed.
-        groups
-            Names for sets of shocks that are added together. True takes the model's own.
-
-        Returns
-        -------
-        A table of `week_ending` (or `period_ending`), `variable`, `source` and `value`.
+        The point is as for `log_prior`. `variables` and `groups` are as for `Fit.decomposition`.
         """
         sample = self._at(point)
         return _values(decomposition.decomposition(sample, variables or sample.headline, groups))
 
     def channels(self, point: Point | ArrayLike) -> pd.DataFrame:
-        """What moved the economy within each period, at one point.
-
-        Parameters
-        ----------
-        point
-            A value for each estimated parameter: a mapping, or an array in the order of
-            `parameters`.
-
-        Returns
-        -------
-        A table like that of `decomposition`, whose sources are the model's channels.
-        """
+        """`Fit.channels` at one `point`, given as for `log_prior`, with a column `value`."""
         return _values(channels.channels(self._at(point)))
 
     def smoothed(self, point: Point | ArrayLike) -> pd.DataFrame:
-        """Every variable's path given all the data, at one point.
-
-        Parameters
-        ----------
-        point
-            A value for each estimated parameter: a mapping, or an array in the order of
-            `parameters`.
-
-        Returns
-        -------
-        A table of `week_ending` (or `period_ending`), `variable` and `value`.
-        """
+        """`Fit.smoothed` at one `point`, given as for `log_prior`, with a column `value`."""
         return _values(decomposition.smoothed_paths(self._at(point)))
 
 

@@ -10,6 +10,7 @@ import likelihood
 import paths
 import processes
 import readers
+import scenarios
 
 from sirest import DataWarning
 from sirest.kernels.threads import available_cores
@@ -23,6 +24,7 @@ PARTS = {
     "smets-wouters": large.smets_wouters,
     "sixty-parameters": large.sixty_parameters,
     "command": processes.command,
+    "scenarios": scenarios.run,
     "readers": readers.run,
     "paths": paths.run,
 }

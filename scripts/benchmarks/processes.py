@@ -41,14 +41,21 @@ def report(label, measured):
     show(label, "{:.1f} s, {:,.0f} MB".format(*measured))
 
 
-def beside_release(folder):
-    """The two in turn, each with its code compiled already."""
-    root, old = Path(__file__).parents[2], Path(folder, "release")
-    archive = subprocess.run(["git", "-C", root, "archive", RELEASE], capture_output=True)
+def release_in(folder, commit):
+    """The path of that commit's code, or None if this checkout lacks it."""
+    root, old = Path(__file__).parents[2], Path(folder, commit)
+    archive = subprocess.run(["git", "-C", root, "archive", commit], capture_output=True)
     if archive.returncode:
-        return show(f"release {RELEASE}", "not in this checkout")
+        return show(f"release {commit}", "not in this checkout")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(old, filter="data")
+    return old
+
+
+def beside_release(folder):
+    """The two in turn, each with its code compiled already."""
+    if not (old := release_in(folder, RELEASE)):
+        return None
     command = [COMMAND, "estimate", "--overwrite", "--out", Path(folder, "both")]
     measure(COMMAND, "estimate", "--no-figures", *command[2:], PYTHONPATH=str(old))
     pairs = np.array(

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from sirest.analysis.horizons import HORIZONS, checked
+from sirest.analysis.horizons import HORIZONS, whole_periods
 from sirest.analysis.sample import tidy
 from sirest.common.arrays import Floats
 from sirest.common.errors import InputError, NotMeaningful, SolveError, require_known
@@ -45,7 +45,7 @@ def responses(model: Model, periods: int | None) -> pd.DataFrame:
     period, (solution, loading) = PERIODS[model.period], _solved(model)
     usual = model.reports.horizon or HORIZONS[period].response
     states = [solution.impact[0]]
-    for _ in range(checked(usual if periods is None else periods, period, 0)):
+    for _ in range(whole_periods(usual if periods is None else periods, period, 0)):
         states.append(solution.transition[0] @ states[-1])
     active = [bool(model.defaults[f"sigma_{shock}"]) for shock in model.shocks]
     axes = {
@@ -74,7 +74,7 @@ def foreseen(model: Model, periods: int | None, shocks: Mapping[str, Sequence[fl
     """The problem of a path that starts and ends at the steady state."""
     names = {shock: f"eps_{shock}" for shock in model.shocks} | {n: n for n in model.instruments}
     require_known("shock", shocks, names)
-    periods = checked(FORESEEN_PERIODS if periods is None else periods, PERIODS[model.period])
+    periods = whole_periods(FORESEEN_PERIODS if periods is None else periods, PERIODS[model.period])
     paths = {names[name]: np.atleast_1d(np.asarray(x, dtype=float)) for name, x in shocks.items()}
     if any(x.ndim != 1 or len(x) > periods or not np.isfinite(x).all() for x in paths.values()):
         raise InputError(f"each shock's path must be at most {periods} finite numbers.")

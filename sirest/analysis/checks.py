@@ -54,12 +54,11 @@ def barely_informed(priors: Mapping[str, Prior], draws: Values) -> set[str]:
 def sensitive_to(sample: Sample, results: Floats) -> tuple[str, ...]:
     """The parameters that a result moves with from draw to draw. NaN is no result."""
     known = ~np.isnan(results)
-    if known.sum() < 100 or np.ptp(results[known]) == 0:
+    if known.sum() < 100 or sample.ranks.empty or np.ptp(results[known]) == 0:
         return ()
-    table = pd.DataFrame(dict(sample.parameters), range(sample.size))[known]
-    table = table.loc[:, table.max() > table.min()]
-    correlations = np.corrcoef(pd.Series(results[known]).rank(), table.rank().T)[0, 1:]
-    return tuple(table.columns[np.abs(correlations) > DECISIVE])
+    ranks = sample.ranks if known.all() else sample.ranks[known].rank()
+    correlations = np.corrcoef(pd.Series(results[known]).rank(), ranks.to_numpy().T)[0, 1:]
+    return tuple(ranks.columns[np.abs(correlations) > DECISIVE])
 
 
 def modes(model: Model, values: Values) -> pd.DataFrame:

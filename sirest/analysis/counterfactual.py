@@ -90,13 +90,14 @@ def _bands(samples: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
     return totals.table({str(name): each.to_numpy() for name, each in groups}, "effect")
 
 
+@np.errstate(all="ignore")
 def _samples(sample: Sample, judged: Mapping[str, Total], draws: Replay) -> pd.DataFrame:
     """The totals of each draw that has numbers in every period."""
     before, after = (
         np.array([totals.value(sample, total, paths) for total in judged.values()])
         for paths in draws.by_variable()
     )
-    solved = np.isfinite(draws.before + draws.after).all(axis=(1, 2))
+    solved = np.isfinite(draws.before.sum(axis=(1, 2)) + draws.after.sum(axis=(1, 2)))
     if not solved.any():
         raise SolveError(
             f"none of the {sample.size:,} draws has a {_solution(sample)} under this change."
@@ -116,6 +117,7 @@ def _effects(sample: Sample, judged: Mapping[str, Total], samples: pd.DataFrame)
     return sample.support.marked(table, judged.values())
 
 
+@np.errstate(all="ignore")
 def _cumulative(
     sample: Sample, judged: Mapping[str, Total], draws: Replay, solved: Ints
 ) -> pd.DataFrame:
@@ -171,13 +173,13 @@ def counterfactual(sample: Sample, scenario: Scenario) -> Counterfactual:
     doubts = assumptions.doubts_of_paths(sample, plan)
     doubts += assumptions.doubts_of_change(sample, plan, summed)
     whole = replayed(sample, plan, sample.among([*variables, *summed]))
-    draws = whole.part(whole.variables, periods)
+    draws = whole.part(periods)
     samples, at_sample_end = _samples(sample, judged, draws), None
     if periods < len(sample.calendar):
         with suppress(SolveError):
             at_sample_end = _effects(sample, judged, _samples(sample, judged, whole))
 
-    solved, shown = samples["draw"].unique(), draws.part(variables, periods)
+    solved, shown = samples["draw"].unique(), draws.part(periods, len(variables))
     paths = {"baseline": bands(shown.before[solved])["median"], **bands(shown.after[solved])}
     falls = {name: np.full(sample.size, np.nan) for name in judged}
     for name, rows in samples.groupby("effect"):

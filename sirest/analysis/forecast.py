@@ -9,7 +9,7 @@ import pandas as pd
 from sirest.analysis import assumptions
 from sirest.analysis.checks import out_of_range, with_advice
 from sirest.analysis.controls import controlled_shocks
-from sirest.analysis.horizons import HORIZONS, checked
+from sirest.analysis.horizons import HORIZONS, whole_periods
 from sirest.analysis.plan import Edit, Plan, given_values, path_names
 from sirest.analysis.replay import futures, replayed
 from sirest.analysis.sample import Sample, bands, tidy
@@ -18,7 +18,7 @@ from sirest.common.arrays import Floats
 from sirest.common.errors import InputError, require_known
 from sirest.data.calendar import Calendar
 from sirest.modelling.scenario import GivenPaths
-from sirest.statespace.engine import History, simulated_data
+from sirest.statespace.engine import simulated_data
 from sirest.statespace.schedule import Schedule
 
 FUTURES = 4  # for each draw of parameters and state
@@ -104,7 +104,7 @@ def _remarks(
 def forecast(
     sample: Sample, periods: int | None = None, given: GivenPaths | None = None
 ) -> Forecast:
-    periods = checked(
+    periods = whole_periods(
         HORIZONS[sample.period].forecast if periods is None else periods, sample.period
     )
     calendar = sample.calendar.following(periods)
@@ -155,14 +155,10 @@ def future_observations(sample: Sample, periods: int) -> Floats:
 
     Draws x periods x series, from the sample's first period until `periods` after its last.
     """
-    checked(periods, sample.period)
+    whole_periods(periods, sample.period)
     longer, rng = sample.observations.extended(periods), sample.rng("errors")
     schedule = replace(Schedule.of(longer), data=np.zeros(longer.values.shape))
-    past = sample.drawn
-    wholes = (
-        History(past.initial, np.concatenate([past.innovations, future.innovations], axis=1))
-        for future in futures(sample, periods, FUTURES)
-    )
+    wholes = map(sample.drawn.followed_by, futures(sample, periods, FUTURES))
     draws = np.concatenate([simulated_data(sample.batch, whole, schedule, rng) for whole in wholes])
     if (discount := sample.model.variance_discount) < 1:
         errors, variances = sample.batch.forecast_errors()

@@ -28,7 +28,7 @@ HORIZONS = {
 }
 
 
-def checked(periods: float, period: Period, least: int = 1) -> int:
+def whole_periods(periods: float, period: Period, least: int = 1) -> int:
     if not (isinstance(periods, Real) and least <= periods <= MAX_PERIODS and periods % 1 == 0):
         raise InputError(
             f"{period.plural} must be a whole number from {least} to {MAX_PERIODS}, not {periods}."

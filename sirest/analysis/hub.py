@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from sirest.analysis.horizons import HORIZONS, checked
+from sirest.analysis.horizons import HORIZONS, whole_periods
 from sirest.analysis.sample import Sample
 from sirest.analysis.scores import predictions
 from sirest.common.arrays import Floats
@@ -85,7 +85,7 @@ def forecast(sample: Sample, periods: int | None = None, levels: Floats = LEVELS
     in which one was.
     """
     observations, period = sample.observations, sample.period
-    periods = checked(HORIZONS[period].scored if periods is None else periods, period)
+    periods = whole_periods(HORIZONS[period].scored if periods is None else periods, period)
     finest = [each.values for each in observations.finest]
     if not finest:
         raise NotMeaningful(

@@ -7,6 +7,7 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_integer_dtype
 
 from sirest.analysis.controls import controlled_shocks
 from sirest.analysis.sample import Sample
@@ -94,6 +95,8 @@ def _acts_only_through(sample: Sample, shock: str, variable: str) -> bool:
 
 def given_values(name: str, path: object, calendar: Calendar) -> Floats:
     """A list as it stands. Dated values are put on the `calendar`, NaN where there are none."""
+    if isinstance(path, pd.Series) and not (_is_dated(path) or is_integer_dtype(path.index)):
+        raise InputError(f"the series for {name} needs a DatetimeIndex or a PeriodIndex.")
     if isinstance(path, pd.Series) and isinstance(path.index, pd.PeriodIndex):
         if path.index.freq != calendar.periods.freq:
             raise InputError(
@@ -175,9 +178,7 @@ def _timed(sample: Sample, scenario: Scenario) -> tuple[Plan, dict[str, Floats]]
 
 def _numbers(sample: Sample, scenario: Scenario) -> Iterable[tuple[str, str, float]]:
     for option in ("shift", "scale", "add"):
-        if not isinstance(stated := getattr(scenario, option), Mapping):
-            raise InputError(f'{option} takes a number for each name, as in {{"name": 1}}.')
-        for name, number in stated.items():
+        for name, number in getattr(scenario, option).items():
             is_number = isinstance(number, Real) and not isinstance(number, bool)
             if not (is_number and np.isfinite(float(number))):
                 raise InputError(f"{option} of {name} must be a number, not {number!r}.")
@@ -281,6 +282,9 @@ def _require_possible(sample: Sample, plan: Plan) -> None:
 
 def planned(sample: Sample, scenario: Scenario) -> Plan:
     model, paths = sample.model, path_names(sample)
+    for option in ("changes", "shift", "scale", "add", "given"):
+        if not isinstance(getattr(scenario, option), Mapping | pd.DataFrame | pd.Series):
+            raise InputError(f'{option} takes a number for each name, as in {{"name": 1}}.')
     require_known("shock or path" if paths else "shock", scenario.off, [*model.shocks, *paths])
     plan, given = _timed(sample, scenario)
     off = list(

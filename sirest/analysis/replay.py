@@ -30,15 +30,11 @@ class Replay:
     before: Floats
     after: Floats
 
-    def part(self, variables: Sequence[str], periods: int) -> "Replay":
-        """The first so many periods."""
-        columns = [self.variables.index(name) for name in variables]
-        arrays = (each[:, :periods, columns] for each in (self.before, self.after))
-        return Replay(
-            replace(self.calendar, periods=self.calendar.periods[:periods]),
-            list(variables),
-            *arrays,
-        )
+    def part(self, periods: int, variables: int | None = None) -> "Replay":
+        """The first so many of each."""
+        calendar = replace(self.calendar, periods=self.calendar.periods[:periods])
+        arrays = (each[:, :periods, :variables] for each in (self.before, self.after))
+        return Replay(calendar, self.variables[:variables], *arrays)
 
     def by_variable(self) -> list[dict[str, Floats]]:
         """Before and after, each as draws x periods."""
@@ -98,10 +94,25 @@ def changed_paths(sample: Sample, plan: Plan) -> dict[str, Tabulated]:
     return found
 
 
+def _unchanged(sample: Sample, plan: Plan, paths: Mapping[str, Tabulated]) -> int:
+    """How many of its periods pass before a plan with these `paths` can alter anything."""
+    firsts = [plan.window.start] * bool(plan.parameters or {*plan.edits, *plan.off} - set(paths))
+    periods = sample.calendar.at(np.arange(plan.periods.stop + 1))
+    for name, path in paths.items():
+        differs = path.on(periods) != sample.observations.paths[name].on(periods)
+        firsts.append(int(differs.argmax()) - sample.engine.longest_lead)
+    return int(np.clip(min(firsts) - plan.periods.start, 0, len(plan.periods) - 1))
+
+
 def _changed(
-    sample: Sample, plan: Plan, history: History, states: Floats, variables: Sequence[str]
+    sample: Sample,
+    plan: Plan,
+    history: History,
+    states: Floats,
+    variables: Sequence[str],
+    usual: Floats,
 ) -> Floats:
-    """The paths under a plan, of a history that had these states without it."""
+    """The paths under a plan, of a history that had these states and `usual` paths without it."""
     model, first, inside = sample.model, history.first, np.isin(history.periods, plan.window)
     silenced = [s for s in plan.off if s in model.shocks and not model.shocks[s].own]
     parameters, temporary, levels, aims, shocks = dict(plan.parameters), {}, {}, {}, {}
@@ -122,7 +133,11 @@ def _changed(
     paths = changed_paths(sample, plan)
     batch = sample.under(parameters, paths) if parameters or paths else sample.batch
     batch = batch.imposing(levels, temporary) if levels or temporary else batch
-    found = shown(batch, batch.states(controlled(batch, history, aims, shocks)), variables, first)
+    same, found = _unchanged(sample, plan, paths), usual.copy()
+    if same:
+        history = History(states[:, same - 1], history.innovations[:, same:], first + same)
+    history = controlled(batch, history, {name: x[:, same:] for name, x in aims.items()}, shocks)
+    found[:, same:] = shown(batch, batch.states(history), variables, history.first)
     found[~batch.solved] = np.nan
     return found
 
@@ -134,17 +149,21 @@ def replayed(sample: Sample, plan: Plan, variables: Sequence[str], count: int = 
     """
     pairs, past, first = [], sample.drawn, plan.periods.start
     for history in futures(sample, plan.periods.stop - len(sample.calendar), count):
-        states = sample.batch.states(history) if history.periods else sample.states[:, :0]
-        if not first:
-            innovations = np.concatenate([past.innovations, history.innovations], axis=1)
-            history = History(past.initial, innovations)
-            states = (
-                np.concatenate([sample.states, states], axis=1) if states.size else sample.states
-            )
+        if not history.periods:
+            history, states = past, sample.states
+        elif first:
+            states = sample.batch.states(history)
+        else:
+            states = np.concatenate([sample.states, sample.batch.states(history)], axis=1)
+            history = past.followed_by(history)
         usual = shown(sample.batch, states, variables, first)
         is_changed = plan.edits or plan.parameters or plan.off
         pairs.append(
-            (usual, _changed(sample, plan, history, states, variables) if is_changed else usual)
+            (
+                usual,
+                _changed(sample, plan, history, states, variables, usual) if is_changed else usual,
+            )
         )
     calendar = replace(sample.calendar, periods=sample.calendar.at(np.array(plan.periods)))
-    return Replay(calendar, list(variables), *map(np.concatenate, zip(*pairs, strict=True)))
+    arrays = map(np.concatenate, zip(*pairs, strict=True)) if count > 1 else pairs[0]
+    return Replay(calendar, list(variables), *arrays)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sirest.analysis.decomposition import Groups, grouping
-from sirest.analysis.horizons import HORIZONS, checked
+from sirest.analysis.horizons import HORIZONS, whole_periods
 from sirest.analysis.sample import Sample, bands, mean_and_band, tidy
 from sirest.analysis.units import display_scale
 from sirest.common.arrays import Floats
@@ -44,7 +44,7 @@ def _shown(
 
 def responses(sample: Sample, periods: int | None = None, start: When = None) -> pd.DataFrame:
     """Every variable's response to every shock, with bands."""
-    periods = checked(_horizon(sample) if periods is None else periods, sample.period, 0)
+    periods = whole_periods(_horizon(sample) if periods is None else periods, sample.period, 0)
     variables, shocks = list(sample.model.variables), sample.engine.shocks
     parts = [
         bands(_shown(sample, sample.batch, shock, variables, start, periods)) for shock in shocks
@@ -81,7 +81,7 @@ def variances(sample: Sample, variables: Sequence[str], horizons: Sequence[float
     """Draws x variables x horizons x shocks. Horizon 1 is the impact period."""
     for horizon in horizons:
         if horizon != np.inf:
-            checked(horizon, sample.period)
+            whole_periods(horizon, sample.period)
     parts = sample.batch.variances(variables, horizons)
     return parts * display_scale(sample.batch, variables).mT[..., None] ** 2
 

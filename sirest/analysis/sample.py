@@ -70,6 +70,12 @@ class Sample:
     def support(self) -> Support:
         return Support.of(self.model, self.observations)
 
+    @cached_property
+    def ranks(self) -> pd.DataFrame:
+        """Of the draws, by each parameter that varies."""
+        table = pd.DataFrame(dict(self.parameters), range(self.size))
+        return table.loc[:, table.max() > table.min()].rank()
+
     def label(self, variable: str) -> str:
         return (self.model.variables.get(variable) or self.model.instruments[variable]).label
 

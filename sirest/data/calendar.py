@@ -90,7 +90,7 @@ class Calendar:
             return when.ordinal - self.periods[0].ordinal
         with suppress(ValueError):
             day = date.fromisoformat(when) if isinstance(when, str) else when
-            if isinstance(day, date | np.datetime64) and not pd.isna(day):
+            if isinstance(day, date | np.datetime64) and pd.Timestamp(day).year < 2200:
                 return (
                     pd.Period(pd.Timestamp(day).date(), self.periods.freq).ordinal
                     - self.periods[0].ordinal

@@ -107,22 +107,10 @@ class Prior:
             )
 
     def truncated(self, low: float = -math.inf, high: float = math.inf) -> Prior:
-        """This prior, given that the parameter lies between two bounds.
+        """This prior, given that the parameter lies between `low` and `high`.
 
-        Parameters
-        ----------
-        low, high : float
-            The bounds. Either may be left out.
-
-        Returns
-        -------
-        Prior
-            With a mass of one between them, so that the evidence allows for the truncation.
-
-        Raises
-        ------
-        InputError
-            If it has no mass there.
+        Its mass between them is one, so that the evidence allows for the truncation. If it had none
+        there, that is an `InputError`.
         """
         own = self.support
         low, high = (low if low > own[0] else self.low), (high if high < own[1] else self.high)
@@ -158,24 +146,10 @@ class Prior:
 
     @classmethod
     def from_quantiles(cls, distribution: str, q05: float, q95: float) -> Prior:
-        """The member of a family with these 5% and 95% points.
+        """The member of the family `distribution` whose 5% and 95% points are `q05` and `q95`.
 
-        Parameters
-        ----------
-        distribution : str
-            "beta", "gamma", "inverse-gamma", "inverse-gamma-1", "lognormal", "normal" or "uniform".
-        q05, q95 : float
-            The two points, in rising order and strictly inside the family's support.
-
-        Returns
-        -------
-        Prior
-            With 90% of its mass between them; a uniform's bounds thus lie a little outside.
-
-        Raises
-        ------
-        InputError
-            If the family is unknown, or has no such member.
+        They must rise, and lie strictly inside its support. A uniform's bounds lie a little outside
+        them. If the family is none of `Prior`'s, or has no such member, that is an `InputError`.
         """
         require_known("distribution", [distribution], SUPPORT)
         low, high = SUPPORT[distribution]
@@ -217,26 +191,10 @@ class Prior:
 
     @classmethod
     def from_moments(cls, distribution: str, mean: float, sd: float) -> Prior:
-        """The member of a family with this mean and standard deviation.
+        """The member of the family `distribution` with this `mean` and standard deviation `sd`.
 
-        Parameters
-        ----------
-        distribution : str
-            "beta", "gamma", "inverse-gamma", "inverse-gamma-1", "lognormal", "normal" or "uniform".
-        mean : float
-            Of the parameter itself, also for "lognormal"; strictly inside the family's support.
-        sd : float
-            Its standard deviation, above zero. For "inverse-gamma-1" it may be `math.inf`.
-
-        Returns
-        -------
-        Prior
-            With these moments.
-
-        Raises
-        ------
-        InputError
-            If the family is unknown, or has no such member.
+        They are those of the parameter itself, also for "lognormal". For "inverse-gamma-1", `sd`
+        may be `math.inf`. Errors are as for `from_quantiles`.
         """
         require_known("distribution", [distribution], SUPPORT)
         low, high = SUPPORT[distribution]
@@ -267,13 +225,7 @@ class Prior:
 
     @property
     def support(self) -> tuple[float, float]:
-        """The values that the parameter can take.
-
-        Returns
-        -------
-        tuple of float
-            The lower and the upper bound, either of which may be infinite.
-        """
+        """The lower and the upper bound of the parameter, either of which may be infinite."""
         low, high = (
             (self.a, self.b) if self.distribution == "uniform" else SUPPORT[self.distribution]
         )
@@ -286,18 +238,7 @@ class Prior:
         return Prior("inverse-gamma", self.b / 2, self.a / 2)
 
     def quantile(self, level: FloatOrArray) -> FloatOrArray:
-        """The inverse of `cdf`.
-
-        Parameters
-        ----------
-        level : float or numpy.ndarray
-            Probabilities, between 0 and 1.
-
-        Returns
-        -------
-        float or numpy.ndarray
-            The value with that much of the prior below it, in the shape of `level`.
-        """
+        """The value with this `level` of the prior below it, entry by entry."""
         if self._is_truncated:
             return self._whole.quantile(self._levels[0] + self._mass * level)
         if standard := self._standard:
@@ -319,20 +260,7 @@ class Prior:
         return a + (b - a) * level
 
     def sample(self, rng: np.random.Generator, draws: int) -> Floats:
-        """Independent draws from the prior.
-
-        Parameters
-        ----------
-        rng : numpy.random.Generator
-            The source of randomness, such as `numpy.random.default_rng(0)`.
-        draws : int
-            How many.
-
-        Returns
-        -------
-        numpy.ndarray
-            Of shape (draws,).
-        """
+        """An array of so many independent `draws`, from `rng`, a `numpy.random.Generator`."""
         if self._is_truncated or self._standard:
             return self.quantile(rng.random(draws))
         if self.distribution == "inverse-gamma-1":
@@ -342,18 +270,7 @@ class Prior:
         return getattr(rng, self.distribution)(self.a, self.b, draws)
 
     def cdf(self, x: FloatOrArray) -> FloatOrArray:
-        """The cumulative distribution function.
-
-        Parameters
-        ----------
-        x : float or numpy.ndarray
-            Values inside the `support`; outside it the result has no meaning.
-
-        Returns
-        -------
-        float or numpy.ndarray
-            The probability of a value below each, in the shape of `x`.
-        """
+        """The probability of a value below `x`, entry by entry. `x` must lie in the `support`."""
         if self._is_truncated:
             return (self._whole.cdf(x) - self._levels[0]) / self._mass
         if standard := self._standard:
@@ -375,18 +292,7 @@ class Prior:
         return (x - a) / (b - a)
 
     def log_density(self, x: Floats) -> Floats:
-        """The log of the probability density.
-
-        Parameters
-        ----------
-        x : numpy.ndarray
-            Values inside the `support`; outside it the result has no meaning.
-
-        Returns
-        -------
-        numpy.ndarray
-            The normalised log density, in the shape of `x`.
-        """
+        """The normalised log density at each entry of the array `x`, which lie in the `support`."""
         if self._is_truncated:
             return self._whole.log_density(x) - (math.log(self._mass) if self.rescaled else 0.0)
         if standard := self._standard:

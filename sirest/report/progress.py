@@ -16,7 +16,7 @@ def _in_notebook() -> bool:
 
 
 @contextmanager
-def shown(progress: Progress | None) -> Iterator[Progress]:
+def or_bar(progress: Progress | None) -> Iterator[Progress]:
     """The caller's own function, if there is one. Else a bar in a notebook, and silence outside."""
     if progress or not _in_notebook():
         yield progress or (lambda _: None)

@@ -6,13 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.stats import binom
 
 from sirest.modelling.reporting import Total
 from sirest.report import style
 from sirest.report.text import one_line
 
-RANK_BINS = 10
 MOST_ROWS = 400  # beyond this no label could be read, and the table serves better
 
 
@@ -71,30 +69,4 @@ def quantities(table: pd.DataFrame, keys: Sequence[str], totals: Mapping[str, To
         panel.set(title=totals[name].label, xlabel=totals[name].unit)
         panel.grid(axis="x", linewidth=0.4, color="#DDDDDD")
     style.legend_below(figure, axes)
-    return figure
-
-
-def ranks(table: pd.DataFrame, labels: dict[str, str]) -> Figure:
-    """Histograms of the truth's rank in each posterior, which are flat if all is well."""
-    groups, count = table.groupby("parameter", sort=False), table["data_set"].nunique()
-    figure, axes = style.panels(
-        len(groups), 3, 1.3, f"Rank of the true value in {count} posteriors", sharey=True
-    )
-    low, high = binom.interval(0.99, count, 1 / RANK_BINS)
-    for panel, (name, rows) in zip(axes, groups, strict=True):
-        panel.axhspan(
-            low, high, color=style.GREY, alpha=0.3, linewidth=0, label="99% range if uniform"
-        )
-        panel.hist(
-            rows["rank"],
-            bins=RANK_BINS,
-            range=(0, 1),
-            color=style.ACCENT,
-            rwidth=0.85,
-            label="Data sets",
-        )
-        panel.set_title(labels[name], fontsize=7.5)
-        panel.set_xlabel("Share of draws below")
-    figure.supylabel("Data sets")
-    style.legend_below(figure, axes[:1])
     return figure

@@ -159,7 +159,7 @@ class Stacked:
             "Try settings nearer the defaults."
         )
 
-    def checked(self, x: Floats, inputs: Floats) -> Paths:
+    def verified(self, x: Floats, inputs: Floats) -> Paths:
         """The paths, unless they solve the equations with an impossible level."""
         paths = self.paths(x, inputs)
         for name, spec in self.setup.model.variables.items():

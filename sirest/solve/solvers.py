@@ -21,7 +21,7 @@ class Solvers:
 
     def _result(self, stacked: Stacked, x: Floats, inputs: Floats) -> Paths:
         self.residual = max(self.residual, float(np.abs(stacked.residuals(x, inputs)).max()))
-        return stacked.checked(x, inputs)
+        return stacked.verified(x, inputs)
 
     def path(self, setup: Setup) -> Paths:
         stacked = Stacked(setup)

@@ -43,6 +43,10 @@ class History:
     def periods(self) -> range:
         return range(self.first, self.first + self.innovations.shape[1])
 
+    def followed_by(self, later: History) -> History:
+        innovations = np.concatenate([self.innovations, later.innovations], axis=1)
+        return History(self.initial, innovations, self.first)
+
     def until(self, period: int) -> History:
         """Cut before this period, or continued to it without innovations."""
         more = max(period - self.periods.stop, 0)
@@ -101,6 +105,11 @@ class Engine(ABC):
     def first_values(self) -> Mapping[str, float] | None:
         """What the initial state's distribution takes from the data, by variable."""
         return None
+
+    @property
+    @abstractmethod
+    def longest_lead(self) -> int:
+        """The most periods by which an equation looks ahead to an instrument."""
 
     def active(self, name: str) -> bool:
         """Whether a standard deviation is other than zero."""

@@ -31,7 +31,7 @@ def _refusal(worker: str, theirs: str, ours: str) -> SirestError:
 def _checker() -> Callable[..., tuple[str, Any]]:
     """Nested, so that it travels by value: a worker may have no sirest to import it from."""
 
-    def checked(wanted: str | None = None, work: bytes = b"") -> tuple[str, Any]:
+    def run_if_same(wanted: str | None = None, work: bytes = b"") -> tuple[str, Any]:
         """The worker's version and, only if that is the wanted one, the work's result."""
         import importlib.metadata
         import pickle
@@ -45,7 +45,7 @@ def _checker() -> Callable[..., tuple[str, Any]]:
         function, arguments = pickle.loads(work)
         return found, function(*arguments)
 
-    return checked
+    return run_if_same
 
 
 @contextmanager
@@ -84,15 +84,18 @@ def results(
         f"the Dask scheduler at {address} was lost. The tasks that had finished are kept: "
         "start it again, and repeat the command to run the rest."
     )
-    ours, checked = version("sirest"), _checker()
+    ours, run_if_same = version("sirest"), _checker()
     with _connected(address) as client:
         try:
-            for worker, (theirs, _) in client.run(checked).items():
+            for worker, (theirs, _) in client.run(run_if_same).items():
                 if theirs != ours:
                     raise _refusal(worker, theirs, ours)
             waiting = {
                 key: client.submit(
-                    checked, ours, cloudpickle.dumps((function, each)), key=f"sirest-{ours}-{key}"
+                    run_if_same,
+                    ours,
+                    cloudpickle.dumps((function, each)),
+                    key=f"sirest-{ours}-{key}",
                 )
                 for key, each in arguments.items()
             }

@@ -16,7 +16,7 @@ from sirest.modelling.model import Model
 from sirest.modelling.vocabulary import Parameter
 from sirest.problem import Problem, build
 from sirest.reading.files import Files
-from sirest.report.progress import shown
+from sirest.report.progress import or_bar
 from sirest.report.text import csv
 from sirest.report.verdict import conflicts
 from sirest.runs.folder import commit
@@ -166,7 +166,7 @@ def sweep(
     problems = _problems(grid, model)
     plot = grid.plot or _plotted(problems, specs)
     tasks = [Task(summarise, (problem,)) for problem in problems if isinstance(problem, Problem)]
-    with study_folder(folder, "sweep.csv") as store, shown(progress) as progress:
+    with study_folder(folder, "sweep.csv") as store, or_bar(progress) as progress:
         done = iter(run_tasks(tasks, store, scheduler, cores, progress))
         results = [next(done) if isinstance(p, Problem) else {"error": str(p)} for p in problems]
         table = _gathered(grid, problems, results)

@@ -66,6 +66,10 @@ class LinearEngine(Engine):
         intercept = 0.0 if series.centred else series.seen(series.scale * level)
         return Measurement(series, intercept, slope, error)
 
+    @property
+    def longest_lead(self) -> int:
+        return max([0, *(shift for _, shift in self.linear.instruments)])
+
     def instruments(self, paths: Exogenous, periods: range) -> Floats:
         """Periods x instruments. Before the sample they are zero, as in the steady state."""
         values = np.zeros((len(periods), len(self.linear.instruments)))

@@ -43,6 +43,7 @@ from sirest.statespace.nonlinear.system import NonlinearSystem
 # to about 0.01 in the log likelihood, in some five iterations.
 QUICK, PRECISE = (0.003, 60), (1e-10, 600)
 PARTICLES = 256
+VALUES_AT_ONCE = 16_000  # of each variable, so that a period's formulas work in the cache
 DRAWS_A_THREAD = 256  # fewer do not repay a thread
 PERIODS_A_FILTER = 4000  # of all the draws whose proposal is in memory at once
 
@@ -97,6 +98,10 @@ class NonlinearEngine(Engine):
     def first_values(self) -> Mapping[str, float]:
         own = {name: path[0] for name, path in self._observed.items()}
         return self.observations.first_values or own
+
+    @property
+    def longest_lead(self) -> int:
+        return max(shift for _, shift in self.whole.recursion.inputs)
 
     def _normals(self, values: Values) -> Normals:
         seen = SimpleNamespace(**self.first_values)
@@ -440,12 +445,14 @@ class NonlinearBatch(Batch):
     def paths(self, states: Floats, variables: Sequence[str], first: int = 0) -> Floats:
         model, count = self.engine.model, states.shape[1]
         require_known("variable", variables, model.variables)
-        periods = range(first, first + count)
-        period = self._period(self._inputs(periods), list(np.moveaxis(states, 2, 0)), periods)
         paths = np.empty((self.size, count, len(variables)))
-        with np.errstate(all="ignore"):
-            for column, name in enumerate(variables):
-                paths[..., column] = period[NOW + name] - model.variables[name].origin
+        step = max(VALUES_AT_ONCE // self.size, 1)
+        for rows in (slice(start, start + step) for start in range(0, count, step)):
+            at = range(first, first + count)[rows]
+            period = self._period(self._inputs(at), list(np.moveaxis(states[:, rows], 2, 0)), at)
+            with np.errstate(all="ignore"):
+                for column, name in enumerate(variables):
+                    paths[:, rows, column] = period[NOW + name] - model.variables[name].origin
         return paths
 
     def measurement(self, series: Series) -> Measurement:
