@@ -70,7 +70,9 @@ def pandemic(_):
     fit = fit_of("pandemic")
     found, shown = fit.findings, ["cases", "deaths", "C", "N", "infections", "S", "found", "growth"]
     files = fit.files() | forecast_outputs(fit.forecast(26), found)
-    files |= counterfactual_outputs(fit.counterfactual(shift={"wedge": -1}), fit.trade_off(), found)
+    earlier = {"shift": {"wedge": -1}, "end": "2020-04-25"}
+    by_may = fit.counterfactual(**earlier, until="2020-05-30")
+    files |= counterfactual_outputs(by_may, fit.trade_off(), found)
     files |= {
         "irf.csv": csv(found.irf[found.irf["variable"].isin(shown[:4])], 5),
         "smoothed.csv": csv(found.smoothed[found.smoothed["variable"].isin(shown)], 5),
@@ -82,6 +84,8 @@ def pandemic(_):
         "--set fear=0": {"changes": {"fear": 0}},
         "--off mu": {"off": ["mu"]},
         **{f"--shift wedge={weeks}": {"shift": {"wedge": weeks}} for weeks in (-2, -1, 1, 2)},
+        "--shift wedge=-1 --to 2020-04-25": earlier,
+        "--shift wedge=-1 --to 2020-04-25 --until 2020-05-30": earlier | {"until": "2020-05-30"},
     }
     effects = {label[2:]: fit.counterfactual(**each).effects for label, each in questions.items()}
     files["scenarios.csv"] = csv(pd.concat(effects, names=["scenario"]).reset_index("scenario"), 4)
@@ -92,6 +96,7 @@ def pandemic(_):
         "traces",
         "forecast",
         "counterfactual_effects",
+        "counterfactual_samples",
     }
     return {name: content for name, content in files.items() if Path(name).stem not in left_out}
 
@@ -113,10 +118,12 @@ def answers(_):
     forecasts = [fit.forecast(26), fit.forecast(26, {"mu": [20] * 8})]
     plain, given = (forecast_outputs(f, fit.findings) for f in forecasts)
     no_rule = sirest.estimate(sirest.Problem.preset("us", fixed={"xi": 0}))
+    rule = counterfactual_outputs(fit.counterfactual({"xi": 0.1}), fit.trade_off(), fit.findings)
+    del rule["counterfactual_samples.csv"]
     return (
         plain
         | {"figures/forecast_given_tax.png": given["figures/forecast.png"]}
-        | counterfactual_outputs(fit.counterfactual({"xi": 0.1}), fit.trade_off(), fit.findings)
+        | rule
         | {"compare.csv": csv(sirest.compare({"xi free": fit, "xi = 0": no_rule}), 6)}
     )
 

@@ -84,6 +84,8 @@ def test_the_pandemic_models_findings():
         ("set fear=0", "fear=0`"),
         ("set xi=0.1", "rises with infections"),
         ("shift wedge=-1", "a week earlier"),
+        ("shift wedge=-1 --to 2020-04-25", "only its start earlier"),
+        ("shift wedge=-1 --to 2020-04-25 --until 2020-05-30", "counted to May"),
     ],
 )
 def test_the_pandemic_models_counterfactuals(scenario, words):

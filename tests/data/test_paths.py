@@ -1,5 +1,6 @@
 """Exogenous paths have values on any calendar, and each has a setting of its own."""
 
+import re
 from datetime import date
 from pathlib import Path
 
@@ -10,21 +11,12 @@ import pytest
 import sirest
 from sirest.analysis.sample import Sample
 from sirest.cli.model_file import load_model
+from sirest.config.study import Study
+from sirest.reading.files import Files
+from sirest.studies.backtest import _Data
 from tests.helpers import ROOT
 
-SECOND = """
-from datetime import date
-from sirest import WHOLE_PANDEMIC, Eq, LogisticShare, Variable, exp
-
-MODEL = WHOLE_PANDEMIC.extend(
-    "with-delta",
-    lambda x, p: {
-        "risk of a contact": Eq(x.k, p.transmission * exp(x.v + x.w + 0.4 * x.delta) * x.I)
-    },
-    instruments={"delta": Variable("Delta")},
-    given={"delta_date": LogisticShare("delta", date(2021, 7, 3), 0.7)},
-)
-"""
+SECOND = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs" / "series.md").read_text())[-1]
 
 
 def curve(days, middle, rate=1.5):
@@ -86,3 +78,11 @@ def test_a_replay_under_another_path_builds_no_engine(monkeypatch):
     batch = sample.under({}, {"vaccinated": problem.observations.paths["policy"]})
     protected = batch.paths(batch.states(sample.drawn), ["immune_by_vaccine"])
     assert not protected.any() and sample.paths(["immune_by_vaccine"]).any()
+
+
+def test_a_backtest_says_that_it_holds_a_curve():
+    for end, says in (("2022-03-05", True), ("2021-06-05", False)):
+        raw = {"preset": "whole-pandemic", "data": {"end": end}}
+        study = Study.of(raw)
+        notes = _Data(raw, study, study.observed()[0], Files(), {}).held()
+        assert any("holds it at its value at the origin" in each for each in notes) == says
