@@ -163,7 +163,8 @@ def doubts_of_paths(sample: Sample, plan: Plan, is_forecast: bool = False) -> li
         new, (setting, spec) = changed.get(name, path).on(periods), declared.get(name, ("", None))
         if not path.values.any():
             said += _of_absent_path(sample, plan, name, bool(new.any() or path.on(periods).any()))
-        if isinstance(spec, Given) and spec.never_falls and np.diff(new).min() < -1e-12:
+        never_falls = name in changed and isinstance(spec, Given) and spec.never_falls
+        if never_falls and np.diff(new).min() < -1e-12 < np.diff(path.on(periods)).min():
             when = sample.calendar.named(np.diff(new).argmin() + 1)
             fall = f"{name} cannot fall, but would in {when}"
             if not is_forecast:

@@ -85,7 +85,7 @@ def changed_paths(sample: Sample, plan: Plan) -> dict[str, Tabulated]:
             new = _edited(edit, values[first:], plan)
             values[first:] = np.where(np.isnan(new), values[first:], new)
             spec = sample.model.instruments[name]
-            if not (fine := spec.range.holds(values)).all():
+            if not (edit.is_off or (fine := spec.range.holds(values)).all()):
                 raise InputError(
                     f"the path for {name} must be {spec.range}, and would be {values[~fine][0]:g} "
                     f"in {sample.calendar.named(fine.argmin())}."
@@ -157,13 +157,10 @@ def replayed(sample: Sample, plan: Plan, variables: Sequence[str], count: int = 
             states = np.concatenate([sample.states, sample.batch.states(history)], axis=1)
             history = past.followed_by(history)
         usual = shown(sample.batch, states, variables, first)
-        is_changed = plan.edits or plan.parameters or plan.off
-        pairs.append(
-            (
-                usual,
-                _changed(sample, plan, history, states, variables, usual) if is_changed else usual,
-            )
-        )
+        changed = usual
+        if plan.edits or plan.parameters or plan.off:
+            changed = _changed(sample, plan, history, states, variables, usual)
+        pairs.append((usual, changed))
     calendar = replace(sample.calendar, periods=sample.calendar.at(np.array(plan.periods)))
     arrays = map(np.concatenate, zip(*pairs, strict=True)) if count > 1 else pairs[0]
     return Replay(calendar, list(variables), *arrays)

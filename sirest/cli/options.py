@@ -229,7 +229,11 @@ def raw_settings(
     days = assignments(options.get("date"), "--date")
     require_known("path", days, model.dated, "--date")
     raw = overlay(raw, days)
-    tables = {n: (f"data.{n}", raw.get("data", {}).get(n) or {}) for n in series_names(model)}
+    tables = {
+        n: (f"data.{n}", raw.get("data", {}).get(n) or {})
+        for n in series_names(model)
+        if n not in model.dated
+    }
     tables |= {name: (f"series.{name}", table) for name, table in raw.get("series", {}).items()}
     own = [name for name, (_, table) in tables.items() if table.get("file") not in (None, *WORDS)]
     for text in options.get("region") or ():

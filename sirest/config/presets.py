@@ -82,8 +82,8 @@ def preset_of(model: Model) -> str | None:
 
 
 def _borrowed(model: Model, asked: Mapping[str, Any]) -> str | None:
-    """A weekly model that declares no series may use a preset's, if it is written in that one's
-    terms: it has the variables of the series that are `asked` for, or else of them all.
+    """A weekly model that declares no series uses a preset's only if some of those are `asked` for
+    by name, or if it has the variables of them all.
     """
     name = "pandemic" if model.initial_state else "us"
     theirs = PRESETS[name].model.series

@@ -85,7 +85,10 @@ def _cumulative(
     style.band(panel, findings.times(rows)[first:], rows[first:], style.ACCENT, SCENARIO)
     finish(panel, findings, total.variable, 6)
     kind = "difference" if total.how == "last" else "cumulative difference"
-    unit = {"sum": total.unit or "people", "mean": f"{total.unit or '%'} × years"}
+    series = findings.observations.of(total.variable)
+    rate = findings.observations.rate_unit(series) if series else findings.units[total.variable]
+    summed = total.unit or rate.removesuffix(f" a {findings.period.name}")
+    unit = {"sum": summed, "mean": f"{total.unit or '%'} × years"}
     panel.set_title(style.panel_title(f"{findings.label(total.variable)}: {kind}", 48))
     panel.set_ylabel(style.wrapped(unit.get(total.how, total.unit)))
 

@@ -63,7 +63,7 @@ def _row(findings: Findings, result: Counterfactual) -> dict[str, str]:
         figures = as_supported(found["median"], found["q05"], found["q95"])
         cell = "{} ({} to {})".format(*figures) if np.isfinite(found["q95"]) else "unbounded"
         cell += ", by the baseline" * bool(np.isfinite(found["q95"]) and found["chance"] < 0.5)
-        row[f"Each {declared.each}, years"] = cell
+        row[f"Cost of each {declared.each}"] = cell
     return row
 
 
@@ -78,7 +78,7 @@ def with_section(page: str, findings: Findings, named: Sequence[Named]) -> str:
         {
             "name": one_line(name),
             "result": result,
-            "effects": sentences.of_counterfactual(findings, result),
+            "effects": map(sentence_case, sentences.of_counterfactual(findings, result)),
         }
         for name, result, _ in named
     ]
@@ -88,6 +88,7 @@ def with_section(page: str, findings: Findings, named: Sequence[Named]) -> str:
             [{"Scenario": n, **_row(findings, x)} for n, x in results]
         ).fillna(""),
         period=findings.period,
+        has_costs=any(each.unit_cost for _, each in results),
         named=details,
         pictures={index: encoded(x.picture) for index, x in enumerate(named) if x.picture},
     )
