@@ -371,7 +371,8 @@ class Fit:
             a factor, and an amount in the unit of results. They apply in that order to each draw's
             own path, which then replaces the variable's equation.
         given
-            Values for it instead: one number, a list, or a dated series. NaN leaves a period free.
+            Values for it instead: a list or a dated series, in which NaN leaves a period free. With
+            an `end`, one value serves for every period.
         hold
             Variables that stay as they were in each draw, and do not react.
         start, end

@@ -1,17 +1,20 @@
 """What a scenario changed and what it assumed, in words; and the reasons to doubt it."""
 
 import numpy as np
+import pandas as pd
 
 from sirest.analysis.plan import Edit, Plan, path_names, uses
-from sirest.analysis.replay import changed_paths
+from sirest.analysis.replay import Replay, changed_paths, never_falls
 from sirest.analysis.sample import Sample, bands
 from sirest.common.arrays import Floats
 from sirest.common.errors import InputError
 from sirest.common.flags import date_option
+from sirest.common.periods import last_days
 from sirest.common.words import joined, mid_sentence
 from sirest.data.paths import UNSEEN
 from sirest.modelling.paths import Clock
 from sirest.modelling.series import Given
+from sirest.modelling.symbols import PARAMETER
 
 FAR = 2  # times the sample's range, beyond that range
 
@@ -99,6 +102,11 @@ def described(sample: Sample, plan: Plan) -> list[str]:
 def of_the_future(sample: Sample, plan: Plan) -> list[str]:
     """What each given path does past the sample's end, unless the plan changes it to the last."""
     said, ahead = [], sample.calendar.following(plan.periods.stop - len(sample.calendar)).periods
+    specs, last = (
+        (x for x in sample.model.given.values() if isinstance(x, Given)),
+        last_days(ahead)[-1],
+    )
+    needed = [x.variable for x in specs if x.needed_from and x.needed_from < last.date()]
     for name, path in sample.observations.given.items():
         values, subject = path.on(ahead), f"The path of the {_named(sample, name)}"
         subject += " otherwise" * (name in plan.edits)
@@ -107,7 +115,7 @@ def of_the_future(sample: Sample, plan: Plan) -> list[str]:
         if path.curve and values[-1] - path.values[-1] >= UNSEEN:
             rise = f"from {path.values[-1]:.0%} to {values[-1]:.0%}"
             said.append(f"{subject} goes on along its curve, {rise} of {path.curve.of}.")
-        elif path.values.any():
+        elif path.values.any() or name in needed:
             said.append(f"{subject} stays at {values[-1]:,.3g}.")
     return said
 
@@ -154,35 +162,32 @@ def _of_absent_path(sample: Sample, plan: Plan, name: str, is_used: bool) -> lis
     ] * has_effect
 
 
-def doubts_of_paths(sample: Sample, plan: Plan, is_forecast: bool = False) -> list[str]:
-    """Of the given paths. A change that can have no effect, or no meaning, is refused."""
-    said, changed = [], changed_paths(sample, plan)
-    periods = sample.calendar.at(np.arange(plan.periods.stop))
-    declared = {spec.variable: (setting, spec) for setting, spec in sample.model.given.items()}
+def doubts_of_paths(sample: Sample, plan: Plan) -> list[str]:
+    """Of the given paths, and of the time that the model describes."""
+    changed = changed_paths(sample, plan, as_asked=True)
+    periods, said = sample.calendar.at(np.arange(plan.periods.stop)), []
+    if len(periods) > len(sample.calendar):
+        said += sample.model.reports.outrun_by(last_days(periods)[-1].date(), "This answer")
+    settings = {spec.variable: setting for setting, spec in sample.model.given.items()}
     for name, path in sample.observations.given.items():
-        new, (setting, spec) = changed.get(name, path).on(periods), declared.get(name, ("", None))
+        new = changed.get(name, path).on(periods)
         if not path.values.any():
             said += _of_absent_path(sample, plan, name, bool(new.any() or path.on(periods).any()))
-        never_falls = name in changed and isinstance(spec, Given) and spec.never_falls
-        if never_falls and np.diff(new).min() < -1e-12 < np.diff(path.on(periods)).min():
-            when = sample.calendar.named(np.diff(new).argmin() + 1)
-            fall = f"{name} cannot fall, but would in {when}"
-            if not is_forecast:
-                raise InputError(f"{fall}. Give values that stay level or rise, and no end.")
-            said.append(f"The path of {fall}.")
+        if name in changed and (falls := np.diff(new) < -1e-12).any() and never_falls(sample, name):
+            when = sample.calendar.named(falls.argmax() + 1)
+            kept = "" if plan.periods.start else " So it keeps its highest value so far."
+            said.append(f"The path of {name} cannot fall, but as asked it does in {when}.{kept}")
         if path.curve and path.curve.on(periods[-1:])[0] >= UNSEEN and not path.on(periods).any():
             said.append(
                 f"The {_named(sample, name)} never comes here, since the sample has none of it. To "
                 f"let it reach half of {path.curve.of} on {path.curve.day}, estimate with "
-                f"{date_option(setting)}."
+                f"{date_option(settings[name])}."
             )
     return said
 
 
-def doubts_of_change(sample: Sample, plan: Plan, judged: list[str]) -> list[str]:
-    """Of a force that is switched off only in part, and of variables that nothing depends on.
-    Totals are of the `judged` variables.
-    """
+def _left_on(sample: Sample, plan: Plan) -> list[str]:
+    """Of a force that is switched off only in part."""
     said, names = [], path_names(sample)
     there = {*sample.engine.shocks, *sample.observations.present}
     for parts in dict.fromkeys(each.parts for each in sample.model.reports.scenarios.values()):
@@ -193,15 +198,43 @@ def doubts_of_change(sample: Sample, plan: Plan, judged: list[str]) -> list[str]
                 f"{joined(left)} stays as it was, though it acts in the same way as "
                 f"{joined(gone)}. To switch off both, add --off {','.join(left)}."
             )
+    return said
+
+
+def _dead_ends(sample: Sample, plan: Plan) -> list[str]:
+    """Of variables that no equation uses, and of parameters that only replaced equations do."""
+    model, said = sample.model, []
+    needs, replaced = uses(model), sample.among(list(plan.asked))
+    for name in replaced:
+        if not any(name in each for other, each in needs.items() if other != name):
+            sources = joined(sample.among(sorted(needs[name] - {name})), "or")
+            said.append(
+                f"No equation uses {name}, so changing or holding it does nothing to any other "
+                "variable." + f" Try {sources}, from which it follows." * bool(sources)
+            )
+    for name in plan.parameters:
+        users = [variable for variable, each in needs.items() if PARAMETER + name in each]
+        if users and set(users) <= set(replaced):
+            said.append(
+                f"{name} has no effect: it acts only on {joined(users)}, whose path is set."
+            )
+    return said
+
+
+def doubts_of_change(sample: Sample, plan: Plan, draws: Replay) -> list[str]:
+    """Of what was asked, given the `draws` of what it did."""
+    said, (before, after) = _left_on(sample, plan), draws.by_variable()
+    said += _dead_ends(sample, plan) if sample.model.initial_state and plan.asked else []
     for name, edit in plan.asked.items():
-        if edit.given is not None:
-            said += unlike_the_sample(sample, name, edit.given)
-        if sample.model.initial_state and name in sample.model.variables and name not in judged:
-            needs = uses(sample.model)
-            if not any(name in each for other, each in needs.items() if other != name):
-                sources = joined(sample.among(sorted(needs[name] - {name})), "or")
-                said.append(
-                    f"No equation uses {name}, so changing or holding it does nothing to any other "
-                    "variable." + f" Try {sources}, from which it follows." * bool(sources)
-                )
+        if name in after and (edit.given is not None or edit.add or edit.scale != 1):
+            said += unlike_the_sample(
+                sample,
+                name,
+                pd.DataFrame(after[name]).median()[plan.window.start : plan.window.stop],
+            )
+    for name, path in changed_paths(sample, plan).items():
+        said += unlike_the_sample(sample, name, path.values) if name in plan.asked else []
+    if not said and (plan.edits or plan.parameters or plan.off):
+        is_same = all(np.allclose(after[n], before[n], rtol=1e-9, atol=1e-12) for n in after)
+        said += ["The change makes no difference to any variable that is shown."] * is_same
     return said

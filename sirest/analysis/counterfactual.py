@@ -20,6 +20,8 @@ from sirest.common.periods import YEAR
 from sirest.modelling.reporting import Total
 from sirest.modelling.scenario import Scenario
 
+ROUNDING = 1e-13
+
 
 @dataclass(frozen=True, eq=False)
 class Counterfactual:
@@ -112,7 +114,8 @@ def _solution(sample: Sample) -> str:
 
 
 def _effects(sample: Sample, judged: Mapping[str, Total], samples: pd.DataFrame) -> pd.DataFrame:
-    table = _bands(samples, samples["before"] - samples["after"])
+    falls = samples["before"] - samples["after"]
+    table = _bands(samples, falls.mask(falls.abs() < ROUNDING * (1 + samples["before"].abs()), 0.0))
     table = sample.with_units(table, [total.unit for total in judged.values()])
     return sample.support.marked(table, judged.values())
 
@@ -171,7 +174,6 @@ def counterfactual(sample: Sample, scenario: Scenario) -> Counterfactual:
     judged = totals.effects_of(sample, periods)
     variables, summed = _shown_variables(sample, plan, judged), totals.variables_of(judged.values())
     doubts = assumptions.doubts_of_paths(sample, plan)
-    doubts += assumptions.doubts_of_change(sample, plan, summed)
     whole = replayed(sample, plan, sample.among([*variables, *summed]))
     draws = whole.part(periods)
     samples, at_sample_end = _samples(sample, judged, draws), None
@@ -179,6 +181,7 @@ def counterfactual(sample: Sample, scenario: Scenario) -> Counterfactual:
         with suppress(SolveError):
             at_sample_end = _effects(sample, judged, _samples(sample, judged, whole))
 
+    doubts += assumptions.doubts_of_change(sample, plan, draws)
     solved, shown = samples["draw"].unique(), draws.part(periods, len(variables))
     paths = {"baseline": bands(shown.before[solved])["median"], **bands(shown.after[solved])}
     falls = {name: np.full(sample.size, np.nan) for name in judged}

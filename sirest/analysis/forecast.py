@@ -89,7 +89,7 @@ def _remarks(
     sample: Sample, plan: Plan, stated: Mapping[str, Floats]
 ) -> tuple[list[str], list[str]]:
     """Notes and warnings."""
-    notes, doubts = [], assumptions.doubts_of_paths(sample, plan, is_forecast=True)
+    notes, doubts = [], assumptions.doubts_of_paths(sample, plan)
     for name, values in stated.items():
         if not np.isnan(values := np.atleast_2d(values).mean(axis=0)).all():
             notes.append(assumptions.given_in_words(sample, name, values))

@@ -15,10 +15,11 @@ from sirest.analysis.units import levels, shown_zero
 from sirest.common.arrays import Floats
 from sirest.common.errors import InputError, NotMeaningful, require_known
 from sirest.common.periods import WEEK, last_days
+from sirest.common.words import joined
 from sirest.data.calendar import MAX_PERIODS, Calendar
 from sirest.modelling.model import Model
 from sirest.modelling.scenario import Scenario
-from sirest.modelling.symbols import datings
+from sirest.modelling.symbols import PARAMETER, datings
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +77,12 @@ def path_names(sample: Sample) -> dict[str, str]:
 
 @cache
 def uses(model: Model) -> dict[str, set[str]]:
-    """The names on which each variable of a model that is run forward depends directly."""
+    """What each variable of a model that is run forward depends on directly: the names of variables
+    and inputs, and the symbols of parameters.
+    """
     return {
         datings(left)[0][0]: {name for name, _ in datings(right)}
+        | {x.name for x in right.free_symbols if x.name.startswith(PARAMETER)}
         for left, right in model.equations.values()
     }
 
@@ -111,16 +115,25 @@ def given_values(name: str, path: object, calendar: Calendar) -> Floats:
         raise InputError(f"the path for {name} must be a list of finite numbers.")
     if not (isinstance(path, pd.Series) and isinstance(path.index, pd.DatetimeIndex)):
         return values
-    days, values = path.index.tz_localize(None)[~np.isnan(values)], values[~np.isnan(values)]
+    days, values = (
+        path.index.tz_localize(None).normalize()[~np.isnan(values)],
+        values[~np.isnan(values)],
+    )
     positions = calendar.position(days)
-    stray = (positions < 0) | (positions >= MAX_PERIODS) | pd.Index(positions).duplicated()
-    if calendar.period <= WEEK:  # any of its days may stand for a longer period
-        stray |= days != last_days(calendar.at(positions))
-    if stray.any():
-        raise InputError(
-            f"the path for {name} has {days[stray][0].date()} twice, or it ends none of the "
-            f"{calendar.period.plural} from {calendar.named(0)} on."
-        )
+    is_short = calendar.period <= WEEK  # any of its days may stand for a longer period
+    for wrong, cause in (
+        (
+            is_short & (days != last_days(calendar.at(positions))),
+            f"ends no week. The run's end on {calendar.dates[0]:%A}s",
+        ),
+        (
+            (positions < 0) | (positions >= MAX_PERIODS),
+            f"is outside the {calendar.period.plural} from {calendar.named(0)} on",
+        ),
+        (pd.Index(positions).duplicated(), f"gives a {calendar.period.name} a second value"),
+    ):
+        if wrong.any():
+            raise InputError(f"the path for {name} has {days[wrong][0].date()}, which {cause}.")
     placed = np.full(positions.max(initial=-1) + 1, np.nan)
     placed[positions] = values
     return placed
@@ -137,10 +150,9 @@ def _timed(sample: Sample, scenario: Scenario) -> tuple[Plan, dict[str, Floats]]
         if (when := getattr(scenario, key)) is not None:
             at[key] = calendar.position_of(when, what := f"{key} (--{option})")
             if not 0 <= at[key] < len(calendar) + MAX_PERIODS:
-                raise InputError(
-                    f"{what} is {when}, and must lie from {calendar.named(0)} to "
-                    f"{calendar.period.counted(MAX_PERIODS)} after the sample."
-                )
+                far = f"over {calendar.period.counted(MAX_PERIODS)} after the sample"
+                early = f"before the sample, which begins with {calendar.named(0)}"
+                raise InputError(f"{what} is {when}, which is {early if at[key] < 0 else far}.")
     counted = range(at.get("until", len(calendar) - 1) + 1)
     periods = range(max(len(calendar), len(counted)))
     given = {str(name): given_values(str(name), x, calendar) for name, x in scenario.given.items()}
@@ -150,8 +162,7 @@ def _timed(sample: Sample, scenario: Scenario) -> tuple[Plan, dict[str, Floats]]
         n: np.flatnonzero(~np.isnan(x)) for n, x in given.items() if _is_dated(scenario.given[n])
     }
     start = at.get("start", min((int(x[0]) for x in dated.values()), default=0))
-    lists = [name for name in given if name not in dated and np.ndim(scenario.given[name])]
-    stops = [len(given[name]) for name in dated] + [start + len(given[name]) for name in lists]
+    stops = [len(values) + start * (name not in dated) for name, values in given.items()]
     window = range(start, at["end"] + 1 if "end" in at else max(stops, default=len(periods)))
     if start >= len(counted) or (window.stop > len(periods) and "until" not in at):
         raise InputError(
@@ -164,8 +175,7 @@ def _timed(sample: Sample, scenario: Scenario) -> tuple[Plan, dict[str, Floats]]
         if name in dated:
             fits = dated[name][0] in window and dated[name][-1] in window
         else:
-            is_constant = len(values) == 1 and (name not in lists or "end" in at)
-            values = np.repeat(values, len(window)) if is_constant else values
+            values = np.repeat(values, len(window)) if len(values) == 1 and "end" in at else values
             given[name] = np.append(np.full(start, np.nan), values)
             fits = len(values) == len(window) or "end" not in at
         if not fits:
@@ -232,9 +242,9 @@ def _with_shocks(sample: Sample, scenario: Scenario, plan: Plan) -> dict[str, Ed
         raise NotMeaningful(
             f"model {model.name} is linear, so the equation of {variables[0]} cannot be replaced "
             "by a path: people would expect it to go on as before. A scenario can change its "
-            "parameters, shocks and given paths. A variable that has a controlled shock "
-            f"({', '.join(shocks) or 'none has'}) can be shifted over the whole run, or given to a "
-            "forecast."
+            "parameters, shocks and given paths."
+            + f" {joined(list(shocks), 'or')} can be shifted over the whole run, or given to a "
+            "forecast." * bool(shocks)
         )
     edits |= {name: replace(edits[name], shock=shocks[name]) for name in variables if is_met}
     for shock in (name for name in plan.off if name in model.shocks):
@@ -285,6 +295,10 @@ def planned(sample: Sample, scenario: Scenario) -> Plan:
     for option in ("changes", "shift", "scale", "add", "given"):
         if not isinstance(getattr(scenario, option), Mapping | pd.DataFrame | pd.Series):
             raise InputError(f'{option} takes a number for each name, as in {{"name": 1}}.')
+    for name in set(scenario.off) & set(model.variables) - {*model.shocks, *paths}:
+        raise InputError(
+            f"{name} is a variable, and no shock. To make it zero, use --scale {name}=0."
+        )
     require_known("shock or path" if paths else "shock", scenario.off, [*model.shocks, *paths])
     plan, given = _timed(sample, scenario)
     off = list(

@@ -73,8 +73,17 @@ def _edited(edit: Edit, path: Floats, plan: Plan, unit: Floats | float = 1.0) ->
     return np.where(inside, values, np.nan)
 
 
-def changed_paths(sample: Sample, plan: Plan) -> dict[str, Tabulated]:
-    """The given paths under a plan, from the sample's first period on."""
+def never_falls(sample: Sample, name: str) -> bool:
+    """Whether a given path is declared so, and is so in the sample and after it."""
+    specs = (each for each in sample.model.given.values() if each.variable == name)
+    values = sample.observations.paths[name].on(sample.calendar.extended(1).periods)
+    return any(getattr(each, "never_falls", False) for each in specs) and np.diff(values).min() >= 0
+
+
+def changed_paths(sample: Sample, plan: Plan, as_asked: bool = False) -> dict[str, Tabulated]:
+    """The given paths under a plan, from the sample's first period on. Unless they are wanted
+    `as_asked`, or for a forecast, one that never falls keeps its highest value so far.
+    """
     found, first = {}, plan.periods.start
     for name, path in sample.observations.given.items():
         if edit := plan.edits.get(name):
@@ -84,6 +93,8 @@ def changed_paths(sample: Sample, plan: Plan) -> dict[str, Tabulated]:
             values = path.on(sample.calendar.at(np.arange(length + ahead)))
             new = _edited(edit, values[first:], plan)
             values[first:] = np.where(np.isnan(new), values[first:], new)
+            if not (as_asked or first) and never_falls(sample, name):
+                values = np.maximum.accumulate(values)
             spec = sample.model.instruments[name]
             if not (edit.is_off or (fine := spec.range.holds(values)).all()):
                 raise InputError(

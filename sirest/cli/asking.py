@@ -172,8 +172,8 @@ def counterfactual(
     from sirest.analysis.counterfactual import counterfactual as answer
     from sirest.modelling.scenario import Scenario
     from sirest.report.outputs import counterfactual_outputs, scenario_outputs
+    from sirest.report.scenario_sentences import of_counterfactual
     from sirest.report.scenarios import Named
-    from sirest.report.sentences import of_counterfactual
     from sirest.runs import answers
     from sirest.runs.folder import commit
 

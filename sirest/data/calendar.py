@@ -86,8 +86,12 @@ class Calendar:
             if not str(when).isdecimal():
                 raise InputError(f"these data have no dates, so {what} is a period's number.")
             return int(str(when)) - int(self.period.labels(self.dates)[0])
-        if isinstance(when, pd.Period) and when.freq == self.periods.freq:
-            return when.ordinal - self.periods[0].ordinal
+        with suppress(ValueError):  # a period as tables name it, such as 2008Q1
+            if (
+                str(named := pd.Period(str(when), self.periods.freq)) == str(when)
+                and named.year < 2200
+            ):
+                return named.ordinal - self.periods[0].ordinal
         with suppress(ValueError):
             day = date.fromisoformat(when) if isinstance(when, str) else when
             if isinstance(day, date | np.datetime64) and pd.Timestamp(day).year < 2200:
@@ -95,7 +99,9 @@ class Calendar:
                     pd.Period(pd.Timestamp(day).date(), self.periods.freq).ordinal
                     - self.periods[0].ordinal
                 )
-        raise InputError(f'{what} is a day written like {self.dates[-1].date()}, not "{when}".')
+        raise InputError(
+            f'{what} is a day written like {self.dates[-1].date()}, before 2200; not "{when}".'
+        )
 
     def named(self, position: int | np.intp) -> str:
         """A period in words. It may lie outside the calendar."""

@@ -119,11 +119,11 @@ class Reporting:
     colours: Mapping[str, str] = field(default_factory=dict)
     initial_label: str = "Initial state"
 
-    def outrun_by(self, last: date) -> list[str]:
+    def outrun_by(self, last: date, what: str = "the sample") -> list[str]:
         """The warning for a sample that ends on this day, if it needs one."""
         if self.holds_until is None or last <= self.holds_until:
             return []
-        return [f"the sample runs to {last}, past {self.holds_until}. {self.beyond}".rstrip()]
+        return [f"{what} runs to {last}, past {self.holds_until}. {self.beyond}".rstrip()]
 
     def for_variant(self, of: str) -> Self:
         """Without what it says of the equations and series of the model that is named `of`."""

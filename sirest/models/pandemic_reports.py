@@ -109,7 +109,7 @@ REPORTS = Reporting(
     holds_until=date(2021, 6, 1),
     beyond=(
         "This model has no vaccines or variants, so it will count too many infections, and all its "
-        "findings will be off. Pass --preset whole-pandemic, or an earlier --end."
+        "findings will be off. Pass --preset whole-pandemic, or end it earlier."
     ),
     colours={
         "V": colours.INFECTION,

@@ -19,7 +19,7 @@ from sirest.modelling.reporting import Total
 from sirest.report import style
 from sirest.report.findings import Findings
 from sirest.report.history_figures import finish, plot_observed
-from sirest.report.sentences import main_effects, span_of
+from sirest.report.scenario_sentences import main_effects, span_of
 
 FANS = {90: "#D8DDE9", 70: "#B1BCD3", 50: "#8A9ABD"}
 SPAN, SCENARIO = "#FBEFD5", "Scenario, with its 90% band"
@@ -129,8 +129,11 @@ def _beside_baseline(
 
 
 def counterfactual(result: Counterfactual, findings: Findings) -> Figure:
-    variables = findings.supported(result.table["variable"])
-    return _beside_baseline(result, findings, variables, f"With {result.change}")
+    variables, title = findings.supported(result.table["variable"]), f"With {result.change}"
+    title += (
+        "" if result.plan.is_throughout else f", in {findings.calendar.span(result.plan.window)}"
+    )
+    return _beside_baseline(result, findings, variables, title)
 
 
 def scenario(findings: Findings, name: str) -> Figure | None:

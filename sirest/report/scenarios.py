@@ -10,11 +10,11 @@ import pandas as pd
 from sirest.analysis.counterfactual import Counterfactual
 from sirest.analysis.sample import BANDS
 from sirest.common.periods import last_days
-from sirest.report import sentences
+from sirest.report import scenario_sentences
 from sirest.report.findings import Findings
 from sirest.report.html import encoded, filled
 from sirest.report.style import sentence_case
-from sirest.report.text import as_supported, one_line
+from sirest.report.text import as_supported, one_line, rough
 
 SECTION = re.compile(r'(?s)(<section id="scenarios">.*?</section>\s*)?(?=<h2 id="decomposition">)')
 LINK = re.compile(r'(<a href="#scenarios">Scenarios</a>\s*)?(?=<a href="#decomposition">)')
@@ -53,14 +53,14 @@ def effects(findings: Findings, named: Sequence[Named]) -> pd.DataFrame | None:
 def _row(findings: Findings, result: Counterfactual) -> dict[str, str]:
     start, end, until = (str(day).split()[0] for day in _days(findings, result).values())
     row = {"Changed": f"{start} to {end}", "Totals to": until}
-    for effect in sentences.main_effects(findings, result):
+    for effect in scenario_sentences.main_effects(findings, result):
         total = result.totals[effect]
         low, middle, high = -result.effects.set_index("effect").loc[effect, list(BANDS)][::-1]
         unit = f", {total.unit or '%'}" * (total.how != "sum")
         figures = as_supported(middle, low, high, finest=float(total.how == "sum"))
         row[findings.label(total.variable) + unit] = "{} ({} to {})".format(*figures)
     if (found := result.unit_cost) and (declared := findings.model.reports.unit_cost):
-        figures = as_supported(found["median"], found["q05"], found["q95"])
+        figures = [rough(found[band], digits=2) for band in ("median", "q05", "q95")]
         cell = "{} ({} to {})".format(*figures) if np.isfinite(found["q95"]) else "unbounded"
         cell += ", by the baseline" * bool(np.isfinite(found["q95"]) and found["chance"] < 0.5)
         row[f"Cost of each {declared.each}"] = cell
@@ -78,7 +78,7 @@ def with_section(page: str, findings: Findings, named: Sequence[Named]) -> str:
         {
             "name": one_line(name),
             "result": result,
-            "effects": map(sentence_case, sentences.of_counterfactual(findings, result)),
+            "effects": map(sentence_case, scenario_sentences.of_counterfactual(findings, result)),
         }
         for name, result, _ in named
     ]

@@ -1,7 +1,6 @@
 """What a run found, in plain sentences computed from it."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ import pandas as pd
 from sirest.analysis import totals
 from sirest.analysis.checks import SURPRISE, sensitive_to
 from sirest.analysis.counterfactual import Counterfactual
-from sirest.common.periods import MONTH, WEEK, Period
+from sirest.common.periods import MONTH, WEEK
 from sirest.common.words import joined, mid_sentence
 from sirest.modelling.reporting import Total
 from sirest.report.findings import Findings, source_label
@@ -18,15 +17,6 @@ from sirest.report.text import as_supported, rough
 from sirest.report.verdict import verdict
 
 CONFIDENT = 0.95
-
-
-def span_of(
-    total: Total, fellows: Mapping[str, Total], period: Period, whole: str = "whole sample"
-) -> str:
-    """The periods that a total covers, if its fellows do not all cover the same."""
-    if total.while_high:
-        return f"{period.plural} above the steady state"
-    return whole if any(each.while_high for each in fellows.values()) else ""
 
 
 def _ranged(middle: float, low: float, high: float, unit: str, whole: float | None = None) -> str:
@@ -138,7 +128,7 @@ def effect_caveats(findings: Findings, result: Counterfactual, effect: str) -> l
     return caveats(findings, result.totals[effect], result.sensitive_to[effect])
 
 
-def _sentence(claim: str, clauses: Sequence[str]) -> str:
+def sentence_of(claim: str, clauses: Sequence[str]) -> str:
     return "; ".join([claim.removesuffix("."), *clauses]) + "."
 
 
@@ -150,7 +140,7 @@ def _quantities(findings: Findings) -> list[str]:
             figures = _ranged(row.median, row.q05, row.q95, total.unit)
             claim = (total.sentence or total.label + ": {}.").replace("{}", figures)
             parameters = sensitive_to(sample, totals.value(sample, total))
-            sentences.append(_sentence(claim, caveats(findings, total, parameters)))
+            sentences.append(sentence_of(claim, caveats(findings, total, parameters)))
     return [" ".join(sentences)] if sentences else []
 
 
@@ -167,57 +157,7 @@ def _scenarios(findings: Findings) -> list[str]:
                 f"{sentence_case(findings.model.reports.scenarios[name].label)}, the model finds "
                 f"{change_in_words(findings, result, effect)}, against {against} in all"
             )
-            sentences.append(_sentence(claim, effect_caveats(findings, result, effect)))
-    return sentences
-
-
-def main_effects(findings: Findings, result: Counterfactual) -> list[str]:
-    """The first and the last of the plain ones that the run supports: a gain, and its cost."""
-    plain = [
-        n
-        for n in findings.support.kept_totals(result.totals)
-        if n in set(result.cumulative["effect"])
-    ]
-    return list(dict.fromkeys(plain[:1] + plain[-1:]))
-
-
-def unit_cost(findings: Findings, result: Counterfactual) -> list[str]:
-    if not ((found := result.unit_cost) and (declared := findings.model.reports.unit_cost)):
-        return []
-    if not np.isfinite(found["q95"]):
-        return [
-            f"The cost of each {declared.each} has no upper bound: there is a gain in "
-            f"{found['chance']:.0%} of draws, and a loss in the others."
-        ]
-    middle, low, high = as_supported(found["median"], found["q05"], found["q95"])
-    name = mid_sentence(findings.label(result.totals[declared.cost].variable))
-    whose = "" if found["chance"] > 0.5 else " by the baseline, against this scenario,"
-    claim = (
-        f"Each {declared.each}{whose} costs {middle} years of one person's {name} ({low} to {high})"
-    )
-    return [_sentence(claim, ["a negative cost is a gain"] * (found["q05"] < 0))]
-
-
-def of_counterfactual(findings: Findings, result: Counterfactual) -> list[str]:
-    """Each effect that the run supports, and what follows from them."""
-    sentences, kept = [], findings.support.kept_totals(result.totals)
-    is_whole = len(result.plan.counted) == len(findings.calendar)
-    for effect, total in kept.items():
-        span = span_of(total, result.totals, findings.period, "whole sample" * is_whole)
-        claim = change_in_words(findings, result, effect)
-        claim += " on average" if total.how == "mean" else ""
-        claim += f", in the {span}" if span else ""
-        claim += " that were observed" * bool(
-            span and len(result.plan.counted) > len(findings.calendar)
-        )
-        sentences.append(_sentence(claim, effect_caveats(findings, result, effect)))
-    sentences += unit_cost(findings, result)
-    if result.at_sample_end is not None and kept:
-        later = change_in_words(
-            findings, replace(result, effects=result.at_sample_end), next(iter(kept))
-        )
-        last = findings.calendar.named(len(findings.calendar) - 1)
-        sentences.append(f"If the totals ran on to {last}, they would show {later}.")
+            sentences.append(sentence_of(claim, effect_caveats(findings, result, effect)))
     return sentences
 
 

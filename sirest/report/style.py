@@ -46,6 +46,7 @@ SETTINGS: Any = {
 def styled() -> Iterator[None]:
     with mpl.rc_context(SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        warnings.filterwarnings("ignore", "AutoDateLocator was unable")  # it draws one tick more
         yield
 
 

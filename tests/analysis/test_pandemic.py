@@ -186,7 +186,9 @@ def test_a_run_has_its_files_and_says_what_it_leaves_out(pandemic_fit, cli):
     assert again.exact_check == pandemic_fit.exact_check
     pd.testing.assert_frame_equal(again.channels(), pandemic_fit.channels())
     assert cli("forecast", run, "--weeks", 4).status == 0
-    assert " more deaths (" in cli("counterfactual", run, "--shift", "wedge=-2").out
+    lines = cli("counterfactual", run, "--shift", "wedge=-2").out.splitlines()
+    (turned,) = [line for line in lines if "The sign depends on where the totals stop" in line]
+    assert " more deaths (" in lines[1] and " fewer deaths (" in turned
     effects = pd.read_csv(run / "counterfactual_effects.csv").set_index("effect")
     assert list(effects.index) == [
         "deaths_averted",

@@ -8,7 +8,7 @@ import pytest
 
 import sirest
 from sirest.analysis.replay import futures
-from sirest.report import sentences
+from sirest.report import scenario_sentences
 from tests import whole_pandemic_oracle as oracle
 from tests.helpers import ROOT
 
@@ -105,6 +105,14 @@ CASES = {
     "half the vaccines, half a week later": (
         {"scale": {"vaccinated": 0.5}, "shift": {"vaccinated": 0.5}},
         lambda w: {"vaccinated": later(w.vaccinated, 0.5) / 2},
+    ),
+    "a rollout that stops": (
+        {"off": ["vaccinated"], "start": "2021-04-01"},
+        lambda w: {"vaccinated": np.minimum(w.vaccinated, w.vaccinated[DAYS == "2021-03-27"])},
+    ),
+    "more vaccines past the end, which are not undone": (
+        {"given": {"vaccinated": [0.7, 0.72]}, "start": "2021-12-25", "until": "2022-03-12"},
+        lambda w: {"vaccinated": np.r_[w.vaccinated[:-AHEAD], 0.7, [0.72] * (AHEAD - 1)]},
     ),
     "the variant two weeks earlier": (
         {"shift": {"variant": -2}},
@@ -209,12 +217,12 @@ def test_the_cost_of_a_life_is_consumption_lost_over_lives_saved(fit, world):
     costs = years / (world.deaths - changed["deaths"])[:, weeks].sum(axis=1)
     expected = np.quantile(costs, [0.05, 0.5, 0.95], method="nearest")
     assert list(result.unit_cost.values()) == pytest.approx([*expected, 1])
-    said = sentences.of_counterfactual(fit.findings, result)
+    said = scenario_sentences.of_counterfactual(fit.findings, result)
     assert said[-2].startswith("Each life saved costs ") and "2021-12-18" in said[-1]
     looser = fit.counterfactual(**CASES["looser, with behaviour held"][0])
-    assert "saved by the baseline" in sentences.unit_cost(fit.findings, looser)[0]
+    assert "saved by the baseline" in scenario_sentences.unit_cost(fit.findings, looser)[0]
     either = fit.counterfactual(off=["drift"], start="2021-01-01", end="2021-01-01")
-    assert "no upper bound" in sentences.unit_cost(fit.findings, either)[0]
+    assert "no upper bound" in scenario_sentences.unit_cost(fit.findings, either)[0]
 
 
 def test_the_notes_say_what_changed_what_was_held_and_what_was_counted(fit):
@@ -229,8 +237,29 @@ def test_the_notes_say_what_changed_what_was_held_and_what_was_counted(fit):
         "totals run over the weeks ending 2020-03-07 to 2022-02-05",
     ):
         assert words in " ".join(result.notes)
-    assert "No equation uses precaution" in fit.counterfactual(hold="precaution").warnings[0]
-    assert "far outside" in fit.counterfactual(given={"wedge": [5]}, start="2021-12-18").warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "doubt"),
+    [
+        ({"hold": "precaution"}, "No equation uses precaution"),
+        ({"scale": {"infections": 0.5}}, "Try T, from which it follows"),
+        ({"changes": {"xi": 0.1}, "shift": {"wedge": -1}}, "xi has no effect"),
+        ({"off": "mu", "hold": "wedge"}, "makes no difference"),
+        ({"given": {"wedge": 5}, "start": "2021-12-18"}, "far outside"),
+        ({"add": {"wedge": 5}, "start": "2021-12-01"}, "far outside"),
+        ({"off": "vaccinated", "start": "2021-06-01"}, "keeps its highest value"),
+    ],
+)
+def test_a_question_that_may_not_mean_what_it_seems_to_gets_a_warning(fit, options, doubt):
+    assert doubt in fit.counterfactual(**options).warnings[0]
+    assert not fit.counterfactual(add={"wedge": 0.05}, start="2021-12-01").warnings
+
+
+def test_a_future_that_the_model_does_not_describe_gets_a_warning(saved_pandemic):
+    for later in (saved_pandemic.counterfactual(until="2021-07-03"), saved_pandemic.forecast(52)):
+        assert "past 2021-06-01. This model has no vaccines" in later.warnings[0]
+    assert not saved_pandemic.forecast(26).warnings
 
 
 @pytest.mark.parametrize(
@@ -246,7 +275,10 @@ def test_the_notes_say_what_changed_what_was_held_and_what_was_counted(fit):
         ({"shift": {"wedge": 1}, "off": ["mu"]}, "both switched off and moved"),
         ({"start": "1 March"}, "a day written like"),
         ({"start": 5}, "a day written like"),
-        ({"start": "2020-01-01"}, "must lie from the week ending 2020-03-07"),
+        (
+            {"start": "2020-01-01"},
+            "before the sample, which begins with the week ending 2020-03-07",
+        ),
         ({"start": "2021-03-01", "end": "2021-01-01"}, "end before it begins"),
         ({"start": "2022-01-01"}, "before the change begins"),
         ({"end": "2022-01-01"}, "before the change ends"),
@@ -254,14 +286,17 @@ def test_the_notes_say_what_changed_what_was_held_and_what_was_counted(fit):
         ({"given": {"wedge": [0.1] * 3}, "start": "2021-01-01", "end": "2021-03-01"}, "not fit"),
         ({"given": {"wedge": []}}, "has no values"),
         ({"given": {"wedge": ["a"]}}, "finite numbers"),
-        ({"given": {"wedge": pd.Series([1.0], pd.to_datetime(["2021-01-01"]))}}, "ends none of"),
+        (
+            {"given": {"wedge": pd.Series([1.0], pd.to_datetime(["2021-01-01"]))}},
+            "ends no week. The run's end on Saturdays",
+        ),
         ({"given": {"wedge": pd.Series({"2021-01-02": 0.1})}}, "needs a DatetimeIndex"),
         ({"given": [0.1]}, "a number for each name"),
         ({"until": pd.NaT}, "a day written like"),
         ({"given": {"contacts": [-5]}}, "leaves its range"),
         ({"given": {"policy": [1, 1, 0.6]}}, "zero throughout this run"),
         ({"add": {"vaccinated": 0.5}}, "at most 1, and would be"),
-        ({"off": ["vaccinated"], "start": "2021-06-01"}, "cannot fall"),
+        ({"off": ["wedge"]}, "use --scale wedge=0"),
     ],
 )
 def test_a_question_that_has_no_answer_is_refused(fit, options, message):

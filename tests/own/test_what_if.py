@@ -67,7 +67,7 @@ def driven(lead, dated=True):
 @pytest.mark.parametrize("lead", [0, 1])
 @pytest.mark.parametrize("until", ["2003-06-30", "2004-12-31"])
 def test_a_linear_model_follows_a_path_that_changes_for_a_while(lead, until):
-    more = Scenario(add={"spending": 2}, start="2002-10-01", end="2003-06-30", until=until)
+    more = Scenario(add={"spending": 2}, start="2002Q4", end="2003-06-30", until=until)
     before, after = paths(counterfactual(driven(lead), more), "y")
     expected, gap = [], 0.0
     for quarter in range(len(before)):
