@@ -116,3 +116,8 @@ def test_compiled_code_is_cached_when_the_install_folder_is_read_only(tmp_path):
         for _ in range(2)
     ]
     assert hits == ["0\n", "1\n"]
+
+
+def test_estimating_and_loading_import_no_plotting_code():
+    code = "import sys, sirest; sirest.estimate, sirest.load; print('matplotlib' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

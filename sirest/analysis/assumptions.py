@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sirest.analysis.plan import Edit, Plan, path_names, uses
+from sirest.analysis.plan import Edit, Plan, active, path_names, uses
 from sirest.analysis.replay import Replay, changed_paths, never_falls
 from sirest.analysis.sample import Sample, bands
 from sirest.common.arrays import Floats
@@ -38,7 +38,7 @@ def _edit_in_words(sample: Sample, name: str, edit: Edit) -> str:
     return f"the {_named(sample, name)} {', then '.join(parts) or 'held'}"
 
 
-def change_in_words(sample: Sample, plan: Plan) -> str:
+def plan_in_words(sample: Sample, plan: Plan) -> str:
     """Such as "the containment wedge 1 week earlier"."""
     model = sample.model
     parts = [
@@ -54,7 +54,7 @@ def change_in_words(sample: Sample, plan: Plan) -> str:
     return joined(parts) or "nothing changed"
 
 
-def unit_of(sample: Sample, name: str) -> str:
+def _given_unit(sample: Sample, name: str) -> str:
     """That in which values are given."""
     return sample.units.get(name, "level")
 
@@ -82,7 +82,7 @@ def described(sample: Sample, plan: Plan) -> list[str]:
     elif plan.is_throughout and any(edit.shift for edit in edits.values()):
         when += " So the end of what is shifted moves too, and not only its start."
     units = [
-        f"The unit of the {_named(sample, name)} is {unit_of(sample, name)}."
+        f"The unit of the {_named(sample, name)} is {_given_unit(sample, name)}."
         for name, edit in edits.items()
         if name in sample.model.variables
         if edit.add
@@ -130,13 +130,14 @@ def unlike_the_sample(sample: Sample, name: str, values: Floats) -> list[str]:
     beyond = max(seen.min() - np.nanmin(values), np.nanmax(values) - seen.max())
     return [
         f"The path given for {_named(sample, name)}, {_range(values)}, lies far outside the "
-        f"sample's {_range(seen)}. Its unit is {unit_of(sample, name)}."
+        f"sample's {_range(seen)}. Its unit is {_given_unit(sample, name)}."
     ] * bool(seen.any() and beyond > FAR * np.ptp(seen))
 
 
 def given_in_words(sample: Sample, name: str, values: Floats) -> str:
     periods = sample.period.counted(int((~np.isnan(values)).sum()))
-    return f"Given {_named(sample, name)}: {_range(values)} ({unit_of(sample, name)}) in {periods}."
+    unit = _given_unit(sample, name)
+    return f"Given {_named(sample, name)}: {_range(values)} ({unit}) in {periods}."
 
 
 def _of_absent_path(sample: Sample, plan: Plan, name: str, is_used: bool) -> list[str]:
@@ -188,11 +189,10 @@ def doubts_of_paths(sample: Sample, plan: Plan) -> list[str]:
 
 def _left_on(sample: Sample, plan: Plan) -> list[str]:
     """Of a force that is switched off only in part."""
-    said, names = [], path_names(sample)
-    there = {*sample.engine.shocks, *sample.observations.present}
+    said, names, there = [], path_names(sample), active(sample)
     for parts in dict.fromkeys(each.parts for each in sample.model.reports.scenarios.values()):
         gone = [name for name in parts if names.get(name, name) in plan.off]
-        left = [name for name in parts if names.get(name, name) in there and name not in gone]
+        left = [name for name in parts if name in there and name not in gone]
         if gone and left:
             said.append(
                 f"{joined(left)} stays as it was, though it acts in the same way as "

@@ -209,7 +209,7 @@ def counterfactual(sample: Sample, scenario: Scenario) -> Counterfactual:
         changes={**plan.parameters, **silenced},
         draws=sample.size,
         unsolved=unsolved,
-        change=assumptions.change_in_words(sample, plan),
+        change=assumptions.plan_in_words(sample, plan),
         notes=tuple(assumptions.described(sample, plan)),
         warnings=(*doubts, *sample.support.withheld(variables)),
     )

@@ -75,6 +75,20 @@ def path_names(sample: Sample) -> dict[str, str]:
     return {name: each.variable for name, each in series if each.variable in paths} | paths
 
 
+def active(sample: Sample) -> set[str]:
+    """The shocks and given paths that have a part in this run, by any of their names."""
+    present = sample.observations.present
+    return {
+        *sample.engine.shocks,
+        *(n for n, path in path_names(sample).items() if path in present),
+    }
+
+
+def silenced(model: Model, plan: Plan) -> list[str]:
+    """The shocks that are off, but for those that hold a variable of their own at zero."""
+    return [name for name in plan.off if name in model.shocks and not model.shocks[name].own]
+
+
 @cache
 def uses(model: Model) -> dict[str, set[str]]:
     """What each variable of a model that is run forward depends on directly: the names of variables
@@ -123,7 +137,7 @@ def given_values(name: str, path: object, calendar: Calendar) -> Floats:
     is_short = calendar.period <= WEEK  # any of its days may stand for a longer period
     for wrong, cause in (
         (
-            is_short & (days != last_days(calendar.at(positions))),
+            is_short & (days != calendar.dates_at(positions)),
             f"ends no week. The run's end on {calendar.dates[0]:%A}s",
         ),
         (
@@ -267,8 +281,8 @@ def _require_possible(sample: Sample, plan: Plan) -> None:
     if idle := [shock for shock in shocks if shock not in sample.engine.shocks]:
         raise InputError(f"the shock {idle[0]} is off in this run already: no series informs it.")
     model.values(plan.parameters)
-    silenced = {f"sigma_{shock}": 0.0 for shock in shocks if not model.shocks[shock].own}
-    sample.engine.require_replayable({**plan.parameters, **silenced}, sample.batch)
+    sizes = {f"sigma_{shock}": 0.0 for shock in silenced(model, plan)}
+    sample.engine.require_replayable({**plan.parameters, **sizes}, sample.batch)
     if not (model.initial_state or plan.is_throughout):
         if plan.parameters:
             raise NotMeaningful(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sirest.analysis.controls import controlled
-from sirest.analysis.plan import Edit, Plan
+from sirest.analysis.plan import Edit, Plan, silenced
 from sirest.analysis.sample import Sample, tidy
 from sirest.analysis.units import display_scale, shown
 from sirest.common.arrays import Floats
@@ -125,13 +125,12 @@ def _changed(
 ) -> Floats:
     """The paths under a plan, of a history that had these states and `usual` paths without it."""
     model, first, inside = sample.model, history.first, np.isin(history.periods, plan.window)
-    silenced = [s for s in plan.off if s in model.shocks and not model.shocks[s].own]
     parameters, temporary, levels, aims, shocks = dict(plan.parameters), {}, {}, {}, {}
     if plan.is_throughout:
-        parameters |= {f"sigma_{shock}": 0.0 for shock in silenced}
+        parameters |= {f"sigma_{shock}": 0.0 for shock in silenced(model, plan)}
     else:
         temporary = {n: np.where(inside, parameters.pop(n), np.nan)[None] for n in plan.parameters}
-        is_off = inside[:, None] & np.isin(sample.engine.shocks, silenced)
+        is_off = inside[:, None] & np.isin(sample.engine.shocks, silenced(model, plan))
         history = replace(history, innovations=np.where(is_off, 0.0, history.innovations))
     for name, edit in plan.edits.items():
         if name in model.variables:
@@ -172,6 +171,6 @@ def replayed(sample: Sample, plan: Plan, variables: Sequence[str], count: int = 
         if plan.edits or plan.parameters or plan.off:
             changed = _changed(sample, plan, history, states, variables, usual)
         pairs.append((usual, changed))
-    calendar = replace(sample.calendar, periods=sample.calendar.at(np.array(plan.periods)))
+    calendar = replace(sample.calendar, periods=sample.calendar.at(plan.periods))
     arrays = map(np.concatenate, zip(*pairs, strict=True)) if count > 1 else pairs[0]
     return Replay(calendar, list(variables), *arrays)

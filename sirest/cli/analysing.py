@@ -75,9 +75,8 @@ def report(
     from sirest.runs.folder import commit
 
     with opened(folder, model, warn=False) as fit:
-        starting_period(
-            fit.findings, responses_from
-        )  # a wrong date should not wait for the figures
+        # A wrong date should not wait for the figures.
+        starting_period(fit.findings, responses_from)
         findings = replace(fit.findings, start=responses_from)
         console.warn(doubts(findings))
         commit(folder, run_outputs(findings, named=named(folder, findings)))

@@ -191,15 +191,12 @@ def counterfactual(
         trade_off = fit.trade_off() if findings.policy_rule and name is None else None
         written = files = counterfactual_outputs(result, trade_off, findings)
         if name is not None:
-            named = [
-                *answers.named(folder, findings, place),
-                Named(name, result, files.get(answers.PICTURE)),
-            ]
+            named = answers.named(folder, findings, Named(name, result, files.get(answers.PICTURE)))
             page = report.read_text("utf-8", "replace") if report.is_file() else None
             written = answers.within(
                 place, files | {answers.QUESTION: answers.question(name, scenario)}
             )
-            written |= scenario_outputs(findings, sorted(named, key=lambda each: each.name), page)
+            written |= scenario_outputs(findings, named, page)
         commit(folder, written)
     effects = [f"- {each}" for each in of_counterfactual(findings, result)]
     for line in (f"With {result.change} (medians and 90% intervals):", *effects, *result.notes):

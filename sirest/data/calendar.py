@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
@@ -71,10 +71,14 @@ class Calendar:
     def following(self, periods: int) -> Calendar:
         return Calendar(pd.period_range(self.periods[-1] + 1, periods=periods), self.numbered)
 
-    def at(self, positions: Ints) -> pd.PeriodIndex:
+    def at(self, positions: Ints | Sequence[int]) -> pd.PeriodIndex:
         """The periods with these indices, also outside the calendar."""
         ordinals = self.periods[0].ordinal + np.asarray(positions)
         return pd.PeriodIndex.from_ordinals(ordinals, freq=self.periods.freq)
+
+    def dates_at(self, positions: Ints | Sequence[int]) -> pd.DatetimeIndex:
+        """Their last days."""
+        return last_days(self.at(positions))
 
     def position(self, days: pd.DatetimeIndex) -> Ints:
         """The index of the period that holds each day, also outside the calendar."""
@@ -105,10 +109,10 @@ class Calendar:
 
     def named(self, position: int | np.intp) -> str:
         """A period in words. It may lie outside the calendar."""
-        return self.period.named(last_days(self.at(np.array([position])))[0])
+        return self.period.named(self.dates_at([int(position)])[0])
 
     def span(self, positions: range) -> str:
-        first, last = last_days(self.at(np.array([positions[0], positions[-1]])))
+        first, last = self.dates_at([positions[0], positions[-1]])
         return self.period.named(first) if first == last else "the " + self.period.span(first, last)
 
     def weights(

@@ -13,7 +13,7 @@ from sirest.analysis import channels, checks, decomposition, responses, totals
 from sirest.analysis.counterfactual import Counterfactual, counterfactual
 from sirest.analysis.decomposition import Contributions
 from sirest.analysis.exact import exact_check
-from sirest.analysis.plan import path_names
+from sirest.analysis.plan import active
 from sirest.analysis.sample import Sample, bands
 from sirest.common.arrays import Floats
 from sirest.common.errors import NotMeaningful
@@ -150,8 +150,7 @@ class Findings(Sample):
     @cached_property
     def scenarios(self) -> dict[str, Counterfactual]:
         """Those of the model's own that this run can answer."""
-        names, found = path_names(self), {}
-        there = {*self.engine.shocks, *(n for n in names if names[n] in self.observations.present)}
+        there, found = active(self), {}
         for name, each in self.model.reports.scenarios.items():
             parts = [part for part in each.parts if part in there]
             needed = {*each.off, *each.shift} - set(self.model.variables)

@@ -30,14 +30,15 @@ from sirest.report.text import csv
 
 # A maker gives None if the run has nothing to show in that figure.
 Maker: TypeAlias = Callable[[Findings], Figure | None]
-ANSWERS: tuple[str, ...] = (
-    "forecast",
-    "forecast_levels",
-    "forecast_baseline",
-    "counterfactual",
-    "trade_off",
-)
-ANSWERS += ("counterfactual_effects", "counterfactual_samples")
+ANSWERS = (
+    "forecast", "forecast_levels", "forecast_baseline",
+    "counterfactual", "counterfactual_effects", "counterfactual_samples", "trade_off",
+)  # fmt: skip
+ANSWER_FILES = [
+    file
+    for name in ANSWERS
+    for file in (f"{name}.csv", f"figures/{name}.png", f"figures/{name}.pdf")
+]
 OPTIONAL_TABLES = ("channels", "quantities", "scenarios", "variance", "moments", "forecast_hub")
 
 
@@ -83,12 +84,9 @@ def figures(findings: Findings, names: Iterable[str] | None = None) -> Iterator[
 
 def stale(figure_names: list[str]) -> list[str]:
     """Files that a new posterior may not rewrite, and that must not outlive the old one."""
-    tables = (*ANSWERS, *OPTIONAL_TABLES, "model-output/*/*")
-    return [f"{name}.csv" for name in tables] + [
-        f"figures/{name}.{suffix}"
-        for name in (*ANSWERS, *figure_names)
-        for suffix in ("png", "pdf")
-    ]
+    tables = [f"{name}.csv" for name in (*OPTIONAL_TABLES, "model-output/*/*")]
+    drawn = [f"figures/{name}.{suffix}" for name in figure_names for suffix in ("png", "pdf")]
+    return [*ANSWER_FILES, *tables, *drawn]
 
 
 def _tables(findings: Findings) -> dict[str, bytes]:

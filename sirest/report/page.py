@@ -2,23 +2,16 @@
 
 import json
 from collections.abc import Callable, Mapping
-from importlib.metadata import version
-from platform import python_version
 
 import pandas as pd
 
+from sirest.common.versions import versions
 from sirest.report import sentences
 from sirest.report.findings import Findings, source_label
 from sirest.report.html import embedded, filled
 from sirest.report.tables import NOTE, formatted
 from sirest.report.text import number, one_line
 from sirest.report.verdict import is_sound, verdict
-
-PACKAGES = ("sirest", "numpy", "scipy", "numba", "emcee", "arviz")
-
-
-def versions() -> dict[str, str]:
-    return {"python": python_version()} | {name: version(name) for name in PACKAGES}
 
 
 def _readable(

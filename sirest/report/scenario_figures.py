@@ -13,7 +13,6 @@ from sirest.analysis.forecast import Forecast
 from sirest.analysis.plan import Plan
 from sirest.analysis.replay import changed_paths
 from sirest.analysis.sample import BANDS
-from sirest.common.periods import last_days
 from sirest.common.words import mid_sentence
 from sirest.modelling.reporting import Total
 from sirest.report import style
@@ -67,7 +66,7 @@ def _mark_periods(panel: Axes, findings: Findings, plan: Plan) -> None:
     """The span of the change, unless it is the whole figure; and the sample's end."""
     calendar, period = findings.calendar, findings.period
     positions = [plan.window.start, min(plan.window.stop, plan.counted.stop) - 1, len(calendar) - 1]
-    first, last, end = period.on_axis(last_days(calendar.at(np.array(positions))))
+    first, last, end = period.on_axis(calendar.dates_at(positions))
     half = 0.5 if period.numbered else pd.Timedelta(days=period.days / 2)
     if plan.window.start or plan.window.stop < plan.counted.stop:
         label = "Span of the change"
@@ -117,7 +116,7 @@ def _beside_baseline(
     for panel, effect in zip(axes[1::2], effects, strict=False):
         _cumulative(panel, findings, result, effect, first)
     for panel, (name, path) in zip(rest, paths.items(), strict=False):
-        periods = findings.calendar.at(np.array(plan.counted[first:]))
+        periods = findings.calendar.at(plan.counted[first:])
         panel.plot(times, findings.observations.paths[name].on(periods), **BASELINE)
         panel.plot(times, path.on(periods), color=style.ACCENT)
         panel.set(title=style.panel_title(f"{findings.label(name)} (given)", 48), ylabel="level")

@@ -9,7 +9,6 @@ import pandas as pd
 
 from sirest.analysis.counterfactual import Counterfactual
 from sirest.analysis.sample import BANDS
-from sirest.common.periods import last_days
 from sirest.report import scenario_sentences
 from sirest.report.findings import Findings
 from sirest.report.html import encoded, filled
@@ -30,7 +29,7 @@ class Named(NamedTuple):
 
 def _days(findings: Findings, result: Counterfactual) -> dict[str, object]:
     window, counted = result.plan.window, result.plan.counted
-    days = last_days(findings.calendar.at(np.array([window[0], window[-1], counted[-1]])))
+    days = findings.calendar.dates_at([window[0], window[-1], counted[-1]])
     return dict(zip(("start", "end", "until"), findings.period.labels(days), strict=True))
 
 

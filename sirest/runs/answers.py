@@ -13,7 +13,7 @@ from sirest.analysis.counterfactual import Counterfactual, counterfactual
 from sirest.common.errors import InputError, SirestError
 from sirest.modelling.scenario import Scenario
 from sirest.report.findings import Findings
-from sirest.report.outputs import ANSWERS
+from sirest.report.outputs import ANSWER_FILES
 from sirest.report.scenarios import Named
 from sirest.report.text import one_line
 from sirest.runs.folder import slug
@@ -24,10 +24,7 @@ OPTIONS = ("changes", "off", "shift", "add", "scale", "given", "hold", "start", 
 PICTURE = "figures/counterfactual.png"
 # A new posterior replaces these, as it does the answers that have no name.
 STALE = [
-    f"{kind}/*/{file}"
-    for kind in (SCENARIOS, FORECASTS)
-    for name in ANSWERS
-    for file in (f"{name}.csv", f"figures/{name}.png", f"figures/{name}.pdf", QUESTION)
+    f"{kind}/*/{file}" for kind in (SCENARIOS, FORECASTS) for file in (*ANSWER_FILES, QUESTION)
 ]
 
 
@@ -72,15 +69,12 @@ def _answered(file: Path, findings: Findings) -> tuple[str, Counterfactual]:
     raise InputError(f"{file}: {cause} Ask it again under its name, or delete its folder.")
 
 
-def named(folder: Path, findings: Findings, but: str = "") -> list[Named]:
-    """A run's named scenarios, computed again; `but` the one in that place."""
-    found = []
+def named(folder: Path, findings: Findings, new: Named | None = None) -> list[Named]:
+    """A run's named scenarios, computed again. A `new` one takes the place of its namesake."""
+    found, taken = ([new], folder / place_of(SCENARIOS, new.name)) if new else ([], None)
     for file in folder.glob(f"{SCENARIOS}/*/{QUESTION}"):
-        if file.parent != folder / but:
-            picture = file.parent / PICTURE
-            found.append(
-                Named(
-                    *_answered(file, findings), picture.read_bytes() if picture.is_file() else None
-                )
-            )
+        if file.parent != taken:
+            figure = file.parent / PICTURE
+            picture = figure.read_bytes() if figure.is_file() else None
+            found.append(Named(*_answered(file, findings), picture))
     return sorted(found, key=lambda each: each.name)

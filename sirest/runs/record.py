@@ -16,6 +16,7 @@ import pandas as pd
 from sirest.common.arrays import Floats
 from sirest.common.errors import InputError, SirestError
 from sirest.common.periods import PERIODS, WEEK
+from sirest.common.versions import versions
 from sirest.config.presets import BUILT_IN, PRESETS, chosen, declares, preset_of
 from sirest.data.calendar import Calendar
 from sirest.data.observations import Observations, Series
@@ -28,7 +29,6 @@ from sirest.inference.specification import Specification
 from sirest.modelling.model import Model
 from sirest.modelling.paths import Clock, LogisticShare, Tabulated
 from sirest.modelling.prior import Prior
-from sirest.report.page import versions
 from sirest.runs import migration, netcdf
 from sirest.runs.folder import CHECKPOINT, RECORD, settle
 from sirest.runs.migration import FORMAT_VERSION
