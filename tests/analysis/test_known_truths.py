@@ -18,7 +18,7 @@ def test_the_simulator_has_the_textbooks_growth_and_final_size(monkeypatch):
         monkeypatch.setattr(seir, name, np.ones((3, 3)))
     p = seir._design(np.random.default_rng(0), ())
     p.waning, p.first_infected, p.visitors = 0, 1e-9, 0
-    new = seir._history(p, np.zeros(DAYS), vaccines=False)["infections"]
+    new = seir.history(p, seir.constants(p, vaccines=False), np.zeros(DAYS))["infections"]
     growth = new[41] / new[40] - 1
     assert (1 + growth * p.latent) * (1 + growth * p.infectious) == pytest.approx(
         p.reproduction, rel=1e-3
