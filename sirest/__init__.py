@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from sirest.modelling.initial_state import InitialState
     from sirest.modelling.model import Model
     from sirest.modelling.paths import LogisticShare
+    from sirest.modelling.policy import Loss, PolicyProblem
     from sirest.modelling.prior import Prior
     from sirest.modelling.series import Given, Observed
     from sirest.modelling.vocabulary import (
@@ -37,10 +38,10 @@ if TYPE_CHECKING:
 
 __all__ = [
     "OUTBREAK", "PANDEMIC", "STOCHASTIC_SIR", "WHOLE_PANDEMIC", "DataWarning", "Eq", "Fit", "Given",
-    "InitialState", "InputError", "LogisticShare", "Model", "ModelWarning", "Observed", "Parameter",
-    "Prior", "Problem", "Range", "Shock", "SirestError", "SolveError", "Variable", "bundled_series",
-    "compare", "estimate", "exp", "from_zero_on", "load", "log", "positive_part", "simulate",
-    "sqrt", "sweep",
+    "InitialState", "InputError", "LogisticShare", "Loss", "Model", "ModelWarning", "Observed",
+    "Parameter", "PolicyProblem", "Prior", "Problem", "Range", "Shock", "SirestError", "SolveError",
+    "Variable", "bundled_series", "compare", "estimate", "exp", "from_zero_on", "load", "log",
+    "positive_part", "simulate", "sqrt", "sweep",
 ]  # fmt: skip
 
 # Names are imported on first use, so that `sirest --help` does not wait for SciPy and Numba.
@@ -53,6 +54,7 @@ _HOMES = {
     "models.outbreak": "OUTBREAK",
     "models.pandemic": "PANDEMIC",
     "modelling.paths": "LogisticShare",
+    "modelling.policy": "Loss PolicyProblem",
     "modelling.prior": "Prior",
     "models.stochastic_sir": "STOCHASTIC_SIR",
     "modelling.vocabulary": (

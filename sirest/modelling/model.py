@@ -20,6 +20,7 @@ from sirest.modelling.initial_state import Distribution, InitialState
 from sirest.modelling.methods import supplied
 from sirest.modelling.mistakes import as_equation, called, require_declared, require_square
 from sirest.modelling.paths import DatedPath
+from sirest.modelling.policy import PolicyProblem
 from sirest.modelling.prior import Prior
 from sirest.modelling.reporting import Reporting
 from sirest.modelling.series import Given, Observed
@@ -100,6 +101,8 @@ class Model:
     variance_discount
         Below one, forecasts of reported counts are as uncertain as recent errors suggest, and each
         period back weighs that much less.
+    policy
+        The `PolicyProblem` that `Fit.best_policy` solves, in a model that is run forward.
     notes, source
         What a reader of the model's file had to say, and that file as a run keeps it.
     """
@@ -123,6 +126,7 @@ class Model:
     steady: Block | None = None
     correlations: Mapping[tuple[str, str], str] = field(default_factory=dict)
     variance_discount: float = 1.0
+    policy: PolicyProblem | None = None
     notes: tuple[str, ...] = ()
     source: Mapping[str, Any] | None = None
 
@@ -130,6 +134,8 @@ class Model:
         require_known("period", [self.period], PERIODS, f"model {self.name}")
         if not isinstance(self.initial_state, InitialState | None):
             raise InputError(f"model {self.name}: initial_state must be a sirest.InitialState.")
+        if not isinstance(self.policy, PolicyProblem | None):
+            raise InputError(f"model {self.name}: policy must be a sirest.PolicyProblem.")
         if not 0.5 <= self.variance_discount <= 1:
             raise InputError(f"model {self.name}: variance_discount must lie from 0.5 to 1.")
         blocks = (self.blocks,) if callable(self.blocks) else tuple(self.blocks)
@@ -344,6 +350,7 @@ class Model:
         observes: Mapping[str, Observed] | None = None,
         given: Mapping[str, Given | DatedPath] | None = None,
         reports: Reporting | None = None,
+        policy: PolicyProblem | None = None,
     ) -> Model:
         """A variant with more names and equations.
 
@@ -364,6 +371,8 @@ class Model:
         reports
             What its runs report instead. By default that is the same, but a variant with new
             equations or series does not claim this model's limits.
+        policy
+            Its `PolicyProblem`, if that is not this model's.
 
         Returns
         -------
@@ -393,6 +402,7 @@ class Model:
             given={**self.given, **(given or {})},
             initial_state=initial_state,
             reports=reports or inherited,
+            policy=policy or self.policy,
             steady=None if blocks else self.steady,  # its formulas still serve as the guess
             source=None,
         )

@@ -92,7 +92,7 @@ SHARE = Range(0, 1)
 FRACTION = Range(0, 1, "()")
 
 
-def _as_range(stated: object, label: str) -> Range:
+def as_range(stated: object, label: str) -> Range:
     """A plain pair of bounds includes both, and None is no bound."""
     if isinstance(stated, Range):
         return stated
@@ -140,7 +140,7 @@ class Variable:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "unit", self.unit or self._relative_unit)
-        object.__setattr__(self, "range", _as_range(self.range, self.label))
+        object.__setattr__(self, "range", as_range(self.range, self.label))
 
     @property
     def has_own_unit(self) -> bool:
@@ -180,7 +180,7 @@ class Parameter:
     formerly: float | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "range", _as_range(self.range, self.label))
+        object.__setattr__(self, "range", as_range(self.range, self.label))
 
 
 def check_values(

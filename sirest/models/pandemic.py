@@ -35,6 +35,7 @@ from sirest.modelling.vocabulary import (
     positive_part,
     sqrt,
 )
+from sirest.models.containment import CONTAINMENT
 from sirest.models.pandemic_reports import REPORTS
 from sirest.models.series import CASES, CONSUMPTION, DEATHS, HOURS
 
@@ -269,4 +270,5 @@ PANDEMIC = Model(
     initial_state=InitialState(
         first_week, initial_path, limits={"S": Range(0.02, 1), "log_I": Range(high=-1)}
     ),
+    policy=CONTAINMENT,
 )

@@ -34,6 +34,7 @@ from sirest.modelling.vocabulary import (
     with_defaults,
 )
 from sirest.models import pandemic
+from sirest.models.containment import WITH_VACCINES
 from sirest.models.pandemic import GAP, PANDEMIC, PEOPLE, PERCENT
 from sirest.models.series import ADMISSIONS, ANTIBODIES, VACCINATED
 from sirest.models.whole_pandemic_reports import REPORTS
@@ -295,4 +296,5 @@ WHOLE_PANDEMIC = PARENT.extend(
     },
     start=InitialState(first_week, initial_path, {"log_U": Range(high=0), "ever_infected": SHARE}),
     reports=REPORTS,
+    policy=WITH_VACCINES,
 )
