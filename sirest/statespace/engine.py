@@ -10,8 +10,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import Protocol
 
 import numpy as np
+import sympy
 
 from sirest.common.arrays import Bools, Floats, Values
 from sirest.common.errors import InputError, NotMeaningful
@@ -52,6 +54,40 @@ class History:
         more = max(period - self.periods.stop, 0)
         kept = self.innovations[:, : period - self.first]
         return replace(self, innovations=np.pad(kept, ((0, 0), (0, more), (0, 0))))
+
+
+@dataclass(frozen=True)
+class Feedback:
+    """A loop from what is reported of the variable that a policy `sees` to its `instrument`:
+
+        target = intercept + reaction · signal(−1)
+        instrument = persistence · instrument(−1) + (1 − persistence) · target
+
+    Both are kept within the `bounds`. The signal is the report or, `in_logs`, ln(1 + report). The
+    loop is closed in the `window` of periods. Each of the `sums` is a formula for every period, and
+    one more for the last alone. The variable `peak` has its highest value taken, over the window
+    but for its first period.
+    """
+
+    instrument: str
+    bounds: tuple[float, float]
+    sees: str
+    in_logs: bool
+    window: range
+    sums: tuple[tuple[sympy.Expr, sympy.Expr], ...]
+    peak: str
+
+
+class ClosedLoop(Protocol):
+    """Histories under many policies, each of which is a row of (reaction, persistence, and an
+    intercept for each period of the window).
+    """
+
+    def totals(self, policies: Floats) -> Floats:
+        """Policies x draws x (each sum, then the peak). A policy of NaN leaves the loop open."""
+
+    def instrument(self, policy: Floats) -> Floats:
+        """Draws x the window's periods."""
 
 
 def shapley_weights(sources: int) -> list[tuple[Bools, Floats]]:
@@ -206,6 +242,12 @@ class Batch(ABC):
 
         Each is a number, or draws x periods from the first one, with NaN where it is left free.
         """
+        raise NotMeaningful("a linear model's equations are solved together, once and for all.")
+
+    def closed_loop(
+        self, history: History, feedback: Feedback, rng: np.random.Generator
+    ) -> ClosedLoop:
+        """`rng` draws the errors of what is reported."""
         raise NotMeaningful("a linear model's equations are solved together, once and for all.")
 
     @abstractmethod

@@ -31,8 +31,18 @@ from sirest.modelling.vocabulary import ERROR
 from sirest.solve.derivatives import prefixed
 from sirest.solve.outcomes import Evaluation, Rejection
 from sirest.solve.recursion import PeriodValues
-from sirest.statespace.engine import INITIAL, Batch, Engine, History, require_paths, shapley_weights
+from sirest.statespace.engine import (
+    INITIAL,
+    Batch,
+    ClosedLoop,
+    Engine,
+    Feedback,
+    History,
+    require_paths,
+    shapley_weights,
+)
 from sirest.statespace.measurement import Measurement
+from sirest.statespace.nonlinear.feedback import CompiledLoop, report_errors
 from sirest.statespace.nonlinear.particles import particle_filter
 from sirest.statespace.nonlinear.replays import weighted_replays
 from sirest.statespace.nonlinear.smoother import TERMS, iterated_smoother
@@ -441,6 +451,16 @@ class NonlinearBatch(Batch):
             if not paths or np.isfinite(parts).all(axis=(1, 2, 3)).any():
                 break
         return [*sources, INITIAL], parts
+
+    def closed_loop(
+        self, history: History, feedback: Feedback, rng: np.random.Generator
+    ) -> ClosedLoop:
+        observations = self.engine.observations
+        series = observations.of(feedback.sees)
+        reported = series and not observations.is_coarser(series) and self.measurement(series)
+        errors = report_errors(reported or None, history.innovations.shape[:2], rng)
+        inputs = self._inputs(history.periods)
+        return CompiledLoop(self.engine.whole, feedback, self._columns, inputs, history, errors)
 
     def paths(self, states: Floats, variables: Sequence[str], first: int = 0) -> Floats:
         model, count = self.engine.model, states.shape[1]

@@ -12,8 +12,19 @@ from sirest.kernels.lanes import kernel
 from sirest.kernels.threads import in_threads
 from sirest.kernels.tracing import LANES, Compiled, Operand, Slots, address, aligned, call
 from sirest.modelling.symbols import NOW
+from sirest.solve.recursion import PeriodValues
 from sirest.statespace.engine import History
 from sirest.statespace.nonlinear.system import NonlinearSystem
+
+
+def write_next_state(
+    system: NonlinearSystem, given: Values, period: PeriodValues, innovations: Slots, state: Slots
+) -> None:
+    following = system.next_stocks(period)
+    for (stock, shock), impact in system.impacts(given).items():
+        following[stock] = following[stock] + impact * innovations[shock]
+    for i, value in enumerate(following):
+        state[i] = value
 
 
 def _write_period(
@@ -41,11 +52,7 @@ def _write_period(
     period = system.period(given, [state[i] for i in range(system.size)])
     for i, name in enumerate(variables):
         results[i] = period[NOW + name] - system.model.variables[name].origin
-    following = system.next_stocks(period)
-    for (stock, shock), impact in system.impacts(given).items():
-        following[stock] = following[stock] + impact * innovations[shock]
-    for i, value in enumerate(following):
-        state[i] = value
+    write_next_state(system, given, period, innovations, state)
 
 
 @lru_cache(maxsize=32)
