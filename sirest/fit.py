@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from sirest.analysis import channels, checks, decomposition, hub, responses
@@ -16,9 +17,12 @@ from sirest.analysis.counterfactual import Counterfactual, counterfactual, trade
 from sirest.analysis.decomposition import Groups
 from sirest.analysis.forecast import Forecast, forecast
 from sirest.analysis.horizons import either
+from sirest.analysis.policy.best import BestPolicy, best_policy
+from sirest.analysis.policy.frontier import frontier
+from sirest.analysis.policy.question import PolicyOptions, Question
 from sirest.analysis.scores import score
 from sirest.analysis.submission import submission
-from sirest.common.errors import InputError, NotMeaningful
+from sirest.common.errors import InputError, NotMeaningful, require_known
 from sirest.inference.correction import ExactCheck
 from sirest.inference.sampler import Posterior
 from sirest.modelling.model import Model
@@ -415,6 +419,89 @@ class Fit:
         if values is None or parameter is None:
             raise NotMeaningful("this model names no policy rule: give values and a parameter.")
         return trade_off(self.findings, parameter, values)
+
+    def best_policy(
+        self,
+        value_of_life: float | None = None,
+        *,
+        form: str = "rule",
+        cost: str | None = None,
+        max_deaths: float | None = None,
+        max_admissions: float | None = None,
+        start: When = None,
+        end: When = None,
+        until: When = None,
+        vaccine_date: When = None,
+        consumption_per_person: float | None = None,
+    ) -> BestPolicy:
+        """The policy with the least expected loss over the posterior.
+
+        The names are those of the pandemic models. In another `PolicyProblem`, the first is the
+        price of its harm, and the two limits are on that harm and on its ceiling's variable.
+
+        Parameters
+        ----------
+        value_of_life
+            In years of one person's consumption: 60 by default, or none if `max_deaths` is given.
+        form
+            "rule", on last period's report; or "path", which is fixed in advance.
+        cost
+            "consumption", the default, or "utility".
+        max_deaths, max_admissions
+            A limit on expected deaths from the sample's start; and a ceiling on each period's
+            admissions under the policy, which must hold in 90% of draws.
+        start, end, until
+            A day of the policy's first period, of its last, and of the last that the totals count.
+            By default it runs from the onset to the sample's end. `start` may be "next", the period
+            after the sample, and the horizon is then a year by default.
+        vaccine_date
+            The day of the first doses, after a sample that has none.
+        consumption_per_person
+            A year's, in money. With it, `value_of_life` is in that money too.
+
+        Returns
+        -------
+        A policy with its `.rule` and `.rule_table`, its `.path`, its `.losses` and `.chances`, and
+        `.table`, `.effects`, `.samples`, `.notes` and `.warnings` as for a counterfactual.
+        """
+        options = PolicyOptions(
+            form, cost, start, end, until, max_admissions, vaccine_date, consumption_per_person
+        )
+        question = Question(self.findings, options)
+        return best_policy(question, *question.terms(value_of_life, max_deaths))
+
+    def frontier(
+        self,
+        value_of_life: float | Sequence[float] | None = None,
+        *,
+        max_deaths: float | Sequence[float] | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Best policies that trade deaths against their cost, beside what was done.
+
+        Parameters
+        ----------
+        value_of_life, max_deaths
+            Each value of either gives a row. With neither there are up to ten: a range of values,
+            the fewest deaths at the cost of what was done, and limits in between.
+        **options
+            The others of `best_policy`.
+
+        Returns
+        -------
+        A table with a row for each `policy`: the bands of its deaths and cost and of what it saves
+        of each, its `chance_better` than what was done, and its `warnings`. The first row is what
+        was done, with the `value_of_life` that it implies.
+        """
+        require_known("option", options, vars(PolicyOptions()), "frontier")
+        question = Question(self.findings, PolicyOptions(**options))
+        values, limits = (
+            [] if each is None else list(np.ravel(np.array(each, dtype=object)))
+            for each in (value_of_life, max_deaths)
+        )
+        asked = [question.terms(each, None) for each in values]
+        asked += [question.terms(None, each) for each in limits]
+        return frontier(question, asked, whole=not asked).table
 
     def figure(self, name: str) -> Figure:
         """The Matplotlib figure whose file has this `name`, such as "decomposition"."""

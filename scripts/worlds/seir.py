@@ -128,7 +128,12 @@ def _advance(c, people, carriers, found, wedge, first, last):
     `carriers` has the exposed and the infectious, by strain and age.
     """
     latent, lasts, strength, waning, wariness, caution_in_hours = c.numbers
-    susceptible, never_infected, exposed, infectious = people[0], people[1], carriers[0], carriers[1]
+    susceptible, never_infected, exposed, infectious = (
+        people[0],
+        people[1],
+        carriers[0],
+        carriers[1],
+    )
     infections, firsts, severe, hours, deaths = found[0], found[1], found[2], found[3], found[4]
     force = np.empty((2, 3))
     for today in range(first, last):

@@ -113,7 +113,7 @@ def of_the_future(sample: Sample, plan: Plan) -> list[str]:
     for name, path in sample.observations.given.items():
         values, subject = path.on(ahead), f"The path of the {_named(sample, name)}"
         subject += " otherwise" * (name in plan.edits)
-        if name in plan.edits and plan.window.stop >= plan.periods.stop:
+        if (edit := plan.edits.get(name)) and (edit.lasts or plan.window.stop >= plan.periods.stop):
             continue
         if path.curve and values[-1] - path.values[-1] >= UNSEEN:
             rise = f"from {path.values[-1]:.0%} to {values[-1]:.0%}"
@@ -280,7 +280,7 @@ def doubts_of_change(sample: Sample, plan: Plan, draws: Replay) -> list[str]:
             )
     for name, path in changed_paths(sample, plan).items():
         said += unlike_the_sample(sample, name, path.values) if name in plan.asked else []
-    if not said and (plan.edits or plan.parameters or plan.off):
+    if not (said or plan.is_empty):
         is_same = all(np.allclose(after[n], before[n], rtol=1e-9, atol=1e-12) for n in after)
         said += ["The change makes no difference to any variable that is shown."] * is_same
     return said

@@ -170,7 +170,7 @@ def _shown_variables(sample: Sample, plan: Plan, judged: Mapping[str, Total]) ->
 
 
 def counterfactual(sample: Sample, scenario: Scenario) -> Counterfactual:
-    return _answer(sample, planned(sample, scenario))
+    return answer(sample, planned(sample, scenario))
 
 
 def behaviour_held(sample: Sample, plan: Plan) -> Counterfactual | None:
@@ -185,10 +185,10 @@ def behaviour_held(sample: Sample, plan: Plan) -> Counterfactual | None:
     changed = [*plan.edits, *(PARAMETER + each for each in plan.parameters)]
     changed += [f"eps_{each}" for each in plan.off if each in sample.model.shocks]
     matters = reaching(sample.model, summed, held.edits)
-    return _answer(sample, held) if name in matters and matters & {*changed} else None
+    return answer(sample, held) if name in matters and matters & {*changed} else None
 
 
-def _answer(sample: Sample, plan: Plan) -> Counterfactual:
+def answer(sample: Sample, plan: Plan) -> Counterfactual:
     periods = len(plan.counted)
     judged = totals.effects_of(sample, periods)
     variables, summed = _shown_variables(sample, plan, judged), totals.variables_of(judged.values())

@@ -39,6 +39,7 @@ class Edit:
     shock: str | None = None
     is_off: bool = False  # it follows from switching a shock or a path off
     lasts: bool = False  # it applies outside the plan's window too
+    is_shared: bool = False  # the baseline has it too
 
     @property
     def is_held(self) -> bool:
@@ -62,7 +63,16 @@ class Plan:
 
     @property
     def asked(self) -> dict[str, Edit]:
-        return {name: edit for name, edit in self.edits.items() if not edit.is_off}
+        return {name: x for name, x in self.edits.items() if not (x.is_off or x.is_shared)}
+
+    @property
+    def baseline(self) -> "Plan":
+        shared = {name: edit for name, edit in self.edits.items() if edit.is_shared}
+        return Plan(self.periods, self.window, self.counted, shared)
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.edits or self.parameters or self.off)
 
     @property
     def is_throughout(self) -> bool:
@@ -168,7 +178,7 @@ def _is_dated(path: object) -> bool:
     return isinstance(getattr(path, "index", None), pd.DatetimeIndex | pd.PeriodIndex)
 
 
-def _timed(sample: Sample, scenario: Scenario) -> tuple[Plan, dict[str, Floats]]:
+def timed(sample: Sample, scenario: Scenario) -> tuple[Plan, dict[str, Floats]]:
     """A plan that has only its periods yet, and the given values from the first period on."""
     calendar, at = sample.calendar, dict[str, int]()
     for key, option in (("start", "from"), ("end", "to"), ("until", "until")):
@@ -328,7 +338,7 @@ def planned(sample: Sample, scenario: Scenario) -> Plan:
             f"{name} is a variable, and no shock. To make it zero, use --scale {name}=0."
         )
     require_known("shock or path" if paths else "shock", scenario.off, [*model.shocks, *paths])
-    plan, given = _timed(sample, scenario)
+    plan, given = timed(sample, scenario)
     off = list(
         dict.fromkeys(name if name in model.shocks else paths[name] for name in scenario.off)
     )

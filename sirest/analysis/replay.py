@@ -167,10 +167,14 @@ def replayed(sample: Sample, plan: Plan, variables: Sequence[str], count: int = 
             states = np.concatenate([sample.states, sample.batch.states(history)], axis=1)
             history = past.followed_by(history)
         usual = shown(sample.batch, states, variables, first)
-        changed = usual
-        if plan.edits or plan.parameters or plan.off:
-            changed = _changed(sample, plan, history, states, variables, usual)
-        pairs.append((usual, changed))
+        pairs.append(
+            [
+                usual
+                if each.is_empty
+                else _changed(sample, each, history, states, variables, usual)
+                for each in (plan.baseline, plan)
+            ]
+        )
     calendar = replace(sample.calendar, periods=sample.calendar.at(plan.periods))
     arrays = map(np.concatenate, zip(*pairs, strict=True)) if count > 1 else pairs[0]
     return Replay(calendar, list(variables), *arrays)

@@ -1,9 +1,9 @@
 """Parameter draws with their solutions and histories, which every analysis shares."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pandas as pd
 from sirest.analysis.learning import barely_informed, beyond_priors
 from sirest.analysis.support import Support
 from sirest.analysis.units import shown, unit_of
-from sirest.common.arrays import Floats, Values
+from sirest.common.arrays import Floats, Ints, Values
 from sirest.common.periods import Period
 from sirest.data.calendar import Calendar
 from sirest.data.observations import Observations
@@ -28,7 +28,8 @@ BANDS = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 class Sample:
     """`parameters` holds one array for each estimated parameter.
 
-    With `smoothed_only` the smoothed history stands in for drawn ones.
+    With `smoothed_only` the smoothed history stands in for drawn ones. A `part` of a sample keeps
+    its `history`.
     """
 
     engine: Engine
@@ -36,6 +37,7 @@ class Sample:
     size: int
     seed: int = 0
     smoothed_only: bool = False
+    history: History | None = None
 
     @property
     def model(self) -> Model:
@@ -117,13 +119,23 @@ class Sample:
         """The same draws with some parameters changed, and perhaps some given paths."""
         return self.engine.batch({**self.parameters, **changes}, self.size, paths)
 
+    def part(self, rows: Ints, seed: int) -> Self:
+        """These draws with their histories. The `seed` is for their futures."""
+        return replace(
+            self,
+            parameters={name: np.asarray(x)[rows] for name, x in self.parameters.items()},
+            size=len(rows),
+            seed=seed,
+            history=History(self.drawn.initial[rows], self.drawn.innovations[rows]),
+        )
+
     def is_survey(self, variable: str) -> bool:
         return self.observations.is_survey(variable, self.model)
 
     @cached_property
     def drawn(self) -> History:
         """One history for each draw, so that bands hold the uncertainty about the states too."""
-        return (
+        return self.history or (
             self.batch.smoothed()
             if self.smoothed_only
             else self.batch.sample_smoothed(self.rng("states"))

@@ -11,3 +11,8 @@ def joined(items: Sequence[str], last: str = "and") -> str:
 def mid_sentence(label: str) -> str:
     """Without capitals, but for those of acronyms and symbols, such as GDP and R."""
     return re.sub(r"\b[A-Z][a-z]+\b", lambda word: word[0].lower(), label)
+
+
+def rounded(value: float, digits: int = 2) -> str:
+    """To at most so many significant digits."""
+    return f"{float(f'{value:.{digits}g}'):z,.15g}".replace("-", "−")

@@ -1,0 +1,1 @@
+"""The policy that does best over a posterior, and the frontier between its two losses."""
