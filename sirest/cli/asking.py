@@ -1,4 +1,4 @@
-"""The commands that ask "what if" of a saved run: forecast and counterfactual."""
+"""The commands that ask "what if" of a saved run: forecast, counterfactual and policy."""
 
 import math
 import re
@@ -205,3 +205,74 @@ def counterfactual(
     if name is not None:
         beside = f" and {report}" * ("report.html" in written)
         console.say(f"It stands beside the other scenarios in {folder / 'scenarios.csv'}{beside}")
+
+
+def policy(
+    folder: RunFolder,
+    value_of_life: Annotated[
+        float | None,
+        typer.Option(
+            metavar="YEARS", help="In years of one person's consumption. By default, a range."
+        ),
+    ] = None,
+    consumption_per_person: Annotated[
+        float | None,
+        typer.Option(metavar="MONEY", help="A year's. The value of a life is then in money too."),
+    ] = None,
+    form: Annotated[
+        str, typer.Option(metavar="rule|path", help="On reported cases, or fixed in advance.")
+    ] = "rule",
+    cost: Annotated[
+        str | None, typer.Option(metavar="consumption|utility", help="What containment costs.")
+    ] = None,
+    max_deaths: Annotated[
+        float | None,
+        typer.Option(metavar="N", help="A limit on expected deaths, from the sample's start."),
+    ] = None,
+    max_admissions: Annotated[
+        float | None,
+        typer.Option(metavar="N", help="A ceiling on weekly admissions, in 90% of draws."),
+    ] = None,
+    start: Annotated[
+        str | None, _day("--from", "In the policy's first period, or next. By default the onset.")
+    ] = None,
+    end: Annotated[str | None, _day("--to", "In its last period.")] = None,
+    until: Annotated[
+        str | None, _day("--until", "Where the totals end, inside the sample or past it.")
+    ] = None,
+    vaccine_date: Annotated[
+        str | None, _day("--vaccine-date", "The first doses, after a sample that has none.")
+    ] = None,
+    name: Name = None,
+    model: ModelFile = None,
+) -> None:
+    """Find the best policy under a run's posterior, and the frontier around it."""
+    from sirest.analysis.policy.advice import Advice
+    from sirest.analysis.policy.question import PolicyOptions, Question
+    from sirest.report import policy_sentences
+    from sirest.report.policy_page import POLICY_FILES, policy_outputs
+    from sirest.report.verdict import doubts
+    from sirest.runs import answers
+    from sirest.runs.folder import commit
+
+    options = PolicyOptions(
+        form, cost, start, end, until, max_admissions, vaccine_date, consumption_per_person
+    )
+    place = "" if name is None else answers.place_of(answers.POLICIES, name)
+    with opened(folder, model, warn=False) as fit:
+        question = Question(fit.findings, options)
+        with console.progress() as progress:
+            advice = Advice.of(question, value_of_life, max_deaths, progress)
+            progress("Writing the tables, figures and page")
+            files = policy_outputs(fit.findings, advice)
+        stale = [f"{place}/{each}".lstrip("/") for each in POLICY_FILES]
+        commit(folder, answers.within(place, files) if place else files, stale)
+    for line in policy_sentences.lead(advice):
+        print(console.printable(line))
+    if advice.frontier:
+        table = policy_sentences.frontier_table(advice.frontier)
+        console.show(list(table), table.itertuples(index=False))
+        for line in policy_sentences.of_frontier(advice.frontier):
+            print(console.printable(line))
+    _finish([*doubts(fit.findings), *policy_sentences.warnings(advice)], files, folder / place)
+    console.say(f"Open {folder / place / 'policy.html'} for the advice on one page.")

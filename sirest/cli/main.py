@@ -29,6 +29,7 @@ for command in (
     analysing.report,
     asking.forecast,
     asking.counterfactual,
+    asking.policy,
     analysing.compare,
     simulating.simulate,
     sweeping.sweep,

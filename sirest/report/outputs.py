@@ -33,12 +33,13 @@ Maker: TypeAlias = Callable[[Findings], Figure | None]
 ANSWERS = (
     "forecast", "forecast_levels", "forecast_baseline",
     "counterfactual", "counterfactual_effects", "counterfactual_samples", "trade_off",
+    "best_policy", "best_policy_rule", "best_policy_losses", "frontier",
 )  # fmt: skip
 ANSWER_FILES = [
     file
     for name in ANSWERS
     for file in (f"{name}.csv", f"figures/{name}.png", f"figures/{name}.pdf")
-]
+] + ["policy.html"]
 OPTIONAL_TABLES = ("channels", "quantities", "scenarios", "variance", "moments", "forecast_hub")
 
 

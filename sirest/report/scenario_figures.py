@@ -62,14 +62,18 @@ def fan_chart(forecast: Forecast, findings: Findings, levels: bool) -> Figure:
     return figure
 
 
-def _mark_periods(panel: Axes, findings: Findings, plan: Plan) -> None:
+def first_shown(plan: Plan) -> int:
+    """Long before a change nothing differs, and would only squeeze what does."""
+    return max(plan.window.start - max(len(plan.counted) - plan.window.start, LEAD_IN), 0)
+
+
+def mark_periods(panel: Axes, findings: Findings, plan: Plan, label: str) -> None:
     """The span of the change, unless it is the whole figure; and the sample's end."""
     calendar, period = findings.calendar, findings.period
     positions = [plan.window.start, min(plan.window.stop, plan.counted.stop) - 1, len(calendar) - 1]
     first, last, end = period.on_axis(calendar.dates_at(positions))
     half = 0.5 if period.numbered else pd.Timedelta(days=period.days / 2)
     if plan.window.start or plan.window.stop < plan.counted.stop:
-        label = "Span of the change"
         panel.axvspan(first - half, last + half, color=SPAN, linewidth=0, zorder=0, label=label)
     if len(plan.counted) > len(calendar) and panel.get_xlim()[0] < panel.convert_xunits(end):
         panel.axvline(
@@ -103,8 +107,7 @@ def _beside_baseline(
     others = [name for name in variables if name not in summed]
     figure, axes = style.panels(2 * len(effects) + len(paths) + len(others), 2, 1.75, title)
     rest = axes[2 * len(effects) :]
-    # Long before a change nothing differs, and would only squeeze what does.
-    first = max(plan.window.start - max(len(plan.counted) - plan.window.start, LEAD_IN), 0)
+    first = first_shown(plan)
     times = findings.times(result.table).unique()[first:]
     for panel, name in zip(
         [*axes[: 2 * len(effects) : 2], *rest[len(paths) :]], [*summed, *others], strict=True
@@ -121,7 +124,7 @@ def _beside_baseline(
         panel.plot(times, path.on(periods), color=style.ACCENT)
         panel.set(title=style.panel_title(f"{findings.label(name)} (given)", 48), ylabel="level")
     for panel in axes:
-        _mark_periods(panel, findings, plan)
+        mark_periods(panel, findings, plan, "Span of the change")
         style.date_axis(panel, 6)
     style.legend_below(figure, axes)
     return figure

@@ -1,4 +1,4 @@
-"""Named scenarios and forecasts, each in a folder of its own within a run's."""
+"""Named scenarios, forecasts and policies, each in a folder of its own within a run's."""
 
 import json
 import re
@@ -19,12 +19,14 @@ from sirest.report.text import one_line
 from sirest.runs.folder import slug
 from sirest.runs.record import as_json, digest
 
-SCENARIOS, FORECASTS, QUESTION = "scenarios", "forecasts", "scenario.json"
+SCENARIOS, FORECASTS, POLICIES, QUESTION = "scenarios", "forecasts", "policies", "scenario.json"
 OPTIONS = ("changes", "off", "shift", "add", "scale", "given", "hold", "start", "end", "until")
 PICTURE = "figures/counterfactual.png"
 # A new posterior replaces these, as it does the answers that have no name.
 STALE = [
-    f"{kind}/*/{file}" for kind in (SCENARIOS, FORECASTS) for file in (*ANSWER_FILES, QUESTION)
+    f"{kind}/*/{file}"
+    for kind in (SCENARIOS, FORECASTS, POLICIES)
+    for file in (*ANSWER_FILES, QUESTION)
 ]
 
 
