@@ -72,8 +72,10 @@ CONTAINMENT = PolicyProblem(
     needs=("deaths", "wedge"),
     watched=("infections",),
     limits=(
-        "The wedge is more than any government's orders. It is all that lowered hours beyond "
-        "precaution, the slow recovery of jobs included, so no government held this lever exactly.",
+        "To cut activity by 1% is to make people work and spend 1% less than they would choose to. "
+        "The model does that by a containment wedge, which is more than any government's orders. "
+        "It is all that lowered hours beyond precaution, the slow recovery of jobs included, so no "
+        "government held this lever exactly.",
         "Only deaths and lost consumption or utility count. Illness, schooling, liberty and "
         "lasting harm to the economy do not, and every life has the same value.",
         "Deaths are those of people who are infected by the horizon. A policy that only puts "

@@ -1,5 +1,6 @@
 """Figures of the best policy and of its frontier."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from sirest.common.words import mid_sentence
 from sirest.report import style
 from sirest.report.findings import Findings
 from sirest.report.history_figures import finish
+from sirest.report.path_figures import COLOURS
 from sirest.report.policy_sentences import heading
 from sirest.report.scenario_figures import BASELINE, first_shown, mark_periods
 
@@ -30,15 +32,18 @@ def paths(findings: Findings, advice: Advice) -> Figure:
     figure, axes = style.panels(len(names), 2, 1.9, style.titled(title, findings.problem.title))
     shown = slice(first_shown(plan), None)
     times = findings.period.on_axis(first.replay.calendar.dates)[shown]
-    colours = [style.ACCENT] if len(advice.policies) == 1 else style.PALETTE
+    is_one = len(advice.policies) == 1
     for panel, name in zip(axes, names, strict=True):
         usual = np.nanmedian(first.replay.by_variable()[0][name], axis=0)[shown]
         panel.plot(times, usual, **BASELINE | {"label": question.baseline})
         medians = []
-        for policy, colour in zip(advice.policies, colours, strict=False):
+        for policy, colour in zip(advice.policies, cycle(COLOURS)):
             draws = policy.replay.by_variable()[1][name][policy.solved, shown]
             rows = pd.DataFrame(bands(draws))
-            style.band(panel, times, rows, colour, policy.label, linewidth=1.1)
+            if is_one:
+                style.band(panel, times, rows, style.ACCENT, f"{policy.label}, with its 90% band")
+            else:
+                panel.plot(times, rows["median"], color=colour, linewidth=1.1, label=policy.label)
             medians.append(rows["median"])
         low, high = np.quantile([usual, *medians], [0.25, 1])
         if problem.in_logs and name != problem.instrument and high > WIDE_RANGE * low > 0:
@@ -48,7 +53,9 @@ def paths(findings: Findings, advice: Advice) -> Figure:
             panel.axhline(question.ceiling, color=style.GREY, linewidth=1, label="Ceiling")
         finish(panel, findings, name, 6)
         mark_periods(panel, findings, plan, "Span of the policy")
-    style.legend_below(figure, axes, remark="Medians, with 90% bands")
+    style.legend_below(
+        figure, axes, remark="" if is_one else "Medians; best_policy.csv has the bands"
+    )
     return figure
 
 

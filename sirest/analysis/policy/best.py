@@ -65,7 +65,9 @@ class BestPolicy:
         if not problem.harm:
             return f"The best {self.form}"
         parts = (
-            [] if self.price is None else [f"{problem.valuation.one} at {rounded(self.price, 3)}"]
+            []
+            if self.price is None
+            else [f"{problem.valuation.one} valued at {rounded(self.price, 3)}"]
         )
         if self.limit is not None:
             parts.append(f"{mid_sentence(problem.harm.label)} up to {rounded(self.limit, 9)}")

@@ -73,6 +73,7 @@ class Rules:
     periods: int
     centre: float
     spread: float
+    starts = 4
 
     @property
     def _span(self) -> float:
@@ -118,6 +119,7 @@ class Paths:
     problem: PolicyProblem
     periods: int
     held: int = 0
+    starts = 2  # beside that from the best rule
 
     @cached_property
     def _basis(self) -> Floats:

@@ -30,7 +30,7 @@ from sirest.modelling.vocabulary import Eq
 from sirest.statespace.engine import ClosedLoop, Feedback
 
 FORMS, NEXT = ("rule", "path"), "next"
-MOST_TRAINING = 256  # draws, and at most a third of all
+MOST_TRAINING = 128  # draws, and at most a third of all
 MONEY_FROM = 100  # times the highest price that a frontier shows: more is taken for a slip
 OPEN = np.full((1, 2), np.nan)  # the policy that leaves the model as it is
 Terms: TypeAlias = tuple[float | None, float | None]  # a price of harm, and a limit on it

@@ -5,9 +5,9 @@ sample average approximation (Kleywegt, Shapiro and Homem-de-Mello 2002).
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +20,8 @@ from sirest.statespace.engine import ClosedLoop
 
 COST, HARM, EFFORT, PEAK = range(4)  # a policy's totals. Effort is the sum of the instrument.
 CONFIDENCE = 0.9  # the share of histories in which a ceiling must hold
-STARTS = 4
-STEP, ITERATIONS, TOLERANCE = 1e-5, 80, 1e-6
+STEP, WALL = 1e-6, 1e30
+ROUGH, FINE = {"maxiter": 25, "ftol": 1e-5}, {"maxiter": 50, "ftol": 1e-9}
 MARGIN = 1e-4  # the part of a limit that the optimiser leaves free, since it may overstep a little
 NARROW, WIDE = 1.2, 1 / 3  # a jump: within this factor of one weight, this part of all harm goes
 
@@ -114,61 +114,62 @@ class Optimiser:
         miss = np.maximum(-room, 0).sum(axis=1)
         return np.lexsort((objective, miss)).tolist(), miss
 
-    def _refined(self, aim: Aim, start: Floats, scale: float) -> Optimum:
-        """By sequential quadratic programming (Kraft 1988). It is the best point that was met."""
-        met: dict[bytes, tuple[Floats, Floats]] = {}
-        slopes: dict[bytes, Floats] = {}
-        bounds = self.form.bounds
+    def _terms(self, aim: Aim, totals: Floats) -> Floats:
+        """The objective, and then what must not be negative. A policy with no finite path is a
+        wall, from which a line search backs away.
+        """
+        objective, room = self._scored(aim, totals)
+        found = np.column_stack([objective, room - MARGIN])
+        return np.where(np.isnan(found), [WALL, *[-WALL] * room.shape[1]], found)
 
-        def stacked(totals: Floats) -> Floats:
-            objective, room = self._scored(aim, totals)
-            # A policy with no finite path is a wall, from which the line search backs away.
-            walls = [1e6, *[-1e6] * room.shape[1]]
-            found = np.column_stack([(objective - origin) / scale, room - MARGIN])
-            return np.where(np.isnan(found), walls, found)
+    def _refined(self, aim: Aim, start: Floats, options: Mapping[str, float]) -> Optimum:
+        """By sequential quadratic programming (Kraft 1988), with the objective in units of its
+        slope at the start. It is the best point that was met.
+        """
+        bounds, met = self.form.bounds, dict[tuple[float, ...], Floats]()
 
-        def value(x: Floats) -> Floats:
-            if (key := x.tobytes()) not in met:
-                met[key] = x.copy(), self.totals(x[None])
-            return stacked(met[key][1])[0]
+        @cache
+        def value(*x: float) -> Floats:
+            met[x] = self.totals(np.array([x]))
+            return self._terms(aim, met[x])[0]
 
-        def slope(x: Floats) -> Floats:
-            if (key := x.tobytes()) not in slopes:
-                steps = np.where(x + STEP > bounds[:, 1], -STEP, STEP)
-                slopes[key] = (stacked(self.totals(x + np.diag(steps))) - value(x)).T / steps
-            return slopes[key].copy()
+        @cache
+        def slope(*x: float) -> Floats:
+            steps = np.where(np.add(x, STEP) > bounds[:, 1], -STEP, STEP)
+            return (self._terms(aim, self.totals(x + np.diag(steps))) - value(*x)).T / steps
 
-        met[start.tobytes()] = start, self.totals(start[None])
-        origin = self._scored(aim, met[start.tobytes()][1])[0][0]
-        limits = {"type": "ineq", "fun": lambda x: value(x)[1:], "jac": lambda x: slope(x)[1:]}
+        origin, scale = value(*start)[0], np.linalg.norm(slope(*start)[0]) or 1.0
+        limits = {"type": "ineq", "fun": lambda x: value(*x)[1:], "jac": lambda x: slope(*x)[1:]}
         minimize(
-            lambda x: value(x)[0],
+            lambda x: (value(*x)[0] - origin) / scale,
             start,
-            jac=lambda x: slope(x)[0],
+            jac=lambda x: slope(*x)[0] / scale,
             bounds=bounds,
-            constraints=[limits] * (len(value(start)) > 1),
+            constraints=[limits] * (len(value(*start)) > 1),
             method="SLSQP",
-            options={"maxiter": ITERATIONS, "ftol": TOLERANCE},
+            options=options,
         )
-        points, totals = map(np.vstack, zip(*met.values(), strict=True))
+        points, totals = np.array(list(met)), np.vstack(list(met.values()))
         order, miss = self._ranked(aim, totals)
         return Optimum(points[order[0]], totals[order[0]], bool(miss[order[0]] == 0))
 
     def optima(self, aim: Aim) -> list[Optimum]:
         """Local ones, the best first. The starts are the best screened policy in each band of
-        effort, so that doing little and doing much each get their turn.
+        effort, so that doing little and doing much each get their turn. Only the winner is
+        refined to the end.
         """
         if aim not in self._found:
             points, totals = self._screened
             order = np.array(self._ranked(aim, totals)[0])
-            edges = np.linspace(totals[:, EFFORT].min(), totals[:, EFFORT].max(), STARTS + 1)
+            edges = np.linspace(
+                totals[:, EFFORT].min(), totals[:, EFFORT].max(), self.form.starts + 1
+            )
             bands = np.digitize(totals[order, EFFORT], edges[1:-1])
             starts = [*points[order[np.unique(bands, return_index=True)[1]]], *self.hints(aim)]
-            objective = self._scored(aim, totals)[0]
-            scale = float(np.median(objective) - objective.min()) or 1.0
-            found = [self._refined(aim, start, scale) for start in starts]
-            ranks = self._ranked(aim, np.array([each.totals for each in found]))[0]
-            self._found[aim] = [found[rank] for rank in ranks]
+            found = [self._refined(aim, start, ROUGH) for start in starts]
+            first, *others = self._ranked(aim, np.array([each.totals for each in found]))[0]
+            winner = self._refined(aim, found[first].point, FINE)
+            self._found[aim] = [winner, *(found[index] for index in others)]
         return self._found[aim]
 
     def best(self, aim: Aim) -> Optimum:
