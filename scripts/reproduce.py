@@ -18,6 +18,7 @@ from reproduce_early import influenza, spring_2020
 from reproduce_lockdowns import first_lockdowns
 from reproduce_models import model_files
 from reproduce_places import countries, states_given_a_survey, states_without_surveys
+from reproduce_policy import policy_in_worlds, us_policy
 from validation import rank_figure, rolling_forecasts, simulation_based_calibration
 
 import sirest
@@ -263,6 +264,8 @@ def parts_of(arguments):
         "pandemic": pandemic,
         "whole-pandemic": whole_pandemic,
         "counterfactuals": known_truths,
+        "policy": lambda _: us_policy(fit_of("whole-pandemic")),
+        "policy-worlds": policy_in_worlds,
         "lockdowns": partial(first_lockdowns, folder=arguments.lockdowns),
         "spring-2020": partial(spring_2020, places=arguments.places),
         "influenza": partial(influenza, file=arguments.influenza),
