@@ -6,6 +6,7 @@ Histories are drawn from the exact model, and drawing them measures the approxim
 
 from __future__ import annotations
 
+import math
 import zlib
 from collections.abc import Mapping, Sequence
 from copy import copy
@@ -44,7 +45,7 @@ from sirest.statespace.engine import (
 from sirest.statespace.measurement import Measurement
 from sirest.statespace.nonlinear.feedback import CompiledLoop, report_errors
 from sirest.statespace.nonlinear.particles import particle_filter
-from sirest.statespace.nonlinear.replays import weighted_replays
+from sirest.statespace.nonlinear.replays import shared_switches, weighted_replays
 from sirest.statespace.nonlinear.smoother import TERMS, iterated_smoother
 from sirest.statespace.nonlinear.steps import SmootherSteps, steps_for
 from sirest.statespace.nonlinear.system import NonlinearSystem
@@ -227,7 +228,8 @@ class NonlinearEngine(Engine):
                 *(each[rows] for each in (*results, paths, terms)),
             )  # fmt: skip
 
-        step = max(DRAWS_A_THREAD, size // (4 * cores)) if cores > 1 else max(size, 1)
+        jobs = cores * min(math.ceil(size / (cores * DRAWS_A_THREAD)), 4)
+        step = math.ceil(size / jobs) if cores > 1 and size > DRAWS_A_THREAD else max(size, 1)
         in_threads(work, [slice(first, first + step) for first in range(0, size, step)], cores)
         by_term = np.moveaxis(terms.reshape(kept, periods, series, TERMS), -1, 0)
         return Linearisation(*results, paths, np.where(self._seen, by_term, np.nan))
@@ -429,10 +431,15 @@ class NonlinearBatch(Batch):
             return super().contributions(history, variables)
         used = [name for name, _ in engine.whole.recursion.inputs]
         paths = [name for name in engine.observations.present if name in used]
-        sources, shocks = [*engine.shocks, *paths], len(engine.shocks)
-        sets = shapley_weights(len(sources))
+        sources = [*engine.shocks, *paths]
+        moved = [engine.whole.moved_by(shock, variables) for shock in engine.shocks]
+        players = shared_switches([*moved, *[set(variables)] * len(paths)])
+        sets = shapley_weights(max(players) + 1)
         switches = [
-            [*on[:shocks], *(name not in paths or on[shocks + paths.index(name)] for name in used)]
+            [
+                *on[players[: len(moved)]],
+                *(name not in paths or on[players[sources.index(name)]] for name in used),
+            ]
             for on, _ in sets
         ]
         inputs = self._inputs(history.periods)
@@ -450,6 +457,9 @@ class NonlinearBatch(Batch):
             )
             if not paths or np.isfinite(parts).all(axis=(1, 2, 3)).any():
                 break
+        parts = parts[..., [*players, -1]]
+        for column, own in enumerate(moved):
+            parts[:, :, [name not in own for name in variables], column] = 0.0
         return [*sources, INITIAL], parts
 
     def closed_loop(

@@ -3,6 +3,7 @@
 A Shapley decomposition of n sources needs 2ⁿ of them. Each lane is a draw.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache, partial
 
 import numpy as np
@@ -15,6 +16,22 @@ from sirest.modelling.symbols import NOW
 from sirest.solve.recursion import PeriodValues
 from sirest.statespace.engine import History
 from sirest.statespace.nonlinear.system import NonlinearSystem
+
+
+def shared_switches(moved: Sequence[set[str]]) -> list[int]:
+    """The index of each source's switch, from the variables that it moves.
+
+    A source that cannot move a variable has no part in it, and changes no other's Shapley value.
+    So sources that have no variable in common can share a switch, which halves the replays.
+    """
+    reached: list[set[str]] = []
+    switches = []
+    for own in moved:
+        free = [index for index, others in enumerate(reached) if not own & others]
+        switches.append(free[0] if free else len(reached))
+        reached += [] if free else [set()]
+        reached[switches[-1]] |= own
+    return switches
 
 
 def write_next_state(
@@ -122,7 +139,8 @@ def weighted_replays(
         lanes = [np.ascontiguousarray(np.moveaxis(each[rows], 0, -1)) for each in arrays]
         results = np.empty((len(switches), periods, len(variables), LANES))
         _replay(compiled.addresses[0], table, *lanes, switches, results)
-        sums[rows] = np.moveaxis(np.tensordot(results, weights, (0, 0)), 2, 0)
+        weighted = weights.T @ results.reshape(len(switches), -1)
+        sums[rows] = weighted.reshape(-1, *results.shape[1:]).transpose(3, 1, 2, 0)
 
     in_threads(work, range(0, draws, LANES))
     return sums

@@ -198,6 +198,11 @@ class NonlinearSystem:
         others = self._summed[len(self.logged_sums) :]
         return self.next_stocks(period) + [self._next_sum(period, s) for s in others]
 
+    def moved_by(self, shock: str, variables: Sequence[str]) -> set[str]:
+        """Those of these variables that a shock can ever move."""
+        stocks = {stock for stock, each in self.recursion.impacts if each == shock}
+        return {name for name in variables if stocks & set(_reaching(self.model, [name]))}
+
     def impacts(self, given: Values) -> dict[tuple[int, int], StateNumber]:
         """What a standard innovation of the next period adds, by the indices of state and shock."""
         return {
