@@ -185,7 +185,7 @@ def test_a_ceiling_binds_and_mostly_holds_on_other_draws(fit):
 
 
 def test_the_linear_model_and_a_run_without_its_series_refuse(early):
-    with pytest.raises(sirest.InputError, match="is linear, .* trade_off"):
+    with pytest.raises(sirest.InputError, match=r"is linear, .* trade_off"):
         sirest.load(SAVED_RUN).best_policy()
     for left_out, message in (
         (["deaths"], "withheld: it rests on data for deaths"),
