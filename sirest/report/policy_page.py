@@ -51,6 +51,7 @@ def policy_outputs(findings: Findings, advice: Advice) -> dict[str, bytes]:
         tables=policy_sentences.policy_tables(advice),
         frontier=policy_sentences.frontier_table(frontier) if frontier else None,
         lessons=policy_sentences.of_frontier(frontier) if frontier else [],
+        key=policy_sentences.key(question),
         baseline=question.baseline,
         notes=advice.policies[0].notes,
         limits=question.problem.limits,

@@ -19,7 +19,7 @@ from sirest.report.style import sentence_case
 from sirest.report.text import as_supported
 
 SLIGHT = 0.01  # of the instrument's range: a mean or a movement that is next to nothing
-PATH_ROWS = 14
+SKEWED, PATH_ROWS = 3, 14
 
 
 def chance(share: float) -> str:
@@ -27,9 +27,16 @@ def chance(share: float) -> str:
     return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
 
 
-def _interval(draws: Floats, unit: str = "") -> str:
+def _figures(draws: Floats) -> list[str]:
+    """The median and its interval. The low end of a skewed one keeps its own two digits."""
     low, middle, high = map(float, bands(draws[np.isfinite(draws)]).values())
-    return "{1}{0} ({2} to {3})".format(unit, *as_supported(middle, low, high))
+    if high > SKEWED * low > 0:
+        return [rounded(each) for each in (middle, low, high)]
+    return as_supported(middle, low, high)
+
+
+def _interval(draws: Floats, unit: str = "") -> str:
+    return "{1}{0} ({2} to {3})".format(unit, *_figures(draws))
 
 
 def heading(loss: Loss) -> str:
@@ -107,7 +114,7 @@ def _outcome(policy: BestPolicy) -> list[str]:
     question, chances = policy.question, policy.chances
     baseline, said = mid_sentence(question.baseline), []
     for column, loss in question.losses.values():
-        before = rounded(loss.scale * float(np.nanmedian(question.done[:, column])), 3)
+        before = _figures(loss.scale * question.done[:, column])[0]
         before += "%" * loss.unit.startswith("%")
         said.append(f"{loss.label}: {_total(loss, policy.totals[:, column])}, against {before}.")
     if "better" in chances:
@@ -213,6 +220,15 @@ def frontier_table(frontier: Frontier) -> pd.DataFrame:
         names = {"better": "Chance that it is better", "ceiling": "Chance of the ceiling holding"}
         rows.append(row | {names[key]: chance(x) for key, x in chances.items() if key in names})
     return pd.DataFrame(rows).fillna("")
+
+
+def key(question: Question) -> str:
+    words = question.problem.valuation
+    return (
+        f"The value of {words.one} is in {words.unit}. A limit is on the mean, which lies above "
+        f"the median where bad outcomes have a long tail. A policy is better than "
+        f"{mid_sentence(question.baseline)} if it has the lower loss at its own value."
+    )
 
 
 def _of_same_cost(frontier: Frontier, harm: Loss) -> str:

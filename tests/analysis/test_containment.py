@@ -131,7 +131,7 @@ def test_a_vaccine_comes_in_the_baseline_too(early):
     without, dated = (
         asked(early, 160, start="next", vaccine_date=day) for day in (None, "2020-09-01")
     )
-    assert dated.plan.window == range(17, 69) and dated.question.baseline == "No new policy"
+    assert dated.plan.window == range(17, 69) and dated.question.baseline == "Carrying on as before"
     before = [x.samples.query("effect == 'deaths_averted'")["before"] for x in (without, dated)]
     assert before[1].mean() < 0.9 * before[0].mean()
     assert (dated.question.done[:, HARM] >= before[1].to_numpy()).all()

@@ -16,7 +16,7 @@ from sirest.common.errors import NotMeaningful
 from sirest.modelling.policy import Loss
 
 POINTS = 10
-CLOSE = 0.02  # of the whole range of harm: two policies that need none between them
+CLOSE = 0.02  # of a price, or of the whole range of harm: two policies that are as good as one
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +136,9 @@ def frontier(
             f"model {question.whole.model.name} declares no harm beside its cost, so it has one "
             "best policy and no frontier."
         )
-    asked = [*dict.fromkeys(asked + [(float(x), None) for x in problem.valuation.shown] * whole)]
+    prices = [price for price, limit in asked if price is not None and limit is None]
+    shown = [x for x in problem.valuation.shown if not np.isclose(prices, x, rtol=CLOSE).any()]
+    asked = [*dict.fromkeys(asked), *[(float(price), None) for price in shown] * whole]
     policies: list[BestPolicy] = []
 
     def add(found: Iterable[BestPolicy]) -> None:

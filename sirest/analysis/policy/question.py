@@ -274,9 +274,8 @@ class Question:
 
     @property
     def baseline(self) -> str:
-        return (
-            "No new policy" if self.plan.window.stop > len(self.whole.calendar) else "What was done"
-        )
+        is_past = self.plan.window.stop <= len(self.whole.calendar)
+        return "What was done" if is_past else "Carrying on as before"
 
     @cached_property
     def rows(self) -> tuple[Ints, Ints]:
