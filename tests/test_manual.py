@@ -105,11 +105,13 @@ def test_a_models_page_has_its_equations_and_priors(name):
 def test_the_page_on_your_own_model_runs_as_written(tmp_path, monkeypatch, no_figures):
     monkeypatch.chdir(tmp_path)
     page, names = (ROOT / "docs" / "own-model.md").read_text(), {}
+    page += (ROOT / "docs" / "policy.md").read_text()
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
     fit, problem = names["fit"], names["problem"]
     assert fit.converged and problem.parameters[-1] == "error_D"
     assert set(names["parts"]["variable"]) == {"T", "C", "N", "D"}
     assert names["animals"].converged and not names["animals"].approximate
+    assert 0.1 < names["herd"].best_policy(start="next").path["median"].median() < 0.5
     assert names["ill"].converged and names["shifts"]["barely_moved"]["lasting"]
     assert "other" in set(names["ill"].channels()["source"])
     assert names["again"].summary().equals(fit.summary())

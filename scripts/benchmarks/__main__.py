@@ -25,6 +25,7 @@ PARTS = {
     "sixty-parameters": large.sixty_parameters,
     "command": processes.command,
     "whole-pandemic": processes.whole_pandemic,
+    "policy": processes.policy,
     "scenarios": scenarios.run,
     "readers": readers.run,
     "paths": paths.run,

@@ -84,3 +84,18 @@ def command():
 def whole_pandemic():
     with tempfile.TemporaryDirectory() as folder:
         beside_release(folder, "e94b812", "--preset", "whole-pandemic")
+
+
+def policy():
+    """Beside the estimation that it rests on."""
+    with tempfile.TemporaryDirectory() as folder:
+        run = Path(folder, "run")
+        measure(COMMAND, "estimate", "--preset", "pandemic", "--no-figures", "--out", run)
+        measure(COMMAND, "policy", run, "--until", "2020-05-30")  # so that all is compiled
+        options = ["--preset", "whole-pandemic", "--overwrite", "--out", run]
+        estimation = measure(COMMAND, "estimate", *options)
+        report("sirest estimate --preset whole-pandemic", estimation)
+        for form in ("rule", "path"):
+            measured = measure(COMMAND, "policy", run, "--form", form)
+            report(f"sirest policy --form {form}, with a frontier of ten points", measured)
+            show("  over the estimation", f"{measured[0] / estimation[0]:.2f}")
