@@ -83,6 +83,7 @@ def sampled(
         thin=FIRST_THIN if earlier is None else UPDATE_THIN,
         mode=None if with_mode else np.full(len(problem.priors), np.nan),
         forecast_errors=problem.engine.forecast_errors,
+        for_checks=partial(problem.evaluate, cores=available_cores()),
     )
     if updating:
         progress(

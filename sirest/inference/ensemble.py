@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from sirest.common.arrays import Bools, Floats, Ints
-from sirest.inference.blocks import Blocks
+from sirest.inference.composite import Proposal, proposal_from
 from sirest.inference.mixture import Mixture
 from sirest.inference.target import Target
 from sirest.inference.warmup import Search
@@ -28,6 +28,9 @@ from sirest.solve.outcomes import Rejection
 BURN_IN = 6  # the walkers start as a weighted sample of the posterior, so a few steps do
 JUMPS = 3  # with `Blocks`, one step in so many is an independent draw
 BATCH = 8192
+LARGEST_K = 0.7  # of importance weights that can be trusted
+LANDMARKS = 32
+HEAVIEST = 2000  # log weights that are kept, for the shape of their tail
 MOST_WEIGHTS = 4  # times as many as before, which halves the evidence's error
 Proposals: TypeAlias = tuple[Floats, Floats, Floats]
 
@@ -54,16 +57,18 @@ class MixtureMove(emcee.moves.Move):
 class Weighing:
     """Independent draws from a proposal, and the record of their importance weights."""
 
-    def __init__(self, target: Target, mixture: Mixture | Blocks, rng: np.random.Generator) -> None:
+    def __init__(self, target: Target, mixture: Proposal, rng: np.random.Generator) -> None:
         self._target, self._mixture, self._rng = target, mixture, rng
         self._calls, self._rejected = target.calls, target.rejected
         self._log_weights, self._log_missed = list[Floats](), list[Floats]()
+        self._most_underrated: list[Floats] = []
 
     def draw(self, count: int) -> Proposals:
         z = self._mixture.sample(self._rng, count)
         log_proposal, log_posterior = self._mixture.log_density(z), self._target(z)
         self._log_weights.append(log_posterior - log_proposal)
         self._log_missed.append(self._target.unsettled - log_proposal)
+        self._most_underrated.append(z[np.nan_to_num(self._log_weights[-1], nan=-np.inf).argmax()])
         return z, log_proposal, log_posterior
 
     def added_to(self, ensemble: Ensemble) -> Ensemble:
@@ -78,6 +83,10 @@ class Weighing:
             rejected=ensemble.rejected + self._target.rejected - self._rejected,
             unsettled=np.logaddexp(ensemble.unsettled, unsettled),
             weight_sums=np.logaddexp(ensemble.weight_sums, sums),
+            visited=np.vstack(
+                [ensemble.visited.reshape(-1, ensemble.draws.shape[-1]), *self._most_underrated]
+            ),
+            heaviest=np.sort(np.append(ensemble.heaviest, weights))[-HEAVIEST:],
             calls=ensemble.calls + self._target.calls - self._calls,
         )
 
@@ -90,10 +99,10 @@ class Ensemble:
     of the importance weights to the powers 0, 1 and 2. `rejected` counts calls by `Rejection`.
     `unsettled` holds the logs of the number of proposals whose iterated smoother did not converge,
     and of the sum of the weights that its last iteration would have given them.
-    `share` and `stride` are as in `Search`.
+    `share`, `stride` and `visited` are as in `Search`, and `heaviest` has the largest log weights.
     """
 
-    mixture: Mixture | Blocks
+    mixture: Proposal
     draws: Floats
     log_posterior: Floats
     weight_sums: Floats
@@ -103,6 +112,22 @@ class Ensemble:
     unsettled: Floats = field(default_factory=lambda: np.full(2, -np.inf))
     share: float = 1.0
     stride: int = 1
+    visited: Floats = field(default_factory=lambda: np.empty(0))
+    heaviest: Floats = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def flat(self) -> Floats:
+        return self.draws.reshape(-1, self.draws.shape[-1])
+
+    @property
+    def log_evidence(self) -> float:
+        return float(self.weight_sums[1] - self.weight_sums[0])
+
+    @property
+    def landmarks(self) -> Floats:
+        """Those of its warm-up and of any before that, and some of its own draws."""
+        visited = self.visited.reshape(-1, self.draws.shape[-1])
+        return np.vstack([visited, self.draws[-1, :LANDMARKS]])
 
     @classmethod
     def started(
@@ -119,6 +144,7 @@ class Ensemble:
             search.reused,
             share=search.share,
             stride=search.stride,
+            visited=np.vstack([search.draws[:0], *search.visited]),
         )
         burnt = fresh.advanced(target, 1, BURN_IN, rng)
         return replace(burnt, calls=target.calls, rejected=target.rejected)
@@ -186,14 +212,17 @@ class Ensemble:
             "unsettled": self.unsettled,
             "share": self.share,
             "stride": self.stride,
+            "visited": self.visited,
+            "heaviest": self.heaviest,
             **self.mixture.arrays(),
         }
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> Ensemble:
-        optional = {"rejected": "lost", "unsettled": "unsettled"}  # not in every checkpoint
+        # These are not in every checkpoint.
+        optional = {"rejected": "lost", **{x: x for x in ("unsettled", "visited", "heaviest")}}
         return cls(
-            (Blocks if "labels" in arrays else Mixture).from_arrays(arrays),
+            proposal_from(arrays),
             arrays["draws"],
             arrays["log_posterior"],
             arrays["weight_sums"],
@@ -216,3 +245,20 @@ def log_evidence(ensembles: list[Ensemble]) -> tuple[float, float]:
     within = np.sqrt(max(np.exp(squares - 2 * total) - np.exp(-count), 0))
     between = np.std(sums[:, 1] - sums[:, 0], ddof=1) / np.sqrt(len(ensembles))
     return float(total - count), float(max(within, between))
+
+
+def pareto_k(ensembles: list[Ensemble]) -> float:
+    """The shape of the importance weights' tail (Vehtari et al. 2024). Above 0.7 they mislead."""
+    from arviz_stats.base import array_stats as az
+
+    count = round(np.exp(logsumexp([each.weight_sums[0] for each in ensembles])))
+    logs = np.sort(np.concatenate([each.heaviest - each.log_evidence for each in ensembles]))
+    logs = logs[np.isfinite(logs)][-HEAVIEST:]
+    try:  # only the largest 3 √count matter, so the least that was kept stands in for the rest
+        with np.errstate(all="ignore"):
+            padded = np.pad(
+                logs, (min(count, HEAVIEST**2 // 10) - min(count, len(logs)), 0), "edge"
+            )
+            return float(np.nan_to_num(az.psislw(-padded)[1], posinf=10))
+    except ValueError:  # they are all the same
+        return 0.0

@@ -3,8 +3,9 @@
 import numpy as np
 
 from sirest.common.arrays import Floats
-from sirest.inference.blocks import Blocks
+from sirest.inference.composite import Composite
 from sirest.inference.ensemble import Ensemble
+from sirest.inference.mixture import Mixture
 from sirest.inference.target import Target
 
 STARTS = 8
@@ -18,13 +19,15 @@ LENGTHS = 2.0 ** np.arange(1, -15, -1)
 def _starts(target: Target, ensemble: Ensemble) -> tuple[Floats, Floats]:
     """The best draw of each of the best mixture components, and that component's spread.
 
-    `Blocks` have no such components, so the best draw of all serves, with the whole spread.
+    `Blocks` have no such components, so the best draw of all serves, with the spread of its region.
     """
     z = ensemble.draws.reshape(-1, ensemble.draws.shape[-1])
     log_densities = ensemble.log_posterior.ravel() - target.prior.bound(z)[1]
     z = z[np.argsort(-log_densities)]
-    if isinstance(ensemble.mixture, Blocks):
-        variances, axes = np.linalg.eigh(np.cov(z.T))
+    if not isinstance(ensemble.mixture, Mixture):
+        if isinstance(ensemble.mixture, Composite):
+            z = z[(part := ensemble.mixture.component(z)) == part[0]]
+        variances, axes = np.linalg.eigh(np.cov(z.T) if len(z) > 1 else np.eye(z.shape[1]))
         return z[:1], (axes * np.sqrt(np.abs(variances)))[None]
     component = ensemble.mixture.component(z)
     best = np.sort(np.unique(component, return_index=True)[1])[:STARTS]

@@ -19,7 +19,14 @@ from sirest.common.arrays import Floats, Ints
 from sirest.inference.blocks import Blocks
 from sirest.inference.mixture import Mixture
 from sirest.inference.target import Target, normalised
-from sirest.inference.warmup import Search, Start, first_sample, next_temperature, resample
+from sirest.inference.warmup import (
+    Search,
+    Start,
+    first_sample,
+    landmarks,
+    next_temperature,
+    resample,
+)
 
 MANY = 20  # parameters, beyond which this warm-up takes over
 STAGES = 300
@@ -48,7 +55,7 @@ class Population:
         return Population(self.z[rows], self.log_start[rows], self.log_ratio[rows])
 
 
-def _fitted(z: Floats, weights: Floats, effective: float, rng: np.random.Generator) -> Blocks:
+def fitted_blocks(z: Floats, weights: Floats, effective: float, rng: np.random.Generator) -> Blocks:
     draws = min(len(z), int(4 * effective))
     chosen, copies = np.unique(resample(rng, weights, draws), return_counts=True)
     return Blocks.fit(z[chosen], copies / draws, effective, rng)
@@ -72,6 +79,7 @@ class Chains:
         self.reused = self._log_start is not None and not isinstance(earlier, Mixture)
         self.visited = Population(first.z, first.log_start, first.log_ratio)
         self.temperature, self.share, self.pace = 0.0, 0.5, np.ones(size)
+        self.landmarks: list[Floats] = []
 
     def _step(self, now: Population, blocks: Blocks) -> Population:
         z = blocks.redrawn(now.z, self.share, self._rng)
@@ -109,7 +117,8 @@ class Chains:
             following = next_temperature(even, log_ratio, before, KEEP)
             self.temperature = following if stage < STAGES else 1.0
             weights = normalised((self.temperature - before) * log_ratio)
-            blocks = _fitted(self.visited.z, weights, self.count, self._rng)
+            self.landmarks.append(landmarks(self.visited.z, weights, self.visited.log_posterior))
+            blocks = fitted_blocks(self.visited.z, weights, self.count, self._rng)
             self._run(resample(self._rng, weights, self.count), blocks, RENEWAL)
             if self.temperature == 1:
                 return
@@ -123,7 +132,7 @@ def settled(ensembles: Sequence[Chains], pool: Executor, rng: np.random.Generato
     count = sum(each.count for each in ensembles)
     z = np.vstack([each.visited.z for each in ensembles])
     for stage in range(1, MOST_SHARED + 1):
-        blocks = _fitted(z, np.full(len(z), 1 / len(z)), 1.5 * count, rng)
+        blocks = fitted_blocks(z, np.full(len(z), 1 / len(z)), 1.5 * count, rng)
         list(pool.map(Chains.go_on, ensembles, [blocks] * len(ensembles)))
         before, z = z, np.vstack([each.visited.z for each in ensembles])
         moved = np.abs([z.mean(axis=0) - before.mean(axis=0), z.std(axis=0) - before.std(axis=0)])
@@ -134,6 +143,6 @@ def settled(ensembles: Sequence[Chains], pool: Executor, rng: np.random.Generato
     stride = math.ceil(PACE / max(pace, PACE / LONGEST_STRIDE))
     latest = [each.visited.at(np.arange(len(each.visited.z))[::-1]) for each in ensembles]
     return [
-        Search(blocks, own.z, own.log_posterior, np.nan, each.reused, share, stride)
+        Search(blocks, own.z, own.log_posterior, np.nan, each.reused, share, stride, each.landmarks)
         for own, each in zip(latest, ensembles, strict=True)
     ]

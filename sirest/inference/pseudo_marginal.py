@@ -45,6 +45,7 @@ def sample_pseudo_marginal(
         approximate.draws,
         thin=1,
         mode=approximate.mode,
+        is_noisy=True,
     )
     calls = approximate.likelihood_calls + found.likelihood_calls
     return replace(found, likelihood_calls=calls, updated=approximate.updated, corrected=True)

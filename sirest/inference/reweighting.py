@@ -15,12 +15,12 @@ from scipy.special import logsumexp
 
 from sirest.common.arrays import Floats
 from sirest.inference.diagnostics import diagnose
+from sirest.inference.ensemble import LARGEST_K
 from sirest.inference.sampler import Posterior
 from sirest.inference.settings import SamplerSettings
 from sirest.inference.target import effective_share, normalised
 from sirest.inference.warmup import resample
 
-LARGEST_K = 0.7
 AIM = 1000  # the most effective draws to aim for
 ENOUGH = 0.4  # share of the aim that will do
 SECOND_TRY = 3  # times as many draws as the first

@@ -8,7 +8,7 @@ resampled particles would lose it for good.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -17,7 +17,7 @@ from scipy.special import logsumexp
 
 from sirest.common.arrays import Floats, Ints
 from sirest.common.errors import SolveError
-from sirest.inference.blocks import Blocks
+from sirest.inference.composite import Proposal
 from sirest.inference.mixture import Mixture
 from sirest.inference.target import Target, effective_share, normalised
 from sirest.solve.outcomes import REASONS
@@ -31,7 +31,7 @@ FINAL_STAGES = 10
 ENOUGH = 0.65  # effective draws for each particle, at which the proposal is good enough
 DRAWS_A_DIMENSION = 8  # effective ones, that a component needs
 FEW = 4  # components; more, fitted to few draws, are each too narrow to find a mode again
-KEPT = 4000  # draws that a search hands on
+KEPT, LANDMARKS = 4000, 4  # draws that a search hands on; and those of each stage
 UNDERRATED, MISSED = 50.0, 0.04  # a proposal misses a region if it is that far below so much of it
 CLOSE_ENOUGH = 0.01  # effective share at which an earlier posterior is a useful start
 Density: TypeAlias = Callable[[Floats], Floats]
@@ -72,16 +72,18 @@ class Search:
     """What a warm-up found: a proposal, approximate draws of the posterior with their log
     densities, and the evidence. `reused` says whether it could start from earlier draws.
 
-    Of `Blocks`, a step should redraw the `share`, and `stride` such steps count as one.
+    Of `Blocks`, a step should redraw the `share`, and `stride` such steps count as one. `visited`
+    holds a few points of each stage, from which an audit looks for what was lost on the way.
     """
 
-    mixture: Mixture | Blocks
+    mixture: Proposal
     draws: Floats
     log_posterior: Floats
     log_evidence: float
     reused: bool
     share: float = 1.0
     stride: int = 1
+    visited: Sequence[Floats] = ()
 
 
 class Pool:
@@ -157,6 +159,12 @@ def resample(rng: np.random.Generator, weights: Floats, draws: int) -> Ints:
     return np.minimum(np.searchsorted(edges, points), len(weights) - 1)
 
 
+def landmarks(z: Floats, weights: Floats, log_posterior: Floats) -> Floats:
+    """A stage's highest point, and a few that are spread evenly by weight."""
+    rows = np.searchsorted(np.cumsum(weights), (np.arange(LANDMARKS) + 0.5) / LANDMARKS)
+    return z[[log_posterior.argmax(), *rows]]
+
+
 def fitted(
     z: Floats, weights: Floats, most: int, rng: np.random.Generator, earlier: Mixture | None = None
 ) -> Mixture:
@@ -209,10 +217,12 @@ def warm_up(
     small = max(particles // 3, min(particles, SMALLEST_SAMPLE))
     first, log_start = first_sample(target, small, particles, components, rng, earlier)
     pool, temperature, final, mixture = Pool([], first), 0.0, 0, None
+    visited = []
     for stage in range(STAGES + FINAL_STAGES):
         if temperature < 1:
             temperature = 1.0 if stage >= STAGES - 1 else pool.next_temperature(temperature, small)
         weights, arrived = pool.weights(temperature), temperature == 1
+        visited.append(landmarks(pool.z, weights, pool.log_posterior))
         mixture = fitted(
             pool.z,
             weights,
@@ -232,7 +242,8 @@ def warm_up(
     assert mixture is not None
     kept = rng.permutation(resample(rng, weights, KEPT))
     reused = log_start is not None and not isinstance(earlier, Mixture)
-    return Search(mixture, pool.z[kept], pool.log_posterior[kept], pool.log_evidence(), reused)
+    found = Search(mixture, pool.z[kept], pool.log_posterior[kept], pool.log_evidence(), reused)
+    return replace(found, visited=visited)
 
 
 def agreeing(searches: list[Search]) -> list[Search]:

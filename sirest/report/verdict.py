@@ -3,9 +3,9 @@
 from sirest.analysis import totals
 from sirest.analysis.checks import sensitive_to
 from sirest.analysis.conflicts import misses
-from sirest.common.words import mid_sentence
+from sirest.common.words import joined, mid_sentence
 from sirest.inference.diagnostics import MOVED, moved_share
-from sirest.inference.reweighting import LARGEST_K
+from sirest.inference.ensemble import LARGEST_K
 from sirest.report.findings import Findings
 from sirest.report.text import rough
 
@@ -19,6 +19,12 @@ def convergence(findings: Findings) -> str:
     )
     if posterior.converged:
         return f"The sampler converged: {figures}."
+    if posterior.gaps:
+        return (
+            f"The sampler has NOT converged, so do not rely on these results: "
+            f"{joined(posterior.gaps)}, and its budget ran out before that was mended. "
+            "Raise max_calls under [sampler]."
+        )
     if (moved := moved_share(posterior.draws, findings.problem.sampler.walkers)) < MOVED:
         figures = f"in one ensemble {1 - moved:.0%} of the walkers never moved; {figures}"
     return (

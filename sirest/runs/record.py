@@ -134,6 +134,8 @@ def record_of(
         "approximate": bool(check and check.approximate),
         "corrected": posterior.corrected,
         "exact_check": asdict(check) if check else None,
+        "gaps": posterior.gaps,
+        "pareto_k": posterior.pareto_k,
         "lost": asdict(posterior.rejections),
         "mode": dict(zip(problem.parameters, posterior.mode.tolist(), strict=True)),
         "diagnostics": posterior.diagnostics.to_dict("index"),
@@ -327,6 +329,8 @@ def _rebuild(
         *(record[key] for key in RESULTS),
         Rejections(**record["lost"]),
         record["corrected"],
+        tuple(record.get("gaps", ())),
+        record.get("pareto_k"),
     )
     check = ExactCheck(**record["exact_check"]) if record["exact_check"] else None
     return problem, Posterior(draws, mode, diagnostics, *results), check

@@ -1,0 +1,204 @@
+"""Checks of the draws that do not share the proposal's blind spots.
+
+Ensembles that fail alike agree with each other, so R-hat cannot show a mode that all of them lack,
+or a tail that all of them cut.
+"""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy.special import logsumexp
+
+from sirest.common.arrays import Bools, Floats
+from sirest.inference import peaks
+from sirest.inference.composite import combined
+from sirest.inference.ensemble import LARGEST_K, Ensemble, pareto_k
+from sirest.inference.mixture import Mixture
+from sirest.inference.tails import CELLS, OUTER, Tail
+from sirest.inference.target import Target
+
+SCREENING, CLIMBING, WALKING = (
+    0.04,
+    0.06,
+    0.04,
+)  # of the sampler's likelihoods, that each check may add
+FEWEST_STARTS, MOST_STARTS, USUAL_CLIMB = 6, 200, 8  # the last is in steps
+FEW, MOST_SCREENED = 7, 30_000
+UNDERRATED = 10.0  # posterior over proposal, above which a point is not yet known
+NEGLIGIBLE, HOPELESS = 0.002, 30.0  # a share of the posterior; and a log density, below the draws'
+MOST_PEAKS = 8
+MEASURED_WITH = (300, 1000)  # draws. One lucky weight may sway the first measurement.
+WALKERS, STEPS, FEWEST_TAILS = 32, 2, 2
+DRIFT, ERRORS = 0.07, 3.0  # a rise in a tail's outer share must pass both
+
+
+@dataclass(frozen=True, eq=False)
+class Gaps:
+    """What the draws lack: `peaks`, as components; and `tails`, as (index, sign). If the
+    importance weights are `heavy`, they lack something that cannot be named.
+    """
+
+    peaks: Mixture | None = None
+    tails: list[tuple[int, int]] = field(default_factory=list)
+    heavy: bool = False
+
+    def __bool__(self) -> bool:
+        return bool(self.peaks or self.tails or self.heavy)
+
+    def in_words(self, names: list[str]) -> list[str]:
+        cut = [
+            f"the {'upper' if sign > 0 else 'lower'} tail of {names[i]}" for i, sign in self.tails
+        ]
+        said = ["the draws miss a region"] * bool(self.peaks) + [
+            f"the draws cut off {x}" for x in cut
+        ]
+        return said + ["a few importance weights outweigh too many others"] * self.heavy
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    """Of the `ensembles`, whose draws are each worth `efficiency` independent ones."""
+
+    target: Target
+    ensembles: list[Ensemble]
+    efficiency: float
+    rng: np.random.Generator
+
+    @cached_property
+    def draws(self) -> Floats:
+        return np.vstack([each.flat for each in self.ensembles])
+
+    @cached_property
+    def _log_posterior(self) -> Floats:
+        return np.concatenate([each.log_posterior.ravel() for each in self.ensembles])
+
+    @cached_property
+    def _floor(self) -> float:
+        return float(np.quantile(self._log_posterior, 0.01))
+
+    @cached_property
+    def _own_weights(self) -> Floats:
+        """The log weight of each draw in its own ensemble, over the mean weight."""
+        return np.concatenate(
+            [
+                x.log_posterior.ravel() - x.mixture.log_density(x.flat) - x.log_evidence
+                for x in self.ensembles
+            ]
+        )
+
+    @cached_property
+    def _usual_weight(self) -> float:
+        return max(float(np.quantile(self._own_weights, 0.99)), math.log(UNDERRATED))
+
+    @property
+    def _calls(self) -> int:
+        return sum(each.calls for each in self.ensembles)
+
+    def _log_weights(self, z: Floats, log_posterior: Floats) -> Floats:
+        """Under the proposal that underrates each point most, as a multiple of its mean weight."""
+        expected = [x.mixture.log_density(z) + x.log_evidence for x in self.ensembles]
+        return np.asarray(log_posterior - np.min(expected, axis=0))
+
+    def _is_known(self, z: Floats, values: Floats) -> Bools:
+        """As high as the draws are, in a place that every proposal reaches."""
+        known = values > self._floor
+        if known.any():
+            known[known] = self._log_weights(z[known], values[known]) < self._usual_weight
+        return known
+
+    def _remembered(self, count: int) -> Floats:
+        """Of the points that any stage held: the most underrated, and others at random."""
+        z = np.vstack([each.landmarks for each in self.ensembles])
+        values = self.target(z)
+        z, values = z[fresh := np.isfinite(values) & ~self._is_known(z, values)], values[fresh]
+        order = np.argsort(-self._log_weights(z, values)) if len(z) else np.empty(0, int)
+        return z[np.append(order[: count // 2], self.rng.permutation(order[count // 2 :]))[:count]]
+
+    def _missed_odds(self, peak: Mixture, count: int) -> float:
+        """The mass where this component far exceeds a proposal, less twice the draws' share there.
+
+        The mass is by importance sampling from the component, over the ensemble's evidence.
+        """
+        z = peak.sample(self.rng, count)
+        own, odds = peak.log_density(z), [0.0]
+        log_weights = np.nan_to_num(self.target(z) - own, nan=-np.inf) - math.log(len(z))
+        for each in self.ensembles:
+            thin = own - each.mixture.log_density(z) > math.log(UNDERRATED)
+            mass = logsumexp(log_weights, b=thin) - each.log_evidence
+            if mass > math.log(NEGLIGIBLE):
+                ratios = peak.log_density(each.flat) - each.mixture.log_density(each.flat)
+                odds.append(math.exp(min(mass, 50)) - 2 * np.mean(ratios > math.log(UNDERRATED)))
+        return max(odds)
+
+    def missed_peaks(self) -> Mixture | None:
+        target, rng, size = self.target, self.rng, self.draws.shape[1]
+        budget = CLIMBING * self._calls
+        each_step = 2 * size + len(peaks.LENGTHS)
+        count = int(np.clip(budget / (USUAL_CLIMB * each_step), FEWEST_STARTS, MOST_STARTS))
+        dense = 1 + (FEW / size) ** 2  # only among few parameters can a screen find a needle
+        screened = int(np.clip(dense * SCREENING * self._calls / 2, 4 * count, MOST_SCREENED))
+        best = self.draws[self._log_posterior.argmax()]
+        starts = [
+            peaks.scanned_starts(target, best, rng)[: count // 2],
+            self._remembered(count // 3),
+            peaks.wide_starts(target, self.draws, self._log_posterior.max(), screened, rng),
+        ]
+        covariance = np.atleast_2d(np.cov(self.draws.T))
+        root = np.linalg.cholesky(covariance + np.diag(1e-9 * np.diag(covariance) + 1e-14))
+        budget = max(budget, 2 * USUAL_CLIMB * each_step * FEWEST_STARTS)
+        ends = peaks.climbed(target, np.vstack(starts)[:count], root, self._is_known, budget)
+        spread = target.prior.unbound(target.prior.sample(rng, 400)).std(axis=0)
+        tried, missed = list[Mixture](), list[Mixture]()
+        for z, value, scales in zip(*ends, strict=True):
+            if value < self._floor - HOPELESS or len(tried) == MOST_PEAKS:
+                break
+            if not any(_is_near(z, each) for each in tried):
+                tried.append(peaks.laplace(target, z, value, scales[:, None] * root.T, spread))
+                odds = (self._missed_odds(tried[-1], count) for count in MEASURED_WITH)
+                missed += tried[-1:] * all(each > NEGLIGIBLE for each in odds)
+        found = combined(missed, np.ones(len(missed))) if missed else None
+        assert isinstance(found, Mixture | None)
+        return found
+
+    def tail(self, index: int, sign: int, walkers: int = WALKERS) -> Tail:
+        """One that holds about a hundred effective draws."""
+        share = float(np.clip(100 / (self.efficiency * len(self.draws)), 0.02, 0.2))
+        return Tail(self.draws, index, sign, share, self.efficiency, walkers)
+
+    def cut_tails(self) -> list[tuple[int, int]]:
+        """If not all can be tried, those are whose outermost draws have the highest weights."""
+        logs = self._own_weights
+        order, few = np.argsort(self.draws, axis=0), max(len(self.draws) // 200, 1)
+        doubt = np.concatenate([logs[order[:few]].mean(axis=0), logs[order[-few:]].mean(axis=0)])
+        count = max(int(WALKING * self._calls / (WALKERS * STEPS * CELLS)), FEWEST_TAILS)
+        cut = []
+        for side, index in (divmod(int(k), order.shape[1]) for k in np.argsort(-doubt)[:count]):
+            tail = self.tail(index, 2 * side - 1)
+            outer = np.mean([tail.step(self.target, self.rng) for _ in range(STEPS)], axis=0)
+            # Neighbouring walkers start alike, so their differences give the noise of the move.
+            noise = np.mean(np.diff(outer) ** 2) / (2 * WALKERS)
+            error = math.sqrt(noise + OUTER * (1 - OUTER) / tail.effective)
+            cut += [(index, 2 * side - 1)] * bool(outer.mean() - OUTER > max(DRIFT, ERRORS * error))
+        return cut
+
+    def has_heavy_weights(self) -> bool:
+        """Chains that also redraw blocks do not rest on the weights, though their evidence does."""
+        total = logsumexp([each.weight_sums[1] for each in self.ensembles])
+        heaviest = max(each.heaviest.max(initial=-np.inf) for each in self.ensembles)
+        matters = heaviest - total > math.log(NEGLIGIBLE) and self.ensembles[0].share == 1
+        return bool(matters and pareto_k(self.ensembles) > LARGEST_K)
+
+    def gaps(self, mixed: bool) -> Gaps:
+        """The tails mean little while the chains have not `mixed`, or lack a mode."""
+        with np.errstate(all="ignore"):
+            if (missed := self.missed_peaks()) or not mixed:
+                return Gaps(missed)
+            return Gaps(None, self.cut_tails(), self.has_heavy_weights())
+
+
+def _is_near(z: Floats, peak: Mixture) -> bool:
+    """Inside the bulk of a component."""
+    distance = np.linalg.solve(peak.roots[0], z - peak.centres[0])
+    return bool(distance @ distance < 4 * len(z) + 10)
