@@ -228,10 +228,19 @@ class Fit:
         """
         return self.findings.modes.copy()
 
+    def separate_modes(self) -> pd.DataFrame:
+        """The posterior's modes that a valley parts, the likeliest first. Most have only one.
+
+        A table of `mode`, `probability`, `parameter`, `q05`, `median` and `q95`, and the `distance`
+        from the first mode in standard deviations.
+        """
+        return self.findings.separate_modes.copy()
+
     def prior_shift(self) -> pd.DataFrame:
         """How far the data moved each parameter from its prior.
 
-        A table of `parameter`, `shift` (the Kolmogorov distance) and `barely_moved`.
+        A table of `parameter`, `shift` (the Kolmogorov distance) and `barely_moved`. `only_with`
+        names those with which it is identified only in combination.
         """
         return self.findings.prior_shift.copy()
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sirest.analysis import channels, decomposition, responses
+from sirest.analysis import channels, checks, decomposition, responses
 from sirest.analysis.horizons import either
 from sirest.analysis.sample import Sample
 from sirest.common.arrays import Floats
@@ -361,6 +361,13 @@ class Problem(Specification):
         draws, single = self._draws(point)
         values = self.evaluate(draws, precise, available_cores()).values
         return float(values[0]) if single else values
+
+    def prior_predictive(self) -> pd.DataFrame:
+        """Statistics of the data beside those of data simulated from the priors.
+
+        A table like that of `Fit.predictive_checks`. It needs no estimation.
+        """
+        return checks.prior_predictive(self)
 
     def _at(self, point: Point | ArrayLike) -> Sample:
         draws, single = self._draws(point)

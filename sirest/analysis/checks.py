@@ -13,13 +13,14 @@ from sirest.common.arrays import Floats, Values
 from sirest.common.words import mid_sentence
 from sirest.data.calendar import Calendar
 from sirest.data.observations import Series
+from sirest.inference.specification import Specification
 from sirest.modelling.model import Model
 from sirest.modelling.vocabulary import Range
-from sirest.statespace.engine import simulated_data
+from sirest.statespace.engine import Batch, simulated_data
 
 SURPRISE = 2.0  # standard deviations
 FEWEST_TESTED = 10  # values of a series
-NOTABLE_SHARE = 0.05
+NOTABLE_SHARE, PRIOR_DRAWS = 0.05, 500
 DECISIVE, NOTICEABLE = 0.4, 0.15  # rank correlations of a result with a parameter
 
 
@@ -87,15 +88,16 @@ def _scale(series: Series) -> tuple[int, str]:
     return 1, series.unit if series.transform == "level" else f"log of {series.unit or 'level'}"
 
 
-def predictive(sample: Sample) -> pd.DataFrame:
-    """Statistics of the data beside those of data sets simulated from the posterior.
+def predictive(sample: Sample, batch: Batch | None = None) -> pd.DataFrame:
+    """Statistics of the data beside those of data sets simulated from the sample's draws, or from
+    those of another `batch`.
 
     `p_value` is the share of simulated statistics above the data's; near 0 or 1 is a misfit.
     """
-    rng, rows, units = sample.rng("replicas"), [], []
-    simulated = simulated_data(
-        sample.batch, sample.batch.sample_prior(rng), sample.engine.schedule, rng
-    )
+    rng, rows, units, batch = sample.rng("replicas"), [], [], batch or sample.batch
+    with np.errstate(all="ignore"):
+        simulated = simulated_data(batch, batch.sample_prior(rng), sample.engine.schedule, rng)
+    simulated = simulated[batch.solved]
     for column, series in enumerate(sample.observations.series):
         seen, (factor, unit) = ~np.isnan(series.values), _scale(series)
         for name, statistic in STATISTICS.items() if seen.sum() > 2 else ():
@@ -109,6 +111,15 @@ def predictive(sample: Sample) -> pd.DataFrame:
                 units.append(unit if name in WITH_UNIT else "")
     columns = ["variable", "statistic", "data", "q05", "median", "q95", "p_value"]
     return sample.with_units(pd.DataFrame(rows, columns=columns), units)
+
+
+def prior_predictive(problem: Specification) -> pd.DataFrame:
+    """Over the prior's draws that have a solution."""
+    sample = Sample(problem.engine, {}, PRIOR_DRAWS, problem.sampler.seed)
+    draws = problem.prior.sample(sample.rng("prior"), sample.size)
+    with np.errstate(all="ignore"):
+        batch = sample.under(dict(zip(problem.parameters, draws.T, strict=True)))
+    return predictive(sample, batch)
 
 
 def moments(sample: Sample) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from sirest.common.arrays import Values
+from sirest.common.arrays import Floats, Values
 from sirest.modelling.prior import Prior
 
 BARELY_MOVED = 0.15  # largest gap between the prior's and the posterior's distribution functions
@@ -25,15 +25,17 @@ def prior_shift(priors: Mapping[str, Prior], draws: Values) -> pd.DataFrame:
     return table.assign(barely_moved=table["shift"] < BARELY_MOVED)
 
 
-def barely_informed(priors: Mapping[str, Prior], draws: Values) -> set[str]:
-    """The parameters that the data barely move or barely narrow.
-
-    In normal scores, Φ⁻¹(prior cdf), a prior has a standard deviation of one.
-    """
-    unmoved = set(prior_shift(priors, draws).query("barely_moved")["parameter"])
-    scores = {
+def normal_scores(priors: Mapping[str, Prior], draws: Values) -> dict[str, Floats]:
+    """Φ⁻¹(prior cdf), in which a prior has a standard deviation of one."""
+    return {
         n: ndtri(np.clip(p.cdf(np.asarray(draws[n])), 1e-9, 1 - 1e-9)) for n, p in priors.items()
     }
+
+
+def barely_informed(priors: Mapping[str, Prior], draws: Values) -> set[str]:
+    """The parameters that the data barely move or barely narrow."""
+    unmoved = set(prior_shift(priors, draws).query("barely_moved")["parameter"])
+    scores = normal_scores(priors, draws)
     return unmoved | {
         n for n, each in scores.items() if each.std() > BARELY_NARROWED and abs(each.mean()) < 1
     }

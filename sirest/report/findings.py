@@ -9,13 +9,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from sirest.analysis import channels, checks, decomposition, learning, responses, totals
+from sirest.analysis import channels, checks, decomposition, learning, responses, shape, totals
 from sirest.analysis.counterfactual import Counterfactual, behaviour_held, counterfactual
 from sirest.analysis.decomposition import Contributions
 from sirest.analysis.exact import exact_check
 from sirest.analysis.plan import active
 from sirest.analysis.sample import Sample, bands
-from sirest.common.arrays import Floats
+from sirest.common.arrays import Floats, Ints
 from sirest.common.errors import NotMeaningful
 from sirest.inference.correction import ExactCheck
 from sirest.inference.sampler import Posterior
@@ -198,7 +198,34 @@ class Findings(Sample):
 
     @cached_property
     def prior_shift(self) -> pd.DataFrame:
-        return learning.prior_shift(self.priors, self.draws)
+        partners = {
+            name: " ".join(other for other in each if other != name)
+            for each in self.tied
+            for name in each
+        }
+        table = learning.prior_shift(self.priors, self.draws)
+        return table.assign(only_with=[partners.get(name, "") for name in table["parameter"]])
+
+    @cached_property
+    def _unbounded(self) -> Floats:
+        return self.problem.prior.unbound(self.posterior.draws.reshape(-1, len(self.priors)))
+
+    @cached_property
+    def mode_labels(self) -> Ints:
+        """Of all the posterior's draws."""
+        return shape.mode_labels(self._unbounded, self.rng("modes"))
+
+    @cached_property
+    def separate_modes(self) -> pd.DataFrame:
+        return shape.separate_modes(pd.DataFrame(self.draws), self._unbounded, self.mode_labels)
+
+    @cached_property
+    def tied(self) -> list[list[str]]:
+        return shape.tied(self.priors, pd.DataFrame(self.draws)[self.mode_labels == 0])
+
+    @cached_property
+    def prior_predictive(self) -> pd.DataFrame:
+        return checks.prior_predictive(self.problem)
 
     @cached_property
     def predictive(self) -> pd.DataFrame:

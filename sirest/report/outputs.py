@@ -106,7 +106,9 @@ def _tables(findings: Findings) -> dict[str, bytes]:
         "moments": findings.moments,
         "modes": findings.modes,
         "prior_shift": findings.prior_shift,
+        "separate_modes": findings.separate_modes,
         "predictive": findings.predictive,
+        "prior_predictive": findings.prior_predictive,
         "innovations": findings.innovations,
         "innovation_tests": findings.innovation_tests,
     }

@@ -77,6 +77,7 @@ def page(findings: Findings, files: Mapping[str, bytes]) -> str:
         moments=None if isinstance(moments, str) else _readable(moments, findings),
         tests=_tests(findings),
         predictive=_readable(findings.predictive, findings),
+        prior_predictive=_readable(findings.prior_predictive, findings),
         fixed=pd.DataFrame(
             [(name, problem.specs[name].label, value) for name, value in fixed.items()],
             columns=["Parameter", "Meaning", "Value"],

@@ -9,15 +9,17 @@ from sirest.analysis import totals
 from sirest.analysis.assumptions import of_the_model
 from sirest.analysis.checks import SURPRISE, sensitive_to
 from sirest.analysis.counterfactual import Counterfactual
+from sirest.analysis.shape import APART
 from sirest.common.periods import MONTH, WEEK
 from sirest.common.words import joined, mid_sentence
+from sirest.inference.ensemble import LARGEST_K
 from sirest.modelling.reporting import Total
 from sirest.report.findings import Findings, source_label
 from sirest.report.style import sentence_case
 from sirest.report.text import as_supported, rough
 from sirest.report.verdict import verdict
 
-CONFIDENT = 0.95
+CONFIDENT, MOST_NAMED = 0.95, 4
 
 
 def _ranged(middle: float, low: float, high: float, unit: str, whole: float | None = None) -> str:
@@ -201,11 +203,37 @@ def _policy(findings: Findings) -> list[str]:
     return [sentence]
 
 
+def _separate_modes(findings: Findings) -> list[str]:
+    """Each by its medians of the parameters that set the modes apart most."""
+    table = findings.separate_modes
+    if (count := table["mode"].max()) == 1:
+        return []
+    apart = table.groupby("parameter", sort=False)["distance"].max().nlargest(MOST_NAMED)
+    names = apart.index[: max((apart > APART).sum(), 1)]
+    modes = [
+        f"one with {rows['probability'].iloc[0]:.{int(rows['probability'].iloc[0] < 0.01)}%} has "
+        + joined([f"{name} near {rough(rows['median'][name], digits=2)}" for name in names])
+        for _, rows in table.set_index("parameter").groupby("mode")
+    ]
+    return [
+        f"The posterior has {count} separate modes, which a median and an interval can hide: "
+        f"{'; '.join(modes)}."
+    ]
+
+
+def _tied(findings: Findings) -> list[str]:
+    return [
+        f"The data identify {joined(each)} only in combination, so each one's own estimate rests "
+        "on the priors."
+        for each in findings.tied
+    ]
+
+
 def found(findings: Findings) -> list[str]:
     """Where a model has channels, they say more than the shares of its shocks."""
     movement = _drivers(findings) if findings.channels is None else _channels(findings)
     said = [*movement, *_quantities(findings), *_scenarios(findings), *_policy(findings)]
-    return [*said, *findings.withheld]
+    return [*said, *_separate_modes(findings), *_tied(findings), *findings.withheld]
 
 
 def headline(findings: Findings) -> list[str]:
@@ -246,12 +274,18 @@ def cautions(findings: Findings) -> list[str]:
         )
     if unmoved := list(findings.prior_shift.query("barely_moved")["parameter"]):
         sentences.append(f"The data barely move {joined(unmoved)} from the prior.")
-    misfits = [
-        f"the {row.statistic} of {mid_sentence(model.variables[row.variable].label)}"
-        for row in findings.predictive.itertuples()
-        if not 0.025 <= row.p_value <= 0.975
-    ]
-    if misfits:
-        sentences.append(f"Data simulated from the posterior rarely match {joined(misfits)}.")
+    for source, table in (("posterior", findings.predictive), ("prior", findings.prior_predictive)):
+        misfits = [
+            f"the {row.statistic} of {mid_sentence(model.variables[row.variable].label)}"
+            for row in table.itertuples()
+            if not 0.025 <= row.p_value <= 0.975
+        ]
+        if misfits:
+            sentences.append(f"Data simulated from the {source} rarely match {joined(misfits)}.")
+    if (k := findings.posterior.pareto_k or 0) > LARGEST_K:
+        sentences.append(
+            f"The evidence's importance weights have a heavy tail (Pareto k {k:.2f}), so its "
+            "standard error may be too small."
+        )
     lost = findings.posterior.rejections.described(findings.posterior.likelihood_calls)
     return sentences + _surprises(findings) + findings.range_warnings + lost
