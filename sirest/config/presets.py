@@ -56,6 +56,7 @@ FROM_THE_MODE: dict[str, float | str] = {
     "components": 3,
     "min_ess": 1000,
     "exact_below": 0.8,
+    "max_missed": 0.02,  # mending a smaller gap would take several times as long
     "start": "mode",
 }
 PRESETS = {

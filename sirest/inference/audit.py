@@ -5,7 +5,7 @@ or a tail that all of them cut.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +16,7 @@ from sirest.inference import peaks
 from sirest.inference.composite import combined
 from sirest.inference.ensemble import LARGEST_K, Ensemble, pareto_k
 from sirest.inference.mixture import Mixture
-from sirest.inference.tails import CELLS, OUTER, Tail
+from sirest.inference.tails import CELLS, Tail
 from sirest.inference.target import Target
 
 SCREENING, CLIMBING, WALKING = (
@@ -29,20 +29,22 @@ FEW, MOST_SCREENED = 7, 30_000
 UNDERRATED = 10.0  # posterior over proposal, above which a point is not yet known
 NEGLIGIBLE, HOPELESS = 0.002, 30.0  # a share of the posterior; and a log density, below the draws'
 MOST_PEAKS = 8
-MEASURED_WITH = (300, 1000)  # draws. One lucky weight may sway the first measurement.
-WALKERS, STEPS, FEWEST_TAILS = 32, 2, 2
-DRIFT, ERRORS = 0.07, 3.0  # a rise in a tail's outer share must pass both
+MEASURED_WITH = (300, 1000)  # draws
+WALKERS, FEWEST_TAILS = 40, 2
+DOUBTFUL, SURE = 2.3, 3.5  # standard errors of a tail's drift
 
 
 @dataclass(frozen=True, eq=False)
 class Gaps:
     """What the draws lack: `peaks`, as components; and `tails`, as (index, sign). If the
-    importance weights are `heavy`, they lack something that cannot be named.
+    importance weights are `heavy`, they lack something that cannot be named. `tolerated` is the
+    mass that is missing, but too slight to be worth adding.
     """
 
     peaks: Mixture | None = None
     tails: list[tuple[int, int]] = field(default_factory=list)
     heavy: bool = False
+    tolerated: float = 0.0
 
     def __bool__(self) -> bool:
         return bool(self.peaks or self.tails or self.heavy)
@@ -59,12 +61,16 @@ class Gaps:
 
 @dataclass(frozen=True, eq=False)
 class Audit:
-    """Of the `ensembles`, whose draws are each worth `efficiency` independent ones."""
+    """Of the `ensembles`, whose draws are each worth `efficiency` independent ones. Its budget is a
+    part of so many `calls`. Gaps with less mass than `max_missed` are tolerated.
+    """
 
     target: Target
     ensembles: list[Ensemble]
     efficiency: float
     rng: np.random.Generator
+    calls: int = 0
+    max_missed: float = NEGLIGIBLE
 
     @cached_property
     def draws(self) -> Floats:
@@ -91,10 +97,6 @@ class Audit:
     @cached_property
     def _usual_weight(self) -> float:
         return max(float(np.quantile(self._own_weights, 0.99)), math.log(UNDERRATED))
-
-    @property
-    def _calls(self) -> int:
-        return sum(each.calls for each in self.ensembles)
 
     def _log_weights(self, z: Floats, log_posterior: Floats) -> Floats:
         """Under the proposal that underrates each point most, as a multiple of its mean weight."""
@@ -132,13 +134,14 @@ class Audit:
                 odds.append(math.exp(min(mass, 50)) - 2 * np.mean(ratios > math.log(UNDERRATED)))
         return max(odds)
 
-    def missed_peaks(self) -> Mixture | None:
+    def _peaks(self) -> list[Mixture]:
+        """Those that climbs reach, and the draws do not."""
         target, rng, size = self.target, self.rng, self.draws.shape[1]
-        budget = CLIMBING * self._calls
+        budget = CLIMBING * self.calls
         each_step = 2 * size + len(peaks.LENGTHS)
         count = int(np.clip(budget / (USUAL_CLIMB * each_step), FEWEST_STARTS, MOST_STARTS))
         dense = 1 + (FEW / size) ** 2  # only among few parameters can a screen find a needle
-        screened = int(np.clip(dense * SCREENING * self._calls / 2, 4 * count, MOST_SCREENED))
+        screened = int(np.clip(dense * SCREENING * self.calls / 2, 4 * count, MOST_SCREENED))
         best = self.draws[self._log_posterior.argmax()]
         starts = [
             peaks.scanned_starts(target, best, rng)[: count // 2],
@@ -150,38 +153,49 @@ class Audit:
         budget = max(budget, 2 * USUAL_CLIMB * each_step * FEWEST_STARTS)
         ends = peaks.climbed(target, np.vstack(starts)[:count], root, self._is_known, budget)
         spread = target.prior.unbound(target.prior.sample(rng, 400)).std(axis=0)
-        tried, missed = list[Mixture](), list[Mixture]()
+        found = list[Mixture]()
         for z, value, scales in zip(*ends, strict=True):
-            if value < self._floor - HOPELESS or len(tried) == MOST_PEAKS:
+            if value < self._floor - HOPELESS or len(found) == MOST_PEAKS:
                 break
-            if not any(_is_near(z, each) for each in tried):
-                tried.append(peaks.laplace(target, z, value, scales[:, None] * root.T, spread))
-                odds = (self._missed_odds(tried[-1], count) for count in MEASURED_WITH)
-                missed += tried[-1:] * all(each > NEGLIGIBLE for each in odds)
-        found = combined(missed, np.ones(len(missed))) if missed else None
-        assert isinstance(found, Mixture | None)
+            if not any(_is_near(z, each) for each in found):
+                found.append(peaks.laplace(target, z, value, scales[:, None] * root.T, spread))
         return found
 
+    def missed_peaks(self) -> Gaps:
+        """Each is measured twice, since one lucky weight may sway a measurement."""
+        missed, total = [], 0.0
+        for peak in self._peaks():
+            if (odds := self._missed_odds(peak, MEASURED_WITH[0])) > NEGLIGIBLE:
+                odds = min(odds, self._missed_odds(peak, MEASURED_WITH[1]))
+            if odds > NEGLIGIBLE:
+                missed.append(peak)
+                total += odds
+        if total <= self.max_missed:
+            return Gaps(tolerated=total)
+        found = combined(missed, np.ones(len(missed)))
+        assert isinstance(found, Mixture)
+        return Gaps(found)
+
     def tail(self, index: int, sign: int, walkers: int = WALKERS) -> Tail:
-        """One that holds about a hundred effective draws."""
-        share = float(np.clip(100 / (self.efficiency * len(self.draws)), 0.02, 0.2))
+        """One that holds about 250 effective draws."""
+        share = float(np.clip(250 / (self.efficiency * len(self.draws)), 0.03, 0.25))
         return Tail(self.draws, index, sign, share, self.efficiency, walkers)
 
-    def cut_tails(self) -> list[tuple[int, int]]:
-        """If not all can be tried, those are whose outermost draws have the highest weights."""
+    def cut_tails(self) -> Gaps:
+        """If not all can be tried, those are whose outermost draws have the highest weights. Once
+        one is surely cut, the doubtful ones are mended with it.
+        """
         logs = self._own_weights
         order, few = np.argsort(self.draws, axis=0), max(len(self.draws) // 200, 1)
         doubt = np.concatenate([logs[order[:few]].mean(axis=0), logs[order[-few:]].mean(axis=0)])
-        count = max(int(WALKING * self._calls / (WALKERS * STEPS * CELLS)), FEWEST_TAILS)
-        cut = []
+        count = max(int(WALKING * self.calls / (2 * WALKERS * CELLS)), FEWEST_TAILS)
+        doubtful, mass = [], 0.0
         for side, index in (divmod(int(k), order.shape[1]) for k in np.argsort(-doubt)[:count]):
             tail = self.tail(index, 2 * side - 1)
-            outer = np.mean([tail.step(self.target, self.rng) for _ in range(STEPS)], axis=0)
-            # Neighbouring walkers start alike, so their differences give the noise of the move.
-            noise = np.mean(np.diff(outer) ** 2) / (2 * WALKERS)
-            error = math.sqrt(noise + OUTER * (1 - OUTER) / tail.effective)
-            cut += [(index, 2 * side - 1)] * bool(outer.mean() - OUTER > max(DRIFT, ERRORS * error))
-        return cut
+            lacking, errors = tail.drift(self.target, self.rng)
+            doubtful += [(index, 2 * side - 1)] * (errors > DOUBTFUL)
+            mass += lacking * (errors > SURE)
+        return Gaps(tails=doubtful) if mass > self.max_missed else Gaps(tolerated=mass)
 
     def has_heavy_weights(self) -> bool:
         """Chains that also redraw blocks do not rest on the weights, though their evidence does."""
@@ -190,12 +204,14 @@ class Audit:
         matters = heaviest - total > math.log(NEGLIGIBLE) and self.ensembles[0].share == 1
         return bool(matters and pareto_k(self.ensembles) > LARGEST_K)
 
-    def gaps(self, mixed: bool) -> Gaps:
+    def gaps(self, mixed: bool, climb: bool = True) -> Gaps:
         """The tails mean little while the chains have not `mixed`, or lack a mode."""
         with np.errstate(all="ignore"):
-            if (missed := self.missed_peaks()) or not mixed:
-                return Gaps(missed)
-            return Gaps(None, self.cut_tails(), self.has_heavy_weights())
+            if (found := self.missed_peaks() if climb else Gaps()) or not mixed:
+                return found
+            cut = self.cut_tails()
+            tolerated = found.tolerated + cut.tolerated
+            return replace(cut, heavy=self.has_heavy_weights(), tolerated=tolerated)
 
 
 def _is_near(z: Floats, peak: Mixture) -> bool:

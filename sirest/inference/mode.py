@@ -6,10 +6,12 @@ from sirest.common.arrays import Floats
 from sirest.inference.composite import Composite
 from sirest.inference.ensemble import Ensemble
 from sirest.inference.mixture import Mixture
+from sirest.inference.population import MANY
 from sirest.inference.target import Target
 
 STARTS = 8
 ITERATIONS = 40
+RENEWED = 4  # among many parameters, a Hessian serves for so many steps
 STEP = 1e-3  # of the finite differences, in units of the local spread
 # Towards a mode on a bound, each step gains little less than the last, and none is the final one.
 SETTLED, CRAWLING = 1e-8, 1e-4
@@ -52,16 +54,22 @@ def find_mode(target: Target, ensemble: Ensemble) -> Floats:
 
     best, active = log_posterior(z[:, None])[:, 0], np.arange(len(z))
     last_gain = np.full(len(z), np.inf)
-    for _ in range(ITERATIONS):
-        f = log_posterior(z[active, None] + stencil @ roots[active].mT)
+    hessians = np.empty((len(z), size, size))
+    for iteration in range(ITERATIONS):
+        is_whole = size <= MANY or iteration % RENEWED == 0
+        f = log_posterior(
+            z[active, None] + stencil[: None if is_whole else 2 * size + 1] @ roots[active].mT
+        )
         smooth = np.isfinite(f).all(axis=1)  # false at the edge of the determinate region
         f, active = f[smooth] - f[smooth, :1], active[smooth]
         if not active.size:
             break
         up, down, both = np.split(f[:, 1:], [size, 2 * size], axis=1)
-        hessian = (up + down)[:, None] * unit
-        hessian[:, i, j] = hessian[:, j, i] = both - up[:, i] - up[:, j]
-        curvature, axes = np.linalg.eigh(hessian / STEP**2)
+        if is_whole:
+            hessian = (up + down)[:, None] * unit
+            hessian[:, i, j] = hessian[:, j, i] = both - up[:, i] - up[:, j]
+            hessians[active] = hessian
+        curvature, axes = np.linalg.eigh(hessians[active] / STEP**2)
         # Absolute curvatures make every step point uphill.
         along = axes.mT @ ((up - down) / (2 * STEP))[..., None]
         step = roots[active] @ axes @ (along / np.maximum(np.abs(curvature), 1e-5)[..., None])

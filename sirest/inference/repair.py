@@ -13,7 +13,7 @@ from sirest.inference.mixture import Mixture
 from sirest.inference.target import Target, normalised
 from sirest.inference.warmup import KEPT, Search, fitted, resample
 
-MEASURED_WITH = 8192
+MEASURED_WITH = 4096
 GONE, FLOOR = 1e-5, 0.05  # a region's share at which it is dropped; and its least in the proposal
 PEAK_SHARE, TAIL_SHARE = 0.15, 0.25  # of a region's proposal
 EARLIER_SHARE = 0.3  # of a refitted mixture, so that a refit loses nothing

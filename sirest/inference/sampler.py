@@ -35,7 +35,8 @@ UPDATE_THIN = 2  # an update is for speed, and this still gives several times `m
 DRAWS_PER_EFFECTIVE = 16  # kept draws for each effective draw that is asked for
 DOUBLINGS = 2  # of the chains' length, before a larger warm-up is tried in its place
 REPAIRS = 6  # of one warm-up's proposal, likewise
-EXPLORERS, EXPLORED_STEPS = 200, 5  # in a tail that was cut off
+AUDITED_CALLS = 200_000  # the most of a first round's, of which each audit may add a part
+EXPLORERS, EXPLORED_ROUNDS = 128, 3  # in a tail that was cut off
 
 
 class Checkpoints(Protocol):
@@ -51,7 +52,7 @@ class Posterior:
 
     If it is `corrected`, it comes from reweighting or pseudo-marginal sampling, so it is exact.
     `gaps` says what the last audit found the draws to lack. `pareto_k` is that of the importance
-    weights, if it is known.
+    weights, if it is known. `left_out` is the mass that the audit found missing, and tolerated.
     """
 
     draws: Floats
@@ -66,6 +67,7 @@ class Posterior:
     corrected: bool = False
     gaps: tuple[str, ...] = ()
     pareto_k: float | None = None
+    left_out: float = 0.0
 
 
 def _chains(prior: JointPrior, ensembles: list[Ensemble]) -> Floats:
@@ -174,7 +176,7 @@ class Rounds:
 
         def refitted(search: Search, target: Target, rng: np.random.Generator) -> Search:
             tails = (audit.tail(*each, EXPLORERS) for each in stage.gaps.tails)
-            states = [each.explored(target, EXPLORED_STEPS, rng) for each in tails]
+            states = [each.explored(target, EXPLORED_ROUNDS, rng) for each in tails]
             components = self.settings.components * min(stage.attempt + 2, 4)
             found = np.vstack([audit.draws[:0], *states])
             return repair.with_tails(search, audit.draws, found, components, rng)
@@ -269,10 +271,13 @@ def sample(
                 mixed = bool(agreed and moved_share(draws, settings.walkers) >= MOVED)
                 efficiency = min(max(np.nan_to_num(ess), 100) / draws[..., 0].size, 1)
                 rng = np.random.default_rng([settings.seed, *b"audit", stage.round])
-                audit, gaps = Audit(checker, ensembles, efficiency, rng), Gaps()
+                budget = audit.calls or min(calls, AUDITED_CALLS)
+                audit = Audit(checker, ensembles, efficiency, rng, budget, settings.max_missed)
+                gaps = stage.gaps if stage.cleared else Gaps()
                 is_due = mixed or (not stage.doublings and calls < settings.max_calls)
                 if is_due and not (stage.cleared or is_noisy):
-                    gaps = audit.gaps(mixed)
+                    # A refit for the tails leaves the peaks as the last audit found them.
+                    gaps = audit.gaps(mixed, climb=not stage.gaps.tails)
                     calls = checker.calls + sum(ensemble.calls for ensemble in ensembles)
                     for each in gaps.in_words(names):
                         progress(f"A check finds that {each}")
@@ -289,6 +294,7 @@ def sample(
             return Posterior(
                 draws, mode, table, converged, evidence, evidence_error, calls, updated, rejections,
                 gaps=tuple(gaps.in_words(names)), pareto_k=pareto_k(ensembles),
+                left_out=gaps.tolerated,
             )  # fmt: skip
         finally:
             stop.set()

@@ -18,6 +18,7 @@ class SamplerSettings(Strict):
     min_ess: int = Field(default=2000, ge=100, le=200_000)
     max_r_hat: float = Field(default=1.01, gt=1)
     max_evidence_error: float = Field(default=0.05, gt=0)
+    max_missed: float = Field(default=0.003, gt=0, lt=1)
     max_calls: int = Field(default=20_000_000, ge=1)
     exact_below: float = Field(default=0.5, ge=0, le=1)
     start: Literal["prior", "mode"] = "prior"

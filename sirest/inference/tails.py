@@ -8,7 +8,7 @@ the neck of a funnel. With u the parameter, the others z, and residuals r that s
 The tail is cut into cells. The draw stands for its own cell, a uniform point for each other one,
 and one of them is chosen in proportion to posterior × Jacobian × the cell's width. That is a Gibbs
 step on an extended space (Andrieu, Doucet and Holenstein 2010), so it leaves the posterior within
-the tail as it is. If the draws are right, a tenth of them stay beyond the tail's own 90% point.
+the tail as it is. If the draws are right, as many stay beyond each cell's edge as were there.
 """
 
 from dataclasses import dataclass, replace
@@ -19,11 +19,10 @@ from scipy.special import softmax
 from sirest.common.arrays import Floats
 from sirest.inference.target import Target
 
-OUTER = 0.1  # of the tail
-INNER_EDGES = (0.0, 0.3, 0.55, 0.75, 1 - OUTER)  # its quantiles
-OUTER_EDGES = (1.12, 1.27, 1.45, 1.7, 2.0, 2.5, 3.3, 5.0)  # times the depth of the last of those
+INNER_EDGES = np.array([0.0, 0.3, 0.55, 0.75, 0.87, 0.95])  # quantiles of the tail
+OUTER_EDGES = (1.12, 1.27, 1.45, 1.7, 2.1, 2.8, 4.0)  # times the depth of the last of those
 CELLS = len(INNER_EDGES) + len(OUTER_EDGES) - 1
-FITTED = 3  # times the tail's share of the draws, to which the curve is fitted
+FITTED = 2  # times the tail's share of the draws, to which the curve is fitted
 EVIDENT = 12.0  # χ² of a dependence on the parameter, above which the curve follows it
 
 
@@ -79,23 +78,24 @@ class Tail:
         ordered = draws[np.argsort(-sign * draws[:, index], kind="stable")]
         count = max(int(share * len(draws)), 2)
         self._near = ordered[: FITTED * count]
-        half = ordered[: len(draws) // 2]  # a slow change in spread shows only over a long way
+        self._curve = Curve.fit(self._near, index, sign, efficiency * len(self._near))
+        half = ordered[: len(draws) // 2]
         broad = Curve.fit(half, index, sign, efficiency * len(half))
-        self._widening = broad.widening / broad.scale
-        self._fit(self._near, index, sign, efficiency * len(self._near))
-        self.effective = efficiency * count
+        self._slow_widening = broad.widening / broad.scale
+        self._share, self._effective = share, efficiency * count
         self.walkers = ordered[((np.arange(walkers) + 0.5) * count / walkers).astype(int)]
         inner = np.quantile(sign * ordered[:count, index], INNER_EDGES)
         self._edges = sign * np.append(inner, inner[0] + np.multiply(OUTER_EDGES, np.ptp(inner)))
 
-    def _fit(self, z: Floats, index: int, sign: int, effective: float) -> None:
-        curve = Curve.fit(z, index, sign, effective)
-        widening = np.where(curve.widening, curve.widening, self._widening * curve.scale)
-        self.curve = replace(curve, widening=widening)
+    @property
+    def _curves(self) -> tuple[Curve, Curve]:
+        """A slow change in spread shows only over half of all draws, and a quick one only near."""
+        curve = self._curve
+        return replace(curve, widening=self._slow_widening * curve.scale), curve
 
-    def step(self, target: Target, rng: np.random.Generator) -> Floats:
-        """Move the walkers. The result is each one's probability of ending in the outer part."""
-        curve, z = self.curve, self.walkers
+    def step(self, target: Target, curve: Curve, rng: np.random.Generator) -> Floats:
+        """Move the walkers. The result is each one's probability of ending beyond each edge."""
+        z = self.walkers
         edges = curve.sign * (self._edges - curve.origin) / curve.scale
         own, rows, widths = curve.position(z), np.arange(len(z)), np.diff(edges)
         cell = np.searchsorted(edges, own, side="right") - 1
@@ -107,15 +107,29 @@ class Tail:
         logs = np.maximum(logs + log_jacobians + np.log(widths + 1e-300), -1e300)
         chosen = points[rows, (logs + rng.gumbel(size=u.shape)).argmax(axis=1)]
         self.walkers = np.where(is_inside[:, None], chosen, z)
-        outer = softmax(logs, axis=1)[:, len(INNER_EDGES) - 1 :].sum(axis=1)
-        return np.where(is_inside, outer, cell >= CELLS)
+        beyond = 1 - softmax(logs, axis=1).cumsum(axis=1)[:, : len(INNER_EDGES) - 1]
+        return np.where(is_inside[:, None], beyond, (cell >= CELLS)[:, None])
 
-    def explored(self, target: Target, steps: int, rng: np.random.Generator) -> Floats:
-        """The walkers' states over so many steps, with the curve fitted anew to where they went."""
-        states = []
-        for _ in range(steps):
-            self.step(target, rng)
-            states.append(self.walkers)
-            near = np.vstack([self._near[:: max(len(self._near) // len(self.walkers), 1)], *states])
-            self._fit(near, self.curve.index, self.curve.sign, len(self.walkers))
+    def drift(self, target: Target, rng: np.random.Generator) -> tuple[float, float]:
+        """After a step on each curve: the least mass that the draws lack, and how sure that is.
+
+        That is the largest rise beyond an edge, in standard errors. These cover the draws and the
+        move, whose noise shows in the differences between neighbouring walkers.
+        """
+        *_, beyond = (self.step(target, curve, rng) for curve in self._curves)
+        inside, noise = INNER_EDGES[1:], np.mean(np.diff(beyond, axis=0) ** 2, axis=0) / 2
+        rise = beyond.mean(axis=0) - (1 - inside)
+        errors = rise / np.sqrt(noise / len(beyond) + inside * (1 - inside) / self._effective)
+        at = errors.argmax()
+        return float(self._share * rise[at] / max(inside[at] - rise[at], 0.1)), float(errors[at])
+
+    def explored(self, target: Target, rounds: int, rng: np.random.Generator) -> Floats:
+        """The walkers' states in so many rounds. After each, the curve follows where they went."""
+        states, count = [], len(self.walkers)
+        for _ in range(rounds):
+            for curve in self._curves:
+                self.step(target, curve, rng)
+                states.append(self.walkers)
+            near = np.vstack([self._near[:: max(len(self._near) // count, 1)], *states])
+            self._curve = Curve.fit(near, self._curve.index, self._curve.sign, count)
         return np.vstack(states)

@@ -18,7 +18,11 @@ def convergence(findings: Findings) -> str:
         f"{table['r_hat'].max():.3f}, and the smallest effective sample is {ess.min():,.0f} draws"
     )
     if posterior.converged:
-        return f"The sampler converged: {figures}."
+        slight = (
+            f" Its draws leave out roughly {posterior.left_out:.1%} of the posterior. To sample "
+            "that too, lower max_missed under [sampler]."
+        )
+        return f"The sampler converged: {figures}." + slight * bool(posterior.left_out)
     if posterior.gaps:
         return (
             f"The sampler has NOT converged, so do not rely on these results: "

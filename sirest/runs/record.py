@@ -79,7 +79,7 @@ def describe(problem: Specification) -> dict[str, Any]:
     state keeps its description: what has been added since appears only where it is used.
     """
     observations, model = problem.observations, problem.model
-    later = {"exact_below", "start", "analysed_draws"}
+    later = {"exact_below", "start", "analysed_draws", "max_missed"}
     unused = later - set(problem.sampler.model_dump(exclude_defaults=True))
     added = {
         "inputs": {name: _hashed(path) for name, path in observations.inputs.items()},
@@ -136,6 +136,7 @@ def record_of(
         "exact_check": asdict(check) if check else None,
         "gaps": posterior.gaps,
         "pareto_k": posterior.pareto_k,
+        "left_out": posterior.left_out,
         "lost": asdict(posterior.rejections),
         "mode": dict(zip(problem.parameters, posterior.mode.tolist(), strict=True)),
         "diagnostics": posterior.diagnostics.to_dict("index"),
@@ -331,6 +332,7 @@ def _rebuild(
         record["corrected"],
         tuple(record.get("gaps", ())),
         record.get("pareto_k"),
+        record.get("left_out", 0.0),
     )
     check = ExactCheck(**record["exact_check"]) if record["exact_check"] else None
     return problem, Posterior(draws, mode, diagnostics, *results), check
