@@ -187,3 +187,16 @@ DEVELOPMENT = {
     "against a bound, 6": _of(6, against_bound, 0.05, 0.03, copies=3),
     "heavy tails, 6": _of(6, heavy, 1, 0.01, copies=4),
 }
+# These were first run after that.
+KEPT_ASIDE = {
+    "two narrow modes, 40": _of(40, square, 0.8, -0.8, 0.004),
+    "eight narrow modes, 6": _of(6, square, 1.5, 0.2, 0.02, copies=3),
+    "unequal modes, 5": partial(modes, 5, (0.5, 0.4, 0.1), (0.15, 0.06, 0.1), 11),
+    "unequal modes, 16": partial(modes, 16, (0.95, 0.05), (0.1, 0.12), 12),
+    "far mode, 12": _of(12, square, 0.4, 12),
+    "ridge, 14": _of(14, ridge, 2.0, 0.03, (1, 1.5), (1, 1)),
+    "cubic ridge, 4": _of(4, banana, 3, 0.1),
+    "funnel, 24": _of(24, funnel, 5, 1.2),
+    "against a bound, 30": _of(30, against_bound, 0.0, 0.02, copies=6),
+    "heavy tails, 21": _of(21, heavy, 2, 0.02, copies=5),
+}

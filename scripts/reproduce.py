@@ -19,6 +19,7 @@ from reproduce_lockdowns import first_lockdowns
 from reproduce_models import model_files
 from reproduce_places import countries, states_given_a_survey, states_without_surveys
 from reproduce_policy import policy_in_worlds, us_policy
+from reproduce_sampler import hard_posteriors
 from validation import rank_figure, rolling_forecasts, simulation_based_calibration
 
 import sirest
@@ -269,6 +270,7 @@ def parts_of(arguments):
         "lockdowns": partial(first_lockdowns, folder=arguments.lockdowns),
         "spring-2020": partial(spring_2020, places=arguments.places),
         "influenza": partial(influenza, file=arguments.influenza),
+        "sampler": hard_posteriors,
         "answers": answers,
         "models": lambda _: model_files(),
         "scores": scores,
