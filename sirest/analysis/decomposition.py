@@ -1,8 +1,8 @@
 """The historical decomposition: what each shock's innovations did, given the data."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import TypeAlias
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -34,24 +34,31 @@ def grouping(sources: list[str], groups: Groups, model: Model) -> tuple[list[str
 
 @dataclass(frozen=True, eq=False)
 class Contributions:
-    """Draws x periods x variables x sources: of the drawn histories, and of those for means."""
+    """Draws x periods x variables x sources: of the drawn histories, and of those for means. The
+    periods are some of the sample's, from the `first`.
+    """
 
     sample: Sample
     variables: Sequence[str]
     sources: list[str]
     drawn: Floats
     central: Floats
+    first: int = 0
 
     @classmethod
-    def of(cls, sample: Sample, variables: Sequence[str]) -> "Contributions":
+    def pieces(cls, sample: Sample, variables: Sequence[str]) -> Iterator["Contributions"]:
         require_known("variable", variables, sample.model.variables)
         batch, scale = sample.batch, display_scale(sample.batch, variables)[..., None]
-        sources, drawn = batch.contributions(sample.drawn, variables)
-        central = drawn = drawn * scale
+        sources, drawn = batch.contributions_in_pieces(sample.drawn, variables)
+        smoothed, first = None, 0
         if sample.engine.exact and not sample.smoothed_only:
             # The smoothed history is then the mean of all, without the noise of drawing one.
-            central = batch.contributions(batch.smoothed(), variables)[1] * scale
-        return cls(sample, variables, sources, drawn, central)
+            smoothed = batch.contributions_in_pieces(batch.smoothed(), variables)[1]
+        for piece in drawn:
+            piece *= scale
+            central = next(smoothed) * scale if smoothed else piece
+            yield cls(sample, variables, sources, piece, central, first)
+            first += piece.shape[1]
 
     def grouped(self, groups: Groups) -> "Contributions":
         names, membership = grouping(self.sources, groups, self.sample.model)
@@ -60,31 +67,52 @@ class Contributions:
         drawn, central = (
             np.tensordot(parts, membership, 1) for parts in (self.drawn, self.central)
         )
-        return Contributions(self.sample, self.variables, names, drawn, central)
+        return replace(self, sources=names, drawn=drawn, central=central)
 
     def table(self) -> pd.DataFrame:
-        axes = {
-            **self.sample.by_date,
-            "variable": self.variables,
-            "source": self.sources,
-        }
+        periods = slice(self.first, self.first + self.drawn.shape[1])
+        axes = {name: labels[periods] for name, labels in self.sample.by_date.items()}
+        axes |= {"variable": self.variables, "source": self.sources}
         return self.sample.with_units(tidy(axes, mean_and_band(self.drawn, self.central)))
 
-    def shares(self) -> pd.DataFrame:
-        """Each source's share in a variable's movement over the sample: the covariance of its
-        contribution with the whole, over the whole's variance. They add to one; some are negative.
-        """
-        whole = self.drawn.sum(axis=-1)
-        whole -= whole.mean(axis=1, keepdims=True)
-        covariances = np.einsum("dtvs,dtv->dvs", self.drawn, whole)
-        with np.errstate(invalid="ignore"):
+
+class Decomposition(NamedTuple):
+    """By source, and by the model's groups. `shares` has each group's share in a variable's
+    movement over the sample: the covariance of its contribution with the whole, over the whole's
+    variance. They add to one, and some are negative.
+    """
+
+    table: pd.DataFrame
+    grouped: pd.DataFrame
+    shares: pd.DataFrame
+
+    @classmethod
+    def of(cls, sample: Sample, variables: Sequence[str]) -> "Decomposition":
+        """In one pass, so that the draws behind it need not be kept."""
+        tables, grouped, products, sums, origin = [], [], np.zeros(1), np.zeros(1), None
+        for piece in Contributions.pieces(sample, variables):
+            merged = piece.grouped(True)
+            tables.append(piece.table())
+            grouped.append(tables[-1] if merged is piece else merged.table())
             # Not of the smoothed history, in which a shock hardly moves while nothing observes it.
+            whole = merged.drawn.sum(axis=-1)
+            origin = whole[:, :1] if origin is None else origin
+            products = products + np.einsum("dtvs,dtv->dvs", merged.drawn, whole - origin)
+            sums = sums + merged.drawn.sum(axis=1)
+        assert origin is not None
+        mean = sums.sum(axis=-1) / len(sample.calendar) - origin[:, 0]
+        covariances = products - sums * mean[..., None]
+        with np.errstate(invalid="ignore", divide="ignore"):
             columns = mean_and_band(covariances / covariances.sum(axis=-1, keepdims=True))
-        return tidy({"variable": self.variables, "source": self.sources}, columns).dropna()
+        shares = tidy({"variable": variables, "source": merged.sources}, columns).dropna()
+        return cls(
+            pd.concat(tables, ignore_index=True), pd.concat(grouped, ignore_index=True), shares
+        )
 
 
 def decomposition(sample: Sample, variables: Sequence[str], groups: Groups = False) -> pd.DataFrame:
-    return Contributions.of(sample, variables).grouped(groups).table()
+    tables = [each.grouped(groups).table() for each in Contributions.pieces(sample, variables)]
+    return pd.concat(tables, ignore_index=True)
 
 
 def smoothed_paths(sample: Sample) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sirest.analysis import channels, checks, decomposition, learning, responses, shape, totals
 from sirest.analysis.counterfactual import Counterfactual, behaviour_held, counterfactual
-from sirest.analysis.decomposition import Contributions
+from sirest.analysis.decomposition import Decomposition
 from sirest.analysis.exact import exact_check
 from sirest.analysis.plan import active
 from sirest.analysis.sample import Sample, bands
@@ -127,23 +127,20 @@ class Findings(Sample):
         )
 
     @cached_property
-    def _by_source(self) -> list[pd.DataFrame]:
-        """Together, so that the draws behind them need not be kept."""
-        parts = Contributions.of(self, self.headline)
-        grouped = parts.grouped(True)
-        return [parts.table(), grouped.table(), grouped.shares()]
+    def _by_source(self) -> Decomposition:
+        return Decomposition.of(self, self.headline)
 
     @property
     def decomposition(self) -> pd.DataFrame:
-        return self._by_source[0]
+        return self._by_source.table
 
     @property
     def grouped(self) -> pd.DataFrame:
-        return self._by_source[1]
+        return self._by_source.grouped
 
     @property
     def drivers(self) -> pd.DataFrame:
-        return self._by_source[2]
+        return self._by_source.shares
 
     @cached_property
     def channels(self) -> pd.DataFrame | None:

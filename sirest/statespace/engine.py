@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Protocol
@@ -186,7 +186,7 @@ class Batch(ABC):
     """The model at each of `size` draws, of which those that are `solved` can be replayed.
 
     Paths are draws x periods x variables, in the model's own units. Each is a deviation from the
-    `steady` state or, where there is none, from the variable's origin. The last three methods
+    `steady` state or, where there is none, from the variable's origin. The last four methods
     follow from the others; a linear model has shortcuts for them.
     """
 
@@ -267,6 +267,13 @@ class Batch(ABC):
             paths = replay(self, replace(history, innovations=history.innovations * on), variables)
             parts += paths[..., None] * np.append(weights, not on.any())
         return [*shocks, INITIAL], parts
+
+    def contributions_in_pieces(
+        self, history: History, variables: Sequence[str]
+    ) -> tuple[list[str], Iterator[Floats]]:
+        """The same, a few periods at a time where all would take too much memory."""
+        sources, parts = self.contributions(history, variables)
+        return sources, iter([parts])
 
     def response(
         self,

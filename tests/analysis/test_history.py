@@ -22,7 +22,8 @@ def test_decomposition_matches_the_reference(us):
 
 def assert_adds_up(sample):
     observations = sample.engine.observations
-    totals = decomposition.Contributions.of(sample, observations.variables).drawn.sum(axis=-1)
+    (whole,) = decomposition.Contributions.pieces(sample, observations.variables)
+    totals = whole.drawn.sum(axis=-1)
     for column, series in enumerate(observations.series):
         for t in np.flatnonzero(~np.isnan(series.values)):
             weights = (
@@ -115,3 +116,15 @@ def test_a_parameter_that_cannot_matter_is_flagged_as_unmoved():
     )
     flags = sirest.estimate(problem).prior_shift().set_index("parameter")["barely_moved"]
     assert list(flags[flags].index) == ["rho_alpha"]
+
+
+def test_a_decomposition_in_pieces_is_the_same(monkeypatch):
+    problem = sirest.Problem.preset("us", measurement_error={"consumption": 0.01})
+    sample = Sample(problem.engine, POINT, 20)
+    whole = decomposition.Decomposition.of(sample, sample.headline)
+    monkeypatch.setattr("sirest.statespace.linear.engine.VALUES_A_PIECE", 3000)
+    assert len(list(decomposition.Contributions.pieces(sample, sample.headline))) > 5
+    for one, other in zip(
+        whole, decomposition.Decomposition.of(sample, sample.headline), strict=True
+    ):
+        pd.testing.assert_frame_equal(one, other, rtol=1e-9)

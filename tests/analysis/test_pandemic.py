@@ -72,7 +72,7 @@ def test_figures_over_the_posterior_match_the_reference(pandemic_fit):
 
 def test_parts_add_up_for_every_draw_and_nothing_is_negative(pandemic_fit):
     sample = pandemic_fit.findings
-    for parts in (Contributions.of(sample, sample.headline), channels.contributions(sample)):
+    for parts in (*Contributions.pieces(sample, sample.headline), channels.contributions(sample)):
         whole = sample.paths(parts.variables)
         assert (
             np.abs(parts.drawn.sum(axis=-1) - whole) < 1e-8 * np.maximum(np.abs(whole), 1)

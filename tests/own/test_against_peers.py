@@ -8,7 +8,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import sirest
 from sirest import Eq, Prior, Problem
-from sirest.analysis.decomposition import Contributions
+from sirest.analysis.decomposition import decomposition
 from sirest.analysis.sample import Sample
 from sirest.cli.model_file import load_model
 from tests.helpers import ERRORS, ROOT
@@ -172,9 +172,7 @@ def test_bands_of_a_decomposition_hold_the_true_parts_nine_times_in_ten():
         slow = np.convolve(e, 0.9 ** np.arange(140))[100:140]
         y = slow + f[100:] + 0.5 * f[99:-1] + 0.5 * rng.normal(size=40)
         problem = Problem.from_series(model, {"y": by_week(y)}, SIZE, errors={"y": 0.5})
-        table = (
-            Contributions.of(Sample(problem.engine, {}, 300), ["y"]).table().query("source == 'e'")
-        )
+        table = decomposition(Sample(problem.engine, {}, 300), ["y"]).query("source == 'e'")
         truth = np.convolve(e[100:], 0.9 ** np.arange(40))[:40]
         inside.append(((table["q05"] <= truth) & (truth <= table["q95"])).mean())
     assert np.mean(inside) == pytest.approx(0.9, abs=ERRORS * np.std(inside) / np.sqrt(40))

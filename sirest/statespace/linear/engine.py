@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from sirest.common.arrays import Floats, Numbers, Values
+from sirest.common.arrays import Floats, Values
 from sirest.common.errors import InputError, SolveError, require_known
 from sirest.data.observations import Observations, Series
 from sirest.modelling.model import Model
@@ -16,13 +17,22 @@ from sirest.modelling.vocabulary import ERROR
 from sirest.solve.linear import LinearModel, Solution, reference
 from sirest.solve.outcomes import Evaluation, Rejection
 from sirest.solve.steady import elsewhere, is_steady
-from sirest.statespace.engine import INITIAL, MEASUREMENT, Batch, Engine, History, require_paths
+from sirest.statespace.engine import (
+    INITIAL,
+    MEASUREMENT,
+    Batch,
+    Engine,
+    History,
+    replay,
+    require_paths,
+)
 from sirest.statespace.linear.singular import require_separate_series
 from sirest.statespace.linear.smoother import Smoother
 from sirest.statespace.linear.system import StateSpace, apply, propagate, stationary_covariance
 from sirest.statespace.linear.vague_start import from_vague_start
 from sirest.statespace.measurement import Measurement
 
+VALUES_A_PIECE = 8_000_000  # of a decomposition
 BATCH = 1024  # keeps a batch's arrays in the processor's cache
 
 
@@ -197,15 +207,12 @@ class LinearBatch(Batch):
     def forecast_errors(self) -> tuple[Floats, Floats]:
         return self.smoother.forecast_errors(self.space.data)
 
-    def _run(self, history: History, instruments: Numbers = 1.0) -> Floats:
+    def states(self, history: History) -> Floats:
         pushes = history.innovations @ self.solution.impact.mT
         if self.engine.linear.instruments:
-            paths = instruments * self.engine.instruments(self.exogenous, history.periods)
+            paths = self.engine.instruments(self.exogenous, history.periods)
             pushes += paths @ self.solution.pushes.mT
         return propagate(self.solution.transition, history.initial, pushes)
-
-    def states(self, history: History) -> Floats:
-        return self._run(history)
 
     def loading(self, variables: Sequence[str]) -> Floats:
         """Draws x variables x states."""
@@ -233,25 +240,44 @@ class LinearBatch(Batch):
         return (data[:, seen] - fitted @ weights.T) @ np.linalg.solve(weights @ weights.T, weights)
 
     def contributions(self, history: History, variables: Sequence[str]) -> tuple[list[str], Floats]:
-        """Effects add up here, so each source is run alone. With its error a series is the data."""
-        engine, loading = self.engine, self.loading(variables).mT
-        given = [name for name, _ in engine.linear.instruments]
-        sources, parts = [*engine.shocks, *dict.fromkeys(given), INITIAL], []
-        for index, source in enumerate(sources):
-            alone = History(
-                history.initial * (index == len(sources) - 1),
-                history.innovations * (np.arange(len(engine.shocks)) == index),
-            )
-            on = np.array([index >= len(engine.shocks) and name == source for name in given])
-            parts.append(self._run(alone, on) @ loading)
+        sources, pieces = self.contributions_in_pieces(history, variables)
+        return sources, np.concatenate(list(pieces), axis=1)
+
+    def contributions_in_pieces(
+        self, history: History, variables: Sequence[str]
+    ) -> tuple[list[str], Iterator[Floats]]:
+        """Effects add up here, so each source has a state of its own. With its error, a series is
+        the data.
+        """
+        engine, solution, loading = self.engine, self.solution, self.loading(variables)
+        given, shocks = [name for name, _ in engine.linear.instruments], len(engine.shocks)
+        sources = [*engine.shocks, *dict.fromkeys(given), INITIAL]
         noisy = [s for s in engine.observations.series if engine.active(ERROR + s.variable)]
-        if noisy := [series for series in noisy if series.variable in variables]:
-            whole, errors = np.sum(parts, axis=0), np.zeros(parts[0].shape)
-            for series in noisy:
-                column = list(variables).index(series.variable)
-                errors[..., column] = self._error_path(series, whole[..., column])
-            sources, parts = [*sources, MEASUREMENT], [*parts, errors]
-        return sources, np.stack(parts, axis=-1)
+        noisy = [series for series in noisy if series.variable in variables]
+        errors = replay(self, history, variables) if noisy else np.empty(0)
+        for column, name in enumerate(variables) if noisy else ():
+            series = next((each for each in noisy if each.variable == name), None)
+            errors[..., column] = self._error_path(series, errors[..., column]) if series else 0.0
+        paths = engine.instruments(self.exogenous, history.periods) if given else np.empty(0)
+        owners = np.equal.outer(given, sources[shocks:-1]) if given else np.empty(0)
+        shape = (self.size, len(variables), len(sources) + bool(noisy))
+
+        def pieces() -> Iterator[Floats]:
+            state = np.zeros((*history.initial.shape, len(sources)))
+            state[..., -1], periods = history.initial, len(history.periods)
+            for first in range(0, periods, step := max(VALUES_A_PIECE // math.prod(shape), 1)):
+                piece = np.empty((self.size, min(step, periods - first), *shape[1:]))
+                for t in range(first, first + piece.shape[1]):
+                    state = solution.transition @ state
+                    state[..., :shocks] += solution.impact * history.innovations[:, t, None]
+                    if given:
+                        state[..., shocks:-1] += (solution.pushes * paths[t]) @ owners
+                    piece[:, t - first, :, : len(sources)] = loading @ state
+                if noisy:
+                    piece[..., -1] = errors[:, first : first + step]
+                yield piece
+
+        return sources + [MEASUREMENT] * bool(noisy), pieces()
 
     def response(
         self,

@@ -1,13 +1,198 @@
 """The disturbance and simulation smoothers, for a batch of draws.
 
 Observations are taken one at a time (Durbin and Koopman 2012, sections 4.5 and 6.4), in the symbols
-of `kalman`. The gains do not depend on the data, so they are found once and serve every data set.
+of `kalman`. Each draw's gains are found and used before the next one's, so memory does not grow
+with the draws. The state here is the model's own, followed by the running sums.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from sirest.common.arrays import Floats
-from sirest.statespace.linear.system import StateSpace, apply
+from sirest.common.arrays import Bools, Floats, Ints
+from sirest.kernels.lanes import helper, kernel
+from sirest.kernels.threads import in_threads
+from sirest.statespace.linear.system import StateSpace
+
+DRAWS_A_JOB = 128
+PASSES = 2  # shock sizes span many orders of magnitude; smoothing what is left recovers lost digits
+
+
+class Gains(NamedTuple):
+    """Of one draw: each period's transition; and by period and series, each observation's design
+    row, gain and variance.
+    """
+
+    transitions: Floats
+    designs: Floats
+    gains: Floats
+    variances: Floats
+
+
+@helper
+def _add_times(target: Floats, factor: float, vector: Floats) -> None:
+    if factor != 0:
+        for i in range(len(vector)):
+            target[i] += factor * vector[i]
+
+
+@helper
+def _dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@helper
+def _times(matrix: Floats, vector: Floats) -> Floats:
+    result = np.zeros(len(matrix))
+    for i in range(len(matrix)):
+        result[i] = _dot(matrix[i], vector)
+    return result
+
+
+@helper
+def _transposed_times(matrix: Floats, vector: Floats) -> Floats:
+    result = np.zeros(matrix.shape[1])
+    for i in range(len(matrix)):
+        _add_times(result, vector[i], matrix[i])
+    return result
+
+
+@helper
+def _fill_system(
+    found: Gains, transition: Floats, design: Floats, plan: Floats, sum_of: Ints
+) -> None:
+    """`plan` holds the schedule's own, keep and carry."""
+    n = len(transition)
+    for t in range(plan.shape[1]):
+        for i in range(n):
+            for j in range(n):
+                found.transitions[t, i, j] = transition[i, j]
+        for s in range(len(design)):
+            for j in range(n):
+                found.designs[t, s, j] = plan[0, t, s] * design[s, j]
+            if sum_of[s] >= 0:
+                row = n + sum_of[s]
+                found.designs[t, s, row], found.transitions[t, row, row] = 1.0, plan[1, t, s]
+                for j in range(n):
+                    found.transitions[t, row, j] = plan[2, t, s] * design[s, j]
+
+
+@helper
+def _fill_gains(found: Gains, start: Floats, impact: Floats, errors: Floats, seen: Bools) -> None:
+    """An observation gives F = Z P Z' + H, K = P Z' / F and P ← P − K Z P; a transition gives
+    P ← T P T' + R R'.
+    """
+    n, size = len(start), found.transitions.shape[1]
+    covariance, moved, noise = (
+        np.zeros((size, size)),
+        np.zeros((size, size)),
+        np.zeros((size, size)),
+    )
+    for i in range(n):
+        for j in range(n):
+            covariance[i, j], noise[i, j] = start[i, j], _dot(impact[i], impact[j])
+    for t in range(len(seen)):
+        for s in range(seen.shape[1]):
+            if seen[t, s]:
+                cross = _transposed_times(covariance, found.designs[t, s])
+                found.variances[t, s] = _dot(found.designs[t, s], cross) + errors[s] ** 2
+                for i in range(size):
+                    found.gains[t, s, i] = cross[i] / found.variances[t, s]
+                    _add_times(covariance[i], -found.gains[t, s, i], cross)
+        for _ in range(2):  # each multiplies by T, and transposes
+            moved.fill(0.0)
+            for i in range(size):
+                for j in range(size):
+                    _add_times(moved[i], found.transitions[t, i, j], covariance[j])
+            for i in range(size):
+                for j in range(size):
+                    covariance[i, j] = moved[j, i]
+        for i in range(size):
+            for j in range(size):
+                covariance[i, j] = (moved[i, j] + moved[j, i]) / 2 + noise[i, j]
+
+
+@helper
+def _fill_errors(found: Gains, data: Floats, seen: Bools, errors: Floats) -> None:
+    mean = np.zeros(found.transitions.shape[1])
+    for t in range(len(seen)):
+        for s in range(seen.shape[1]):
+            if seen[t, s]:
+                errors[t, s] = data[t, s] - _dot(found.designs[t, s], mean)
+                _add_times(mean, errors[t, s], found.gains[t, s])
+        mean = _times(found.transitions[t], mean)
+
+
+@helper
+def _add_smoothed(
+    found: Gains,
+    model: tuple[Floats, Floats, Floats, Floats],
+    seen: Bools,
+    left: Floats,
+    initial: Floats,
+    innovations: Floats,
+) -> None:
+    """Add the mean history given the data that are `left`, and take what it explains from those.
+
+    Backwards from r = 0, a transition gives r ← T' r, and an observation u = v / F - K' r and
+    r ← r + Z' u. An error's mean is then H u, a period's innovations' R' r for the impact R,
+    and the initial state's P T' r for the stationary P.
+    """
+    transition, impact, start, errors = model
+    surprises, more = np.zeros(left.shape), np.zeros(innovations.shape)
+    _fill_errors(found, left, seen, surprises)
+    r = np.zeros(found.transitions.shape[1])
+    for t in range(len(seen) - 1, -1, -1):
+        r = _transposed_times(found.transitions[t], r)
+        for s in range(seen.shape[1] - 1, -1, -1):
+            if seen[t, s]:
+                u = surprises[t, s] / found.variances[t, s] - _dot(found.gains[t, s], r)
+                left[t, s] -= errors[s] ** 2 * u
+                _add_times(r, u, found.designs[t, s])
+        _add_times(more[t], 1.0, _transposed_times(impact, r))
+    before, state = _times(start, _transposed_times(transition, r)), np.zeros(len(r))
+    _add_times(initial, 1.0, before)
+    _add_times(state, 1.0, _times(transition, before))
+    for t in range(len(seen)):
+        _add_times(innovations[t], 1.0, more[t])
+        _add_times(state, 1.0, _times(impact, more[t]))
+        _add_times(left[t], -1.0, _times(found.designs[t], state))
+        state = _times(found.transitions[t], state)
+
+
+@kernel
+def _smooth_batch(
+    plan: Floats,
+    sum_of: Ints,
+    seen: Bools,
+    passes: int,
+    models: tuple[Floats, Floats, Floats, Floats, Floats],
+    data: Floats,
+    first: Floats,
+    second: Floats,
+) -> None:
+    """With `passes`, fill `first` with the initial states (draws x 1 x states) and `second` with
+    the innovations. With none, they get the forecast errors and their variances.
+    """
+    transition, impact, start, errors, design = models
+    (periods, series), size = seen.shape, transition.shape[1] + sum_of.max() + 1
+    rows = (periods, series, size)
+    found = Gains(
+        np.zeros((periods, size, size)), np.zeros(rows), np.zeros(rows), np.zeros(seen.shape)
+    )
+    for draw in range(len(data)):
+        _fill_system(found, transition[draw], design[draw], plan, sum_of)
+        _fill_gains(found, start[draw], impact[draw], errors[draw], seen)
+        model, left = (transition[draw], impact[draw], start[draw], errors[draw]), data[draw].copy()
+        for _ in range(passes):
+            _add_smoothed(found, model, seen, left, first[draw, 0], second[draw])
+        if not passes:
+            _fill_errors(found, left, seen, first[draw])
+            for t in range(periods):
+                _add_times(second[draw, t], 1.0, found.variances[t])
 
 
 class Smoother:
@@ -16,85 +201,37 @@ class Smoother:
     """
 
     def __init__(self, space: StateSpace) -> None:
-        self.space = space
-        plan, impact = space.schedule, space.solution.impact
-        draws, self._n, _ = impact.shape
-        self._summed = np.flatnonzero(plan.sum_of >= 0)
-        self._size = self._n + len(self._summed)
+        self.space, self._seen = space, ~np.isnan(space.schedule.data)
 
-        n, noise = self._n, impact @ impact.mT
-        covariance = np.zeros((draws, self._size, self._size))
-        covariance[:, :n, :n] = space.covariance
-        # For each period: (series, design row, gain, variance) of each observation.
-        self._steps: list[list[tuple[int, Floats, Floats, Floats]]] = []
-        for t, row in enumerate(plan.data):
-            self._steps.append([])
-            for s in np.flatnonzero(~np.isnan(row)).tolist():
-                design = np.zeros((draws, self._size))
-                design[:, :n] = plan.own[t, s] * space.design[:, s]
-                design[:, n:] = self._summed == s
-                cross = apply(covariance, design)
-                variance = np.vecdot(design, cross) + space.errors[:, s] ** 2
-                gain = cross / variance[:, None]
-                covariance -= gain[:, :, None] * cross[:, None]
-                self._steps[-1].append((s, design, gain, variance))
-            transition = self._transition(t)
-            covariance = transition @ covariance @ transition.mT
-            covariance = (covariance + covariance.mT) / 2
-            covariance[:, :n, :n] += noise
+    def _filled(self, data: Floats, passes: int, *shapes: tuple[int, ...]) -> list[Floats]:
+        space, plan, draws = self.space, self.space.schedule, len(self.space.errors)
+        solution, table = space.solution, np.array([plan.own, plan.keep, plan.carry])
+        models = solution.transition, solution.impact, space.covariance, space.errors, space.design
+        results = [np.zeros((draws, *shape)) for shape in shapes]
 
-    def _transition(self, t: int) -> Floats:
-        space, plan, n = self.space, self.space.schedule, self._n
-        transition = np.zeros((len(space.errors), self._size, self._size))
-        transition[:, :n, :n] = space.solution.transition
-        for row, s in enumerate(self._summed, start=n):
-            transition[:, row, :n] = plan.carry[t, s] * space.design[:, s]
-            transition[:, row, row] = plan.keep[t, s]
-        return transition
+        def work(rows: slice) -> None:
+            *own, values = (
+                np.array(np.broadcast_to(each, (draws, *each.shape[1:]))[rows], float, order="C")
+                for each in (*models, data.reshape(-1, *self._seen.shape))
+            )
+            first, second = (each[rows] for each in results)
+            _smooth_batch(table, plan.sum_of, self._seen, passes, tuple(own), values, first, second)
+
+        in_threads(work, [slice(k, k + DRAWS_A_JOB) for k in range(0, draws, DRAWS_A_JOB)])
+        return results
 
     def forecast_errors(self, data: Floats) -> tuple[Floats, Floats]:
         """One-step forecast errors and their variances, draws x periods x series."""
-        shape = (len(self.space.errors), *self.space.schedule.data.shape)
-        forecast_errors, variances = np.full(shape, np.nan), np.full(shape, np.nan)
-        mean = np.zeros((shape[0], self._size))
-        for t, steps in enumerate(self._steps):
-            for s, design, gain, variance in steps:
-                forecast_errors[:, t, s] = data[..., t, s] - np.vecdot(design, mean)
-                variances[:, t, s] = variance
-                mean += gain * forecast_errors[:, t, s, None]
-            mean = apply(self._transition(t), mean)
-        return forecast_errors, variances
-
-    def _smooth(self, data: Floats) -> tuple[Floats, Floats, Floats]:
-        """The disturbance smoother: the mean initial state, innovations and measurement errors.
-
-        Backwards from r = 0, a transition gives r ← T' r, and an observation u = v / F - K' r and
-        r ← r + Z' u. An error's mean is then H u, a period's innovations' R' r for the impact R,
-        and the initial state's P T' r for the stationary P.
-        """
-        solution, n = self.space.solution, self._n
-        forecast_errors, _ = self.forecast_errors(data)
-        r = np.zeros((len(forecast_errors), self._size))
-        innovations = np.empty((*forecast_errors.shape[:2], solution.impact.shape[2]))
-        errors = np.zeros(forecast_errors.shape)
-        for t in reversed(range(len(self._steps))):
-            r = apply(self._transition(t).mT, r)
-            for s, design, gain, variance in reversed(self._steps[t]):
-                smoothing_error = forecast_errors[:, t, s] / variance - np.vecdot(gain, r)
-                errors[:, t, s] = self.space.errors[:, s] ** 2 * smoothing_error
-                r += design * smoothing_error[:, None]
-            innovations[:, t] = apply(solution.impact.mT, r[:, :n])
-        initial = apply(self.space.covariance, apply(solution.transition.mT, r[:, :n]))
-        return initial, innovations, errors
+        errors, variances = self._filled(data, 0, self._seen.shape, self._seen.shape)
+        errors[:, ~self._seen] = variances[:, ~self._seen] = np.nan
+        return errors, variances
 
     def mean(self, data: Floats | None = None) -> tuple[Floats, Floats]:
         """Expected values given the data; by default those that were observed."""
-        space = self.space
-        data = space.data if data is None else data
-        initial, innovations, errors = self._smooth(data)
-        # Shock sizes span many orders of magnitude; smoothing what is left recovers lost digits.
-        more = self._smooth(data - space.measure(space.run(initial, innovations)) - errors)
-        return initial + more[0], innovations + more[1]
+        _, states, shocks = self.space.solution.impact.shape
+        data = self.space.data if data is None else data
+        initial, innovations = self._filled(data, PASSES, (1, states), (len(self._seen), shocks))
+        return initial[:, 0], innovations
 
     def draw(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """The simulation smoother (Durbin and Koopman 2002): one draw of each, given the data y.
