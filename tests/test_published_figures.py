@@ -197,65 +197,38 @@ def test_the_backtest_in_five_places():
         shares = [100 * each[f"coverage_{level}"] for each in (ours, theirs) for level in (95, 50)]
         beginning = f"| {period[0].upper()}{period[1:]} | {target.capitalize()} | "
         says(RESULTS, beginning + "# | #% | #% | #%, #% |", ours["relative_wis"], *shares)
-    counts = result("backtest-2023/origins")["status"].value_counts()
-    says(
-        RESULTS,
-        "All # origins converge on a reduced budget, and # of",
-        counts["converged"] + counts["approximate"],
-        counts["approximate"],
-    )
+    statuses = result("backtest-2023/origins")["status"]
+    assert set(statuses) == {"converged"}
+    says(RESULTS, "All # origins converge on a reduced budget", len(statuses))
 
 
-def test_the_whole_pandemic_in_the_us():
-    ever = result("whole-pandemic/smoothed", "variable")
-    ever = ever.loc["ever_infected"].set_index("week_ending")[BAND]
-    for day in pd.to_datetime(["2020-12-19", "2021-06-19", "2021-11-20", "2022-07-30"]):
-        says(RESULTS, f"| {day:%d %B %Y} | #% (#% to #%)", *ever.loc[f"{day:%Y-%m-%d}"])
-    more = -result("whole-pandemic/scenarios", "effect", "scenario").loc["deaths_averted"][RISE]
-    for scenario, words in {
-        "without_vaccines": "`--off vaccinated`",
-        "without_containment": "no containment wedge",
-        "without_either": "vaccinated --off mu`",
-        "vaccines_later": "four weeks later",
-        "vaccines_earlier": "four weeks earlier",
-    }.items():
-        both = more.loc[[scenario, f"{scenario}_held"]].stack() / 1000
-        says(RESULTS, words + " | # (# to #) | # (# to #) |", *both)
-    first = result("whole-pandemic/quantities", "quantity").loc["first_R_t", BAND]
-    says(RESULTS, "`R_t` was # (# to #)", *first)
-    says("README.md", "had # more deaths (# to #)", *more.loc["without_vaccines"])
+def test_the_best_policy_for_the_us():
+    table, rules = result("policy/frontier", "policy"), result("policy/best_policy_rule", "policy")
+
+    def outcome(row):
+        return [row[f"{x}_{band}"] / k for x, k in (("deaths", 1000), ("cost", 1)) for band in BAND]
+
+    done, same = table.loc["What was done"], table.loc["At the same cost"]
+    says(RESULTS, "| What was done | | # (# to #) | # (# to #) |", *outcome(done))
+    for value in (15, 30, 60, 160):
+        row, cuts = table.loc[name := f"A life valued at {value}"], rules.loc[name]
+        cuts = cuts.set_index("cases_per_100000")["activity"][[1, 10, 100]]
+        template = f"| {value} | #%, #%, #% | # (# to #) | # (# to #) | #% |"
+        says(RESULTS, template, *cuts, *outcome(row), 100 * row["chance_better"])
+    says(RESULTS, "a rule saves # lives (# to #)", *(same[f"deaths_saved_{x}"] for x in BAND))
+    implied = done[["value_of_life", "value_of_life_q05", "value_of_life_q95"]]
+    says(RESULTS, "a life worth # years (# to #)", *implied)
+    papers = result("policy/papers")
+    says(RESULTS, "and #% and #% of people die", *papers["dead"][:2])
+    says(RESULTS, "in its week #, and then holds infections down; #%", *papers.iloc[2, [2, 4]])
 
 
-def test_counterfactuals_against_known_truths():
-    table = result("counterfactuals/summary")
-    assert (table["converged"] == table["answers"]).all()
-    for _, row in table.iterrows():
-        ratios = row["earlier":].dropna()
-        beginning = "| {simulator}, {worlds}: {model} | # | # of # |".format(**row)
-        figures = *row[["mean_error", "covered", "answers"]], *ratios
-        says(RESULTS, beginning + " # |" * len(ratios), *figures)
-    aside = table.query("worlds == 'kept aside' and model == 'whole-pandemic'")
-    says("README.md", "hold # of # true", *aside[["covered", "answers"]].sum())
-
-
-def test_the_first_lockdowns():
-    for (_, until), rows in result("lockdowns/earlier").groupby(["place", "until"]):
-        day = f"{pd.Timestamp(until):%d %B %Y}".lstrip("0")
-        says(RESULTS, f"to {day} |" + " # (# to #) |" * 3, *rows[BAND].stack())
-
-
-def test_the_first_weeks_of_an_epidemic():
-    spring, influenza = result("spring-2020/scores"), result("influenza/scores")
-    parts = {
-        f"COVID-19 {series}, {weeks.replace('from 5', '5 to 12')}": rows
-        for (series, weeks), rows in spring.groupby(["series", "weeks"])
-    }
-    for words, rows in (parts | {"Influenza admissions, 1 to 4": influenza}).items():
-        count, columns = rows["outcomes"], ["coverage_90", "width", "error", "error_of_no_change"]
-        means = count @ rows[columns] / count.sum() * [100, 1, 1, 1]
-        says(RESULTS, f"| {words} weeks ahead | # | #% | # | # | # |", count.sum(), *means)
-        assert (rows["converged"] == 1).all()
-    says(RESULTS, "scores.csv) is #%", 100 * spring["coverage_90"].min())
+def test_the_rules_in_their_worlds():
+    for row in result("policy-worlds/summary").query("worlds == 'kept aside'").itertuples():
+        beginning = f"| {row.direction.capitalize()}, {row.value_of_life} |"
+        says(RESULTS, beginning + " # (#) |" * 4, *row[4:])
+    costs = result("policy-worlds/costs").query("worlds == 'kept aside' and value_of_life < 60")
+    assert costs.nlargest(8, "rule")["warned"].all()
 
 
 def test_the_whole_pandemic_against_surveys():
