@@ -1,4 +1,5 @@
 import ast
+import ctypes
 import inspect
 import os
 import re
@@ -7,7 +8,11 @@ import sys
 from collections import Counter
 from graphlib import TopologicalSorter
 
+import numpy as np
+
 import sirest
+from sirest.kernels import cache
+from sirest.kernels.tracing import LANES, Compiled
 from tests.helpers import ROOT
 
 # The order of docs/code.md. `None` stands for the modules at the top of the package.
@@ -116,6 +121,25 @@ def test_compiled_code_is_cached_when_the_install_folder_is_read_only(tmp_path):
         for _ in range(2)
     ]
     assert hits == ["0\n", "1\n"]
+
+
+def test_generated_code_is_cached_and_a_damaged_file_is_compiled_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "_folder", lambda: tmp_path)
+
+    def routine(factor):
+        compiled = Compiled([lambda _, x, *rest: x.__setitem__(0, x[0] * factor)])
+        values = np.ones(LANES)
+        ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(int(compiled.addresses[0]))(
+            0, values.ctypes.data, 0, 0, 0
+        )
+        return values[0]
+
+    assert routine(2.0) == 2
+    (file,) = tmp_path.iterdir()
+    whole, written = file.read_bytes(), file.stat().st_ino
+    assert routine(2.0) == 2 and file.stat().st_ino == written
+    file.write_bytes(whole[:-9])
+    assert (routine(2.0), routine(3.0)) == (2, 3) and file.read_bytes() == whole
 
 
 def test_estimating_and_loading_import_no_plotting_code():

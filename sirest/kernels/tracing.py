@@ -2,7 +2,8 @@
 
 A `Traced` number does no sum; it writes down the vector instruction that would. Running ordinary
 loops over such numbers thus unrolls them for one model, and whatever is multiplied by a known zero
-never appears. LLVM compiles the result in a fraction of a second, so nothing is cached on disk.
+never appears. The instructions are written anew in each process, so they cannot be out of date;
+LLVM's machine code for them is cached.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import NDArray
 
 from sirest.common.arrays import Floats
+from sirest.kernels import cache
 from sirest.kernels.lanes import helper, inlined, intrinsic
 
 LANES = 8  # draws in one vector
@@ -192,10 +194,16 @@ class Compiled:
                 features = binding.get_host_cpu_features().flatten()
             except RuntimeError:  # LLVM cannot tell on every system
                 features = ""
-            machine = binding.Target.from_triple(
-                binding.get_process_triple()
-            ).create_target_machine(binding.get_host_cpu_name(), features, opt=2, jit=True)
-            self._code = binding.create_mcjit_compiler(binding.parse_assembly(str(module)), machine)
+            triple, processor = binding.get_process_triple(), binding.get_host_cpu_name()
+            machine = binding.Target.from_triple(triple).create_target_machine(
+                processor, features, opt=2, jit=True
+            )
+            source = str(module)
+            name = cache.key(source, triple, processor, features, str(binding.llvm_version_info))
+            self._code = binding.create_mcjit_compiler(binding.parse_assembly(source), machine)
+            self._code.set_object_cache(
+                lambda _, code: cache.save(name, code), lambda _: cache.load(name)
+            )
             self._code.finalize_object()
             found = [self._code.get_function_address(f"routine_{i}") for i in range(len(writers))]
         self.addresses = np.array(found, dtype=np.uintp)
