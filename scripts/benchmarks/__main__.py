@@ -23,6 +23,7 @@ PARTS = {
     "update": estimation.update,
     "smets-wouters": large.smets_wouters,
     "sixty-parameters": large.sixty_parameters,
+    "many-series": processes.many_series,
     "command": processes.command,
     "whole-pandemic": processes.whole_pandemic,
     "policy": processes.policy,

@@ -5,6 +5,9 @@ import re
 import shutil
 import sys
 import tempfile
+from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -83,6 +86,32 @@ def random_walk_draws_per_effective(problem, draws):
     return CHAINS * STEPS / worst_ess(diagnose(np.stack(kept, axis=1), problem.parameters))
 
 
+def python_peers(problem, file, point):
+    """The likelihood of each that is installed, as a function of nothing. `dsgelab` reads the same
+    file. `puremacro` has its own form of the model, and adds the log prior.
+    """
+    data = {each.variable: each.source(each.values) for each in problem.observations.series}
+    if find_spec("dsgelab"):
+        peer = (
+            import_module("dsgelab")
+            .from_mod(file)
+            .estimation_problem(data, first_obs=1, presample=0)
+        )
+        agree("dsgelab", peer.log_likelihood(point), problem.log_likelihood(point))
+        yield "dsgelab", partial(peer.log_likelihood, point)
+    if find_spec("puremacro"):
+        theirs = import_module("puremacro.dsge.sw07_marginal").sw07_log_posterior
+        table = import_module("puremacro.dsge.sw07_data").load_sw07_data(
+            "authors", first_obs="1965Q1", last_obs="2004Q4"
+        )
+        values = {
+            n.removeprefix("sigma_"): x for n, x in zip(problem.parameters, point, strict=True)
+        }
+        call = partial(theirs, values, data=table, presample=0, lik_init="stationary")
+        assert np.isfinite(call())
+        yield "puremacro", call
+
+
 def smets_wouters():
     if not (folder := os.environ.get("SIREST_DYNARE_FILES")):
         return show("Set SIREST_DYNARE_FILES to a copy of JohannesPfeifer/DSGE_mod", "")
@@ -98,11 +127,17 @@ def smets_wouters():
         unit = (before + seconds(peer.loglike, 1000)) / 2
         draws = fit.draws.sample(8192, random_state=0).to_numpy()
         timing = beside(constant_filter(problem, draws[0]), problem, draws[:1024])
+        others = {name: seconds(call, 20) for name, call in python_peers(problem, file, draws[0])}
         length = random_walk_draws_per_effective(problem, draws)
     ess, calls = worst_ess(fit.posterior.diagnostics), fit.posterior.likelihood_calls
     show(f"statsmodels, filter alone, {peer.k_states} states", f"{timing.theirs * 1e6:,.0f} µs")
     show("sirest, solve and filter, batched", f"{timing.ours * 1e6:.0f} µs")
     show("  times faster (median; 5% to 95% of repeats)", timing.ratio_with_spread())
+    for name, each in others.items():
+        show(
+            f"{name}, solve and filter",
+            f"{each * 1e6:,.0f} µs, {each / timing.ours:.0f} times ours",
+        )
     show("sirest.estimate on one core", f"{elapsed:.0f} s, {calls:,} likelihoods")
     show("  in statsmodels likelihoods", f"{elapsed / unit:,.0f}")
     show("  converged; effective draws of the worst parameter", f"{fit.converged}; {ess:,.0f}")

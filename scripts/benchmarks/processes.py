@@ -75,7 +75,7 @@ def command():
         report("to the first likelihood, cold: nothing compiled", cold)
         report("to the first likelihood, warm", measure(first, NUMBA_CACHE_DIR=folder))
         measure(first)
-        beside_release(folder, "f91157c")
+        beside_release(folder, "e94b812")
         for options in (["--no-figures"], ["--preset", "pandemic"]):
             measured = measure(COMMAND, "estimate", *options, "--out", Path(folder, options[-1]))
             report(f"sirest estimate {' '.join(options)}", measured)
@@ -99,3 +99,27 @@ def policy():
             measured = measure(COMMAND, "policy", run, "--form", form)
             report(f"sirest policy --form {form}, with a frontier of ten points", measured)
             show("  over the estimation", f"{measured[0] / estimation[0]:.2f}")
+
+
+def many_series():
+    """Every table of a model with as many shocks and series, over 120 periods."""
+    with tempfile.TemporaryDirectory() as folder:
+        for count in (15, 30):
+            names, mod = range(count), Path(folder, f"series_{count}.mod")
+            each = {key: " ".join(f"{key}{i}" for i in names) for key in "ye"}
+            laws = (f"y{i} = rho * y{i}(-1) + 0.05 * y{(i + 1) % count}(-1) + e{i};" for i in names)
+            mod.write_text(
+                f"var {each['y']}; varexo {each['e']}; parameters rho; rho = 0.5;\n"
+                f"model; {' '.join(laws)} end;\n"
+                f"shocks; {' '.join(f'var e{i}; stderr 1;' for i in names)} end;\n"
+                f"varobs {each['y']}; estimated_params; rho, beta_pdf, 0.5, 0.1; end;\n"
+            )
+            data, values = (
+                mod.with_suffix(".csv"),
+                np.random.default_rng(0).normal(size=(120, count)),
+            )
+            np.savetxt(data, values, delimiter=",", header=each["y"].replace(" ", ","), comments="")
+            run = mod.with_suffix("")
+            measure(COMMAND, "estimate", mod, "--data", data, "--no-figures", "--out", run)
+            tables = "import sirest, sys; sirest.load(sys.argv[1]).files(figures=False)"
+            report(f"every table, with {count} shocks and series", measure(tables, run))
