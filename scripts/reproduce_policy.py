@@ -20,7 +20,8 @@ from worlds.policies import Trial
 
 import sirest
 from sirest.analysis.policy.advice import Advice
-from sirest.analysis.policy.question import PolicyOptions, Question
+from sirest.analysis.policy.options import PolicyOptions
+from sirest.analysis.policy.question import Question
 from sirest.estimation import sampled
 from sirest.modelling.experiment import Panel
 from sirest.report import rendering, style

@@ -22,7 +22,7 @@ from sirest.inference.target import Target
 from sirest.report.text import csv
 
 OURS, DEFAULT, DIME = "sirest", "emcee's default move", "DIME"
-SEEDS = {OURS: 10, DEFAULT: 2, DIME: 2}
+SEEDS = {OURS: 10, DEFAULT: 1, DIME: 1}
 MOST_CALLS = 3_000_000
 WALKERS, STEPS, THIN = 128, 1000, 10  # in each of a peer's four ensembles
 POSTERIORS = DEVELOPMENT | KEPT_ASIDE

@@ -19,7 +19,8 @@ from sirest.analysis.forecast import Forecast, forecast
 from sirest.analysis.horizons import either
 from sirest.analysis.policy.best import BestPolicy, best_policy
 from sirest.analysis.policy.frontier import frontier
-from sirest.analysis.policy.question import PolicyOptions, Question
+from sirest.analysis.policy.options import PolicyOptions
+from sirest.analysis.policy.question import Question
 from sirest.analysis.scores import score
 from sirest.analysis.submission import submission
 from sirest.common.errors import InputError, NotMeaningful, require_known

@@ -248,7 +248,8 @@ def policy(
 ) -> None:
     """Find the best policy under a run's posterior, and the frontier around it."""
     from sirest.analysis.policy.advice import Advice
-    from sirest.analysis.policy.question import PolicyOptions, Question
+    from sirest.analysis.policy.options import PolicyOptions
+    from sirest.analysis.policy.question import Question
     from sirest.report import policy_sentences
     from sirest.report.policy_page import POLICY_FILES, policy_outputs
     from sirest.report.verdict import doubts

@@ -142,6 +142,10 @@ class PolicyProblem:
             object.__setattr__(self, name, as_range(getattr(self, name), f"a policy's {name}"))
         if not math.isfinite(self.bounds.high - self.bounds.low):
             raise InputError(f"the instrument {self.instrument} needs two finite bounds.")
+        if self.sees == self.instrument:
+            raise InputError(
+                f"a rule knows its own {self.sees} already. Let it see another variable."
+            )
         if not -1 < self.persistence.low < self.persistence.high < 1:
             raise InputError("the bounds of a rule's persistence must lie between −1 and 1.")
         losses = [*self.costs.values()] if isinstance(self.costs, Mapping) else []

@@ -65,7 +65,7 @@ CONTAINMENT = PolicyProblem(
     per=100_000,
     restatements={
         "activity": Restatement("Cut in activity, %", "cut activity by {}%", cut_in_activity),
-        "policy": Restatement(
+        "policy_index": Restatement(
             "Policy index, 0 to 100", "set the policy index to {}", policy_index, "policy", 100
         ),
     },
@@ -80,8 +80,7 @@ CONTAINMENT = PolicyProblem(
         "lasting harm to the economy do not, and every life has the same value.",
         "Deaths are those of people who are infected by the horizon. A policy that only puts "
         "infections off beyond it counts as saving those lives, as if a cure came then.",
-        "Visitors keep bringing infection in, at a rate that the data do not measure. How low "
-        "cases can be held rests on it.",
+        "Nobody brings infection in from abroad, so it looks easier than it is to hold cases low.",
     ),
 )
 WITH_VACCINES = replace(
@@ -90,4 +89,9 @@ WITH_VACCINES = replace(
     ceiling="admissions",
     rollout=Rollout("vaccinated", 0.7, 30, delay=3),
     ends_with="variant",  # a case then means another risk, so no one rule suits both sides
+    limits=(
+        *CONTAINMENT.limits[:-1],
+        "Visitors keep bringing infection in, at a rate that the data do not measure. How low "
+        "cases can be held rests on it.",
+    ),
 )

@@ -21,6 +21,7 @@ from sirest.report.path_figures import COLOURS
 from sirest.report.policy_sentences import heading
 from sirest.report.scenario_figures import BASELINE, first_shown, mark_periods
 
+CLEAR = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
 WIDE_RANGE = 30  # times, from a count's usual low to its highest, for a scale in logs
 
 
@@ -91,7 +92,9 @@ def frontier(findings: Findings, found: Frontier) -> Figure:
             near = (k for k in labels if np.abs(places[k] - places[index]).max() < 0.04)
             labels.setdefault(next(near, index), []).append(f"{policy.price:,.3g}")
     for index, prices in labels.items():
-        panel.annotate(", ".join(prices), points[index], (5, 5), textcoords="offset points")
+        panel.annotate(
+            ", ".join(prices), points[index], (5, 5), textcoords="offset points", bbox=CLEAR
+        )
     panel.set(xlabel=heading(question.cost), ylabel=heading(harm))
     style.plain_numbers(panel.yaxis)
     style.zero_line_if_near(panel)

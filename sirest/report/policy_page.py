@@ -24,7 +24,12 @@ def _tables(advice: Advice) -> dict[str, pd.DataFrame]:
     if advice.question.options.form == "rule":
         reports = common_reports(advice.policies)
         parts["best_policy_rule"] = {x.label: x.targets(reports) for x in advice.policies}
-    tables = {n: pd.concat(x, names=["policy"]).reset_index("policy") for n, x in parts.items()}
+    tables = {
+        name: pd.concat(each, names=["policy"])
+        .rename(columns={"policy": "policy_value"})  # a model's own variable may have that name
+        .reset_index("policy")
+        for name, each in parts.items()
+    }
     return tables | ({"frontier": advice.frontier.table} if advice.frontier else {})
 
 

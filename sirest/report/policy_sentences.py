@@ -75,13 +75,17 @@ def _cells(question: Question, values: pd.DataFrame) -> dict[str, list[str]]:
 
 
 def _orders(question: Question, values: pd.DataFrame) -> list[str]:
-    """What to do, for each row of values."""
-    orders = [each.order for each in question.restatements.values()]
-    orders = orders or [
-        f"set the {_instrument(question).replace('{', '{{').replace('}', '}}')} to {{}}"
-    ]
-    rows = zip(*_cells(question, values).values(), strict=True)
-    return [", or ".join(map(str.format, orders, row)) for row in rows]
+    """What to do for each row of values, in all the terms in which it can be done."""
+    cells, said = _cells(question, values), []
+    for row in range(len(values)):
+        orders = [
+            each.order.format(cells[each.label][row])
+            for name, each in question.restatements.items()
+            if values[name].iloc[row] <= each.most
+        ]
+        plain = f"set the {_instrument(question)} to {[*cells.values()][-1][row]}"
+        said.append(", or ".join(orders) or plain)
+    return said
 
 
 def _in_words(policy: BestPolicy) -> str:

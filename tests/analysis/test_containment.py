@@ -13,7 +13,8 @@ from worlds import seir
 
 import sirest
 from sirest.analysis.policy.best import best_policy
-from sirest.analysis.policy.question import PolicyOptions, Question
+from sirest.analysis.policy.options import PolicyOptions
+from sirest.analysis.policy.question import Question
 from sirest.analysis.policy.search import COST, HARM
 from sirest.analysis.sample import Sample
 from tests import whole_pandemic_oracle as oracle
@@ -146,6 +147,23 @@ def test_a_path_does_not_let_go_at_the_horizon(early):
     assert best.rival.rule.reaction > 0
     with pytest.raises(sirest.InputError, match="is a path"):
         best.rule(1, 0)
+
+
+@pytest.mark.parametrize("effect", [0.2, -0.2])
+def test_a_run_with_a_policy_index_gets_its_rule_in_those_terms(pandemic, effect):
+    index = pd.Series(0.6, pandemic.observations.dates, name="stringency").where(
+        lambda x: x.index > "2020-03-15", 0
+    )
+    own = dict.fromkeys(["cases", "deaths", "hours"], "bundled")
+    problem = sirest.Problem.preset("pandemic", **own, policy=index, end=JUNE)
+    values = {name: np.full(99, x.quantile(0.5)) for name, x in problem.priors.items()}
+    values |= {"policy_effect": np.full(99, effect), "distancing": np.full(99, 4.0)}
+    best = asked(Sample(problem.engine, values, 99), 160, start="2020-03-01")
+    table, warned = best.rule_table, " ".join(best.warnings)
+    assert "No series measures consumption" in warned and best.plan.window.start == 0
+    assert ("policy_index" in table) == ("would have to pass 100" in warned) == (effect > 0)
+    if effect > 0:
+        assert list(table["policy_index"]) == pytest.approx(list(500 * table["wedge"]))
 
 
 def test_a_rule_is_near_the_best_path_in_the_world_that_made_its_data():

@@ -11,7 +11,8 @@ from scipy.linalg import solve_discrete_are
 import sirest
 from sirest import Eq, InitialState, Loss, Observed, Parameter, PolicyProblem, Variable
 from sirest.analysis.policy.advice import Advice
-from sirest.analysis.policy.question import PolicyOptions, Question
+from sirest.analysis.policy.options import PolicyOptions
+from sirest.analysis.policy.question import Question
 from sirest.analysis.policy.search import Aim, lower_hull
 from sirest.report.policy_page import policy_outputs
 from tests.own.models import SIZE, by_week, small

@@ -12,7 +12,8 @@ from sirest.analysis.counterfactual import Counterfactual, answer
 from sirest.analysis.plan import Edit, Plan
 from sirest.analysis.policy import doubts
 from sirest.analysis.policy.forms import Rule, Rules
-from sirest.analysis.policy.question import Question, option
+from sirest.analysis.policy.options import option
+from sirest.analysis.policy.question import Question
 from sirest.analysis.policy.search import CONFIDENCE, COST, HARM, PEAK, Aim, Optimum
 from sirest.analysis.replay import Replay, replayed
 from sirest.analysis.sample import bands

@@ -120,6 +120,13 @@ def of_range(question: Question, replay: Replay, instrument: Floats) -> list[str
             f"The {mid_sentence(sample.label(problem.instrument))} is at its upper bound of "
             f"{problem.bounds.high:g} in {sample.period.counted(pressed)}."
         )
+    restated = question.restated(np.median(instrument, axis=0))
+    said += [
+        f'"{each.label}" would have to pass {each.most:g} in {sample.period.counted(beyond)}, so '
+        "this policy cannot be carried out in those terms alone."
+        for name, each in question.restatements.items()
+        if (beyond := int((restated[name] > each.most).sum()))
+    ]
     impossible = out_of_range(sample, replay.variables, replay.after, replay.calendar)
     return said + with_advice(sample, impossible)
 

@@ -1,116 +1,42 @@
-"""What is asked of the best policy, checked against one run and put on its calendar."""
+"""One question of policy, with the draws and the optimisers that answer it."""
 
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from numbers import Real
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import sympy
 
-from sirest.analysis.horizons import HORIZONS
-from sirest.analysis.plan import Edit, Plan, timed
 from sirest.analysis.policy.forms import Paths, Rules, signal
+from sirest.analysis.policy.options import (
+    PolicyOptions,
+    checked_number,
+    declared,
+    option,
+    require_declared,
+    require_support,
+    symbolic,
+    timed_policy,
+    with_rollout,
+)
 from sirest.analysis.policy.search import COST, HARM, Aim, Optimiser
 from sirest.analysis.replay import changed_paths, futures
-from sirest.analysis.responses import starting_period
 from sirest.analysis.sample import Sample
 from sirest.common.arrays import Floats, Ints
-from sirest.common.errors import InputError, NotMeaningful, require_known
-from sirest.common.words import joined, mid_sentence
+from sirest.common.errors import InputError, require_known
 from sirest.kernels.formulas import formula
-from sirest.modelling.model import Model
-from sirest.modelling.policy import Expression, Loss, PolicyProblem, Restatement
-from sirest.modelling.scenario import Scenario, When
-from sirest.modelling.symbols import NOW, PARAMETER, dated, datings, written
-from sirest.modelling.vocabulary import Eq
+from sirest.modelling.policy import Loss, Restatement
+from sirest.modelling.symbols import NOW, PARAMETER, dated, datings
 from sirest.statespace.engine import ClosedLoop, Feedback
 
-FORMS, NEXT = ("rule", "path"), "next"
+FORMS = ("rule", "path")
 MOST_TRAINING = 128  # draws, and at most a third of all
 MONEY_FROM = 100  # times the highest price that a frontier shows: more is taken for a slip
 OPEN = np.full((1, 2), np.nan)  # the policy that leaves the model as it is
 Terms: TypeAlias = tuple[float | None, float | None]  # a price of harm, and a limit on it
-
-
-@dataclass(frozen=True)
-class PolicyOptions:
-    """Those that `Fit.best_policy` explains, but for the price and the limit."""
-
-    form: str = "rule"
-    cost: str | None = None
-    start: When = None
-    end: When = None
-    until: When = None
-    max_admissions: float | None = None
-    vaccine_date: When = None
-    consumption_per_person: float | None = None
-
-
-def option(name: str) -> str:
-    return f"{name} (--{name.replace('_', '-')})"
-
-
-def checked_number(name: str, value: object, zero: bool = False) -> float:
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not (is_number and 0 <= (found := float(value)) < math.inf and (zero or found)):  # type: ignore[arg-type]
-        raise InputError(
-            f"{option(name)} must be a number {'from 0 up' if zero else 'above 0'}, not {value!r}."
-        )
-    return found
-
-
-def symbolic(model: Model, label: str, expression: Expression | None) -> sympy.Expr:
-    if expression is None:
-        return sympy.S.Zero
-    found = model.equations_of(lambda x, p: {label: Eq(0, expression(x, p))})[label].right
-    for name, shift in datings(found):
-        if shift or name not in model.variables:
-            raise InputError(
-                f'model {model.name}: "{label}" holds {written(name, shift)}, and may hold only '
-                "parameters and this period's variables. Give that a variable of its own."
-            )
-    return found
-
-
-def declared(sample: Sample) -> PolicyProblem:
-    model = sample.model
-    if not model.initial_state:
-        raise NotMeaningful(
-            f"model {model.name} is linear, so it has no meaningful best policy: its gains and "
-            "costs both grow in proportion to the instrument, without end. For what a stronger "
-            "reaction buys and costs, see trade_off, which `sirest counterfactual` writes."
-        )
-    if not (problem := model.policy):
-        raise NotMeaningful(
-            f"model {model.name} declares no policy problem. Give it a sirest.PolicyProblem as "
-            "its policy."
-        )
-    where = f"the policy problem of model {model.name}"
-    if problem.instrument in model.instruments:
-        raise InputError(
-            f"{where}: {problem.instrument} is a given path, and a policy needs a variable. Add "
-            "one that equals that path, and use it in the other equations."
-        )
-    names = [problem.instrument, problem.sees, *problem.needs, *problem.watched]
-    require_known("variable", [*names, *filter(None, [problem.ceiling])], model.variables, where)
-    if model.variables[problem.instrument].stock:
-        raise InputError(f"{where}: {problem.instrument} is a stock, which no period can choose.")
-    return problem
-
-
-def _require_support(sample: Sample, names: list[str]) -> None:
-    support = sample.support
-    if lacking := list(dict.fromkeys(support.lacking[n] for n in names if n in support.lacking)):
-        series = joined([joined(each, "or") for each in lacking], "and for")
-        options = joined([joined([support.options[n] for n in each], "or") for each in lacking])
-        raise NotMeaningful(
-            f"the best policy is withheld: it rests on data for {series}, and this run has none. "
-            f"Estimate it again with {options}."
-        )
 
 
 class Question:
@@ -124,71 +50,21 @@ class Question:
         self.cost: Loss = problem.costs[cost or next(iter(problem.costs))]
         self.ceiling, self.money = math.inf, None
         if options.max_admissions is not None:
-            self._require(bool(problem.ceiling), "max_admissions", "variable with a ceiling")
+            require_declared(
+                self.whole, bool(problem.ceiling), "max_admissions", "variable with a ceiling"
+            )
             self.ceiling = checked_number("max_admissions", options.max_admissions)
         if options.consumption_per_person is not None:
-            self._require(bool(problem.harm), "consumption_per_person", "harm with a price")
+            require_declared(
+                self.whole, bool(problem.harm), "consumption_per_person", "harm with a price"
+            )
             self.money = checked_number("consumption_per_person", options.consumption_per_person)
         capped = [problem.ceiling] * math.isfinite(self.ceiling)
-        _require_support(whole, [*problem.needs, problem.sees, *capped])
-        self.plan = self._with_rollout(self._timed())
+        require_support(whole, [*problem.needs, problem.sees, *capped])
+        self.plan = with_rollout(
+            whole, problem, timed_policy(whole, problem, options), options.vaccine_date
+        )
         self.people = whole.observations.population or 1.0
-
-    def _require(self, holds: bool, name: str, what: str) -> None:
-        if not holds:
-            raise InputError(
-                f"{option(name)} does not apply: model {self.whole.model.name} declares no {what}."
-            )
-
-    def _timed(self) -> Plan:
-        """A policy that begins after the sample runs for the model's horizon by default."""
-        sample, options, calendar = self.whole, self.options, self.whole.calendar
-
-        def day(position: int) -> When:
-            return calendar.period.labels(calendar.dates_at([position]))[0]
-
-        start, until = options.start, options.until
-        if start is None or str(start) == NEXT:
-            start = day(starting_period(sample, None) if start is None else len(calendar))
-        first = calendar.position_of(start, "start (--from)")
-        if until is None and options.end is not None:
-            is_later = calendar.position_of(options.end, "end (--to)") >= len(calendar)
-            until = options.end if is_later else None
-        elif until is None and first >= len(calendar):
-            until = day(
-                first - 1 + (sample.model.reports.horizon or HORIZONS[sample.period].response)
-            )
-        plan = timed(sample, Scenario(start=start, end=options.end, until=until))[0]
-        if options.end is not None and plan.window.stop > plan.counted.stop:
-            raise InputError(
-                "end (--to) is after until (--until), so its last periods would not count."
-            )
-        window = range(first, min(plan.window.stop, plan.counted.stop))
-        if options.end is None and (share := sample.observations.paths.get(self.problem.ends_with)):
-            reached = share.on(calendar.at(window)) >= 0.5
-            window = window[: reached.argmax() + 1] if reached.any() and not reached[0] else window
-        return replace(plan, window=window)
-
-    def _with_rollout(self, plan: Plan) -> Plan:
-        if (when := self.options.vaccine_date) is None:
-            return plan
-        rollout, calendar = self.problem.rollout, self.whole.calendar
-        self._require(bool(rollout), "vaccine_date", "path that can be given a date")
-        assert rollout
-        first, name = calendar.position_of(when, option("vaccine_date")), rollout.path
-        label = mid_sentence(self.whole.label(name))
-        if self.whole.observations.given[name].values.any():
-            raise InputError(f"{option('vaccine_date')}: this run has its own {label} already.")
-        if not len(calendar) <= first < plan.counted.stop:
-            raise InputError(
-                f"{option('vaccine_date')} must lie after the sample, which ends with "
-                f"{calendar.named(len(calendar) - 1)}, and no later than until (--until)."
-            )
-        since = np.arange(first + rollout.delay + rollout.periods) - first - rollout.delay + 1
-        rising = rollout.top * np.maximum(since, 0) / rollout.periods
-        beyond = plan.periods.stop + self.problem.looks_past + 1
-        values = np.pad(rising, (0, max(beyond - len(rising), 0)), "edge")
-        return replace(plan, edits={name: Edit(given=values, lasts=True, is_shared=True)})
 
     def terms(self, price: object, limit: object) -> Terms:
         """Checked. With neither, the price is the model's usual one."""
@@ -201,7 +77,7 @@ class Question:
 
     def _price(self, value: object) -> float:
         """In the model's own unit, from one that may be in money."""
-        self._require(bool(self.problem.harm), "value_of_life", "harm with a price")
+        require_declared(self.whole, bool(self.problem.harm), "value_of_life", "harm with a price")
         number, words = checked_number("value_of_life", value, zero=True), self.problem.valuation
         if self.money and 0 < number < self.money / 10:
             raise InputError(
@@ -217,7 +93,7 @@ class Question:
         return number / (self.money or 1)
 
     def _limit(self, value: object) -> float:
-        self._require(bool(self.problem.harm), "max_deaths", "harm with a limit")
+        require_declared(self.whole, bool(self.problem.harm), "max_deaths", "harm with a limit")
         return checked_number("max_deaths", value)
 
     def aim(self, price: float | None, limit: float | None) -> Aim:
@@ -229,7 +105,8 @@ class Question:
     def losses(self) -> dict[str, tuple[int, Loss]]:
         """By the names of their columns, each with its place among the totals."""
         harm = self.problem.harm
-        named = {re.sub(r"\W+", "_", harm.label.lower()): (HARM, harm)} if harm else {}
+        name = re.sub(r"\W+", "_", harm.label.lower()) if harm else ""
+        named = {"harm" if name == "cost" else name: (HARM, harm)} if harm else {}
         return named | {"cost": (COST, self.cost)}
 
     @property
@@ -249,20 +126,29 @@ class Question:
         """What turns a report into one for each `per` people."""
         return self.problem.per / self.people if self.is_per_head else 1.0
 
-    @property
+    def _restated(self, restatement: Restatement, instrument: Floats) -> Floats:
+        """The median over the draws."""
+        batch, model = self.sample.batch, self.whole.model
+        values = {PARAMETER + each: batch.value(each)[:, None] for each in batch.values}
+        values[NOW + self.problem.instrument] = instrument[None]
+        restate = formula(symbolic(model, restatement.label, restatement.formula))
+        return np.median(np.asarray(restate(values)), axis=0)
+
+    @cached_property
     def restatements(self) -> dict[str, Restatement]:
-        there = ["", *self.whole.observations.present]
-        return {name: x for name, x in self.problem.restatements.items() if x.needs in there}
+        """Those that the run has, and that rise with the instrument in most draws."""
+        there, bounds = ["", *self.whole.observations.present], self.problem.bounds
+        return {
+            name: each
+            for name, each in self.problem.restatements.items()
+            if each.needs in there
+            if np.diff(self._restated(each, np.array([bounds.low, bounds.high])))[0] > 0
+        }
 
     def restated(self, instrument: Floats) -> pd.DataFrame:
-        """These values of it, and the median of each restatement over the draws."""
-        batch, name = self.sample.batch, self.problem.instrument
-        values = {PARAMETER + each: batch.value(each)[:, None] for each in batch.values}
-        values[NOW + name], columns = instrument[None], {name: instrument}
-        for key, each in self.restatements.items():
-            restate = formula(symbolic(self.whole.model, each.label, each.formula))
-            columns[key] = np.median(np.asarray(restate(values)), axis=0)
-        return pd.DataFrame(columns)
+        """These values of it, beside each restatement."""
+        others = {name: self._restated(x, instrument) for name, x in self.restatements.items()}
+        return pd.DataFrame({self.problem.instrument: instrument, **others})
 
     @property
     def is_forward(self) -> bool:
