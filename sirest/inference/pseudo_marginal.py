@@ -48,5 +48,5 @@ def sample_pseudo_marginal(
         is_noisy=True,
     )
     calls = approximate.likelihood_calls + found.likelihood_calls
-    kept = {"updated": approximate.updated, "left_out": approximate.left_out}
-    return replace(found, likelihood_calls=calls, corrected=True, **kept)
+    found = replace(found, updated=approximate.updated, left_out=approximate.left_out)
+    return replace(found, likelihood_calls=calls, corrected=True)

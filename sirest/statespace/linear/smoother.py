@@ -207,7 +207,7 @@ class Smoother:
         space, plan, draws = self.space, self.space.schedule, len(self.space.errors)
         solution, table = space.solution, np.array([plan.own, plan.keep, plan.carry])
         models = solution.transition, solution.impact, space.covariance, space.errors, space.design
-        results = [np.zeros((draws, *shape)) for shape in shapes]
+        results: list[Floats] = [np.zeros((draws, *shape)) for shape in shapes]
 
         def work(rows: slice) -> None:
             *own, values = (
