@@ -7,6 +7,7 @@ or a tail that all of them cut.
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp
@@ -25,6 +26,7 @@ SCREENING, CLIMBING, WALKING = (
     0.04,
 )  # of the sampler's likelihoods, that each check may add
 FEWEST_STARTS, MOST_STARTS, USUAL_CLIMB = 6, 200, 8  # the last is in steps
+WAVES = 8
 FEW, MOST_SCREENED = 7, 30_000
 UNDERRATED = 10.0  # posterior over proposal, above which a point is not yet known
 NEGLIGIBLE, HOPELESS = 0.002, 30.0  # a share of the posterior; and a log density, below the draws'
@@ -151,10 +153,14 @@ class Audit:
         covariance = np.atleast_2d(np.cov(self.draws.T))
         root = np.linalg.cholesky(covariance + np.diag(1e-9 * np.diag(covariance) + 1e-14))
         budget = max(budget, 2 * USUAL_CLIMB * each_step * FEWEST_STARTS)
-        ends = peaks.climbed(target, np.vstack(starts)[:count], root, self._is_known, budget)
+        every, last, ends = np.vstack(starts), target.calls + budget, list[tuple[Any, ...]]()
+        for first in range(0, min(len(every), WAVES * count), count):  # short climbs leave room
+            if (left := last - target.calls) > budget / 3:
+                wave = every[first : first + count]
+                ends += zip(*peaks.climbed(target, wave, root, self._is_known, left), strict=True)
         spread = target.prior.unbound(target.prior.sample(rng, 400)).std(axis=0)
         found = list[Mixture]()
-        for z, value, scales in zip(*ends, strict=True):
+        for z, value, scales in sorted(ends, key=lambda end: -end[1]):
             if value < self._floor - HOPELESS or len(found) == MOST_PEAKS:
                 break
             if not any(_is_near(z, each) for each in found):

@@ -31,7 +31,7 @@ def _wide_points(target: Target, draws: Floats, count: int, rng: np.random.Gener
     stretch, shrink, own = *rng.random((2, count, 1)), rng.choice(draws, count)
     wide = centre + (1 + (WIDEST - 1) * stretch) * (prior - centre)
     is_kept = rng.random(wide.shape).argsort(axis=1) >= max(size // 4, 2)
-    across = centre - stretch * (own - centre) + shrink**2 * (prior - centre)
+    across = centre - WIDEST * stretch * (own - centre) + shrink**2 * (prior - centre)
     kinds = np.array([prior, wide, np.where(is_kept, own, wide), across])
     return np.asarray(kinds[np.arange(count) % len(kinds), np.arange(count)])
 
