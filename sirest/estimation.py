@@ -84,6 +84,7 @@ def sampled(
         mode=None if with_mode else np.full(len(problem.priors), np.nan),
         forecast_errors=problem.engine.forecast_errors,
         for_checks=partial(problem.evaluate, cores=available_cores()),
+        exact=None if problem.engine.exact else problem.evaluate_exactly,
     )
     if updating:
         progress(

@@ -30,7 +30,8 @@ WAVES = 8
 FEW, MOST_SCREENED = 7, 30_000
 UNDERRATED = 10.0  # posterior over proposal, above which a point is not yet known
 NEGLIGIBLE, HOPELESS = 0.002, 30.0  # a share of the posterior; and a log density, below the draws'
-MOST_PEAKS = 8
+ABSURD = 200.0  # below the draws' log prior. A peak so far out is an artefact of rounding.
+MOST_PEAKS, COMPARED = 8, 9
 MEASURED_WITH = (300, 1000)  # draws
 WALKERS, FEWEST_TAILS = 40, 2
 DOUBTFUL, SURE = 2.3, 3.5  # standard errors of a tail's drift
@@ -64,7 +65,8 @@ class Gaps:
 @dataclass(frozen=True, eq=False)
 class Audit:
     """Of the `ensembles`, whose draws are each worth `efficiency` independent ones. Its budget is a
-    part of so many `calls`. Gaps with less mass than `max_missed` are tolerated.
+    part of so many `calls`. Gaps with less mass than `max_missed` are tolerated. If the target is
+    only approximate, a peak must be there in the `exact` one too.
     """
 
     target: Target
@@ -73,6 +75,7 @@ class Audit:
     rng: np.random.Generator
     calls: int = 0
     max_missed: float = NEGLIGIBLE
+    exact: Target | None = None
 
     @cached_property
     def draws(self) -> Floats:
@@ -120,7 +123,19 @@ class Audit:
         order = np.argsort(-self._log_weights(z, values)) if len(z) else np.empty(0, int)
         return z[np.append(order[: count // 2], self.rng.permutation(order[count // 2 :]))[:count]]
 
-    def _missed_odds(self, peak: Mixture, count: int) -> float:
+    def _overrated(self, peak: Mixture) -> float:
+        """How much more the approximation adds to the log posterior here than at the draws.
+
+        Far from any fit a linearised likelihood can be huge, and mean nothing.
+        """
+        if not self.exact:
+            return 0.0
+        z = np.vstack([peak.sample(self.rng, COMPARED), self.rng.choice(self.draws, COMPARED)])
+        gaps = np.nan_to_num(self.target(z) - self.exact(z), nan=np.inf, posinf=np.inf)
+        here, usual = np.median(gaps.reshape(2, -1), axis=1)
+        return float(max(here - usual, 0)) if np.isfinite(usual) else 0.0
+
+    def _missed_odds(self, peak: Mixture, count: int, overrated: float = 0.0) -> float:
         """The mass where this component far exceeds a proposal, less twice the draws' share there.
 
         The mass is by importance sampling from the component, over the ensemble's evidence.
@@ -130,7 +145,7 @@ class Audit:
         log_weights = np.nan_to_num(self.target(z) - own, nan=-np.inf) - math.log(len(z))
         for each in self.ensembles:
             thin = own - each.mixture.log_density(z) > math.log(UNDERRATED)
-            mass = logsumexp(log_weights, b=thin) - each.log_evidence
+            mass = logsumexp(log_weights, b=thin) - each.log_evidence - overrated
             if mass > math.log(NEGLIGIBLE):
                 ratios = peak.log_density(each.flat) - each.mixture.log_density(each.flat)
                 odds.append(math.exp(min(mass, 50)) - 2 * np.mean(ratios > math.log(UNDERRATED)))
@@ -159,11 +174,12 @@ class Audit:
                 wave = every[first : first + count]
                 ends += zip(*peaks.climbed(target, wave, root, self._is_known, left), strict=True)
         spread = target.prior.unbound(target.prior.sample(rng, 400)).std(axis=0)
-        found = list[Mixture]()
+        found, usual_prior = list[Mixture](), target.log_prior(best[None])[0]
         for z, value, scales in sorted(ends, key=lambda end: -end[1]):
             if value < self._floor - HOPELESS or len(found) == MOST_PEAKS:
                 break
-            if not any(_is_near(z, each) for each in found):
+            is_absurd = target.log_prior(z[None])[0] < usual_prior - ABSURD
+            if not (is_absurd or any(_is_near(z, each) for each in found)):
                 found.append(peaks.laplace(target, z, value, scales[:, None] * root.T, spread))
         return found
 
@@ -172,7 +188,7 @@ class Audit:
         missed, total = [], 0.0
         for peak in self._peaks():
             if (odds := self._missed_odds(peak, MEASURED_WITH[0])) > NEGLIGIBLE:
-                odds = min(odds, self._missed_odds(peak, MEASURED_WITH[1]))
+                odds = min(odds, self._missed_odds(peak, MEASURED_WITH[1], self._overrated(peak)))
             if odds > NEGLIGIBLE:
                 missed.append(peak)
                 total += odds

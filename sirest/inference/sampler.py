@@ -237,6 +237,7 @@ def sample(
     mode: Floats | None = None,
     forecast_errors: ForecastErrors | None = None,
     for_checks: Likelihood | None = None,
+    exact: Likelihood | None = None,
     is_noisy: bool = False,
 ) -> Posterior:
     """`earlier` holds the chains of a related posterior to start from, in place of the prior.
@@ -244,10 +245,12 @@ def sample(
     `precise` is the likelihood again, if the first is too coarse for the mode's finite differences.
     A given `mode` is not searched for. A start from the mode needs the `forecast_errors`.
     The audit has all the cores to itself, and may take the likelihood `for_checks`. One that
-    `is_noisy` cannot be climbed, so it is not audited.
+    `is_noisy` cannot be climbed, so it is not audited. An approximate one comes with the `exact`
+    one.
     """
     stop, stage, names = Event(), Stage(), list(prior.priors)
     checker = Target(prior, for_checks or log_likelihood, stop)
+    truth = Target(prior, exact, stop) if exact else None
     audit = Audit(checker, [], 1.0, np.random.default_rng(0))
     # Threads suffice because the kernels release the GIL, and none outlives a killed run.
     with threadpool_limits(1), ThreadPoolExecutor(cores or available_cores()) as pool:
@@ -272,7 +275,9 @@ def sample(
                 efficiency = min(max(np.nan_to_num(ess), 100) / draws[..., 0].size, 1)
                 rng = np.random.default_rng([settings.seed, *b"audit", stage.round])
                 budget = audit.calls or min(calls, AUDITED_CALLS)
-                audit = Audit(checker, ensembles, efficiency, rng, budget, settings.max_missed)
+                audit = Audit(
+                    checker, ensembles, efficiency, rng, budget, settings.max_missed, truth
+                )
                 gaps = stage.gaps if stage.cleared else Gaps()
                 is_due = mixed or (not stage.doublings and calls < settings.max_calls)
                 if is_due and not (stage.cleared or is_noisy):

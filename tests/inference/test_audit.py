@@ -107,6 +107,17 @@ def test_a_slight_mode_is_measured_and_then_added_or_stated(max_missed, is_added
     assert gaps.tolerated == pytest.approx(0 if is_added else 0.03 / 0.97, abs=0.006)
 
 
+def test_a_peak_that_only_the_approximation_has_is_not_added():
+    rough, exact = (posteriors.modes(2, x, (0.1, 0.1), 4) for x in ((0.5, 0.5), (0.5, 1e-30)))
+    target, rng = Target(rough.prior, rough.log_likelihood), np.random.default_rng(0)
+    centre = np.random.default_rng(4).normal(0, 1, 2) / 1.01
+    z = centre + 0.1 * rng.standard_normal((64, 2))
+    ensemble = Ensemble(normal(centre, 0.09), z[None], target(z)[None], np.full(3, -np.inf), 0)
+    audit = Audit(target, [ensemble.advanced(target, 50, 2, rng)], 0.5, rng, 50_000)
+    assert audit.missed_peaks().peaks
+    assert not replace(audit, exact=Target(exact.prior, exact.log_likelihood)).missed_peaks()
+
+
 def bent_and_widening(rng, count):
     u, noise = rng.standard_normal((2, count))
     return np.column_stack([u, u**2 + 0.05 * np.exp(u / 2) * noise])
