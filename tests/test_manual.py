@@ -111,7 +111,7 @@ def test_the_page_on_your_own_model_runs_as_written(tmp_path, monkeypatch, no_fi
     assert fit.converged and problem.parameters[-1] == "error_D"
     assert set(names["parts"]["variable"]) == {"T", "C", "N", "D"}
     assert names["animals"].converged and not names["animals"].approximate
-    assert 0.1 < names["herd"].best_policy(start="next").path["median"].median() < 0.5
+    assert 0.1 < names["herd"].best_policy(start="next").instrument.mean() < 0.5
     assert names["ill"].converged and names["shifts"]["barely_moved"]["lasting"]
     assert "other" in set(names["ill"].channels()["source"])
     assert names["again"].summary().equals(fit.summary())
