@@ -18,7 +18,8 @@ from sirest.common.periods import weekday_of
 from sirest.config.settings import validate
 from sirest.fit import Fit, load
 from sirest.inference.correction import corrected
-from sirest.inference.sampler import FIRST_THIN, UPDATE_THIN, sample
+from sirest.inference.rounds import Likelihoods
+from sirest.inference.sampler import sample
 from sirest.kernels.threads import available_cores, using_cores
 from sirest.problem import Problem
 from sirest.report.progress import or_bar
@@ -71,20 +72,22 @@ def sampled(
     problem.log_likelihood([prior.quantile(0.5) for prior in problem.priors.values()])
     progress("Warming up")
     spare = max(available_cores() // problem.sampler.ensembles, 1)
+    likelihoods = Likelihoods(
+        partial(problem.evaluate, cores=spare),
+        for_checks=partial(problem.evaluate, cores=available_cores()),
+        precise=partial(problem.evaluate, precise=True, cores=available_cores()),
+        exact=None if problem.engine.exact else problem.evaluate_exactly,
+        forecast_errors=problem.engine.forecast_errors,
+    )
     posterior = sample(
         problem.prior,
-        partial(problem.evaluate, cores=spare),
+        likelihoods,
         problem.sampler,
         available_cores(),
-        progress,
-        FolderCheckpoints(folder) if folder else None,
-        earlier,
-        partial(problem.evaluate, precise=True, cores=available_cores()),
-        thin=FIRST_THIN if earlier is None else UPDATE_THIN,
+        progress=progress,
+        checkpoints=FolderCheckpoints(folder) if folder else None,
+        earlier=earlier,
         mode=None if with_mode else np.full(len(problem.priors), np.nan),
-        forecast_errors=problem.engine.forecast_errors,
-        for_checks=partial(problem.evaluate, cores=available_cores()),
-        exact=None if problem.engine.exact else problem.evaluate_exactly,
     )
     if updating:
         progress(

@@ -10,7 +10,8 @@ import numpy as np
 from sirest.common.arrays import Floats
 from sirest.inference.pseudo_marginal import COST, least_calls, sample_pseudo_marginal
 from sirest.inference.reweighting import draws_needed, reweight
-from sirest.inference.sampler import Checkpoints, Posterior
+from sirest.inference.rounds import Checkpoints
+from sirest.inference.sampler import Posterior
 from sirest.inference.specification import Specification
 from sirest.kernels.threads import available_cores
 from sirest.statespace.engine import Engine

@@ -22,7 +22,7 @@ from sirest.common.arrays import Bools, Floats, Ints
 from sirest.inference.composite import Proposal, proposal_from
 from sirest.inference.mixture import Mixture
 from sirest.inference.target import Target
-from sirest.inference.warmup import Search
+from sirest.inference.warmup import ProposalFit
 from sirest.solve.outcomes import Rejection
 
 BURN_IN = 6  # the walkers start as a weighted sample of the posterior, so a few steps do
@@ -54,7 +54,7 @@ class MixtureMove(emcee.moves.Move):
         return self.update(state, emcee.State(z, log_prob=log_posterior), accepted), accepted
 
 
-class Weighing:
+class ImportanceWeights:
     """Independent draws from a proposal, and the record of their importance weights."""
 
     def __init__(self, target: Target, mixture: Proposal, rng: np.random.Generator) -> None:
@@ -65,9 +65,10 @@ class Weighing:
 
     def draw(self, count: int) -> Proposals:
         z = self._mixture.sample(self._rng, count)
-        log_proposal, log_posterior = self._mixture.log_density(z), self._target(z)
+        log_proposal = self._mixture.log_density(z)
+        log_posterior, _, unsettled = self._target.densities(z)
         self._log_weights.append(log_posterior - log_proposal)
-        self._log_missed.append(self._target.unsettled - log_proposal)
+        self._log_missed.append(unsettled - log_proposal)
         self._most_underrated.append(z[np.nan_to_num(self._log_weights[-1], nan=-np.inf).argmax()])
         return z, log_proposal, log_posterior
 
@@ -99,7 +100,7 @@ class Ensemble:
     of the importance weights to the powers 0, 1 and 2. `rejected` counts calls by `Rejection`.
     `unsettled` holds the logs of the number of proposals whose iterated smoother did not converge,
     and of the sum of the weights that its last iteration would have given them.
-    `share`, `stride` and `visited` are as in `Search`, and `heaviest` has the largest log weights.
+    `share`, `stride` and `visited` are as in `ProposalFit`. `heaviest` has the largest log weights.
     """
 
     mixture: Proposal
@@ -131,7 +132,7 @@ class Ensemble:
 
     @classmethod
     def started(
-        cls, target: Target, search: Search, walkers: int, rng: np.random.Generator
+        cls, target: Target, search: ProposalFit, walkers: int, rng: np.random.Generator
     ) -> Ensemble:
         """Burnt in, with only the walkers' present positions kept."""
         rows = np.arange(walkers)[None] % len(search.draws)
@@ -152,7 +153,7 @@ class Ensemble:
     def advanced(self, target: Target, steps: int, thin: int, rng: np.random.Generator) -> Ensemble:
         """The next `steps * thin` steps, of which every `thin`th is kept."""
         walkers, size = self.draws.shape[1:]
-        weighing = Weighing(target, self.mixture, rng)
+        weighing = ImportanceWeights(target, self.mixture, rng)
         thin, jumps = thin * self.stride, JUMPS if self.share < 1 else 1
         independent = math.ceil(steps * thin / jumps)
 
@@ -185,7 +186,7 @@ class Ensemble:
         """With the same chains, and more independent draws for an evidence whose error is `excess`
         times too large. That falls with their root, and twice what this asks for leaves a margin.
         """
-        weighing, count = Weighing(target, self.mixture, rng), np.exp(self.weight_sums[0])
+        weighing, count = ImportanceWeights(target, self.mixture, rng), np.exp(self.weight_sums[0])
         more = math.ceil((min(MOST_WEIGHTS, 2 * excess**2) - 1) * count)
         for first in range(0, more, BATCH):
             weighing.draw(min(BATCH, more - first))

@@ -20,7 +20,7 @@ from sirest.inference.blocks import Blocks
 from sirest.inference.mixture import Mixture
 from sirest.inference.target import Target, normalised
 from sirest.inference.warmup import (
-    Search,
+    ProposalFit,
     Start,
     first_sample,
     landmarks,
@@ -83,8 +83,8 @@ class Chains:
 
     def _step(self, now: Population, blocks: Blocks) -> Population:
         z = blocks.redrawn(now.z, self.share, self._rng)
-        posterior = self._target(z)
-        start = self._log_start(z) if self._log_start else self._target.last_log_prior
+        posterior, prior, _ = self._target.densities(z)
+        start = self._log_start(z) if self._log_start else prior
         before, after = np.split(blocks.log_density(np.vstack([now.z, z])), 2)
         with np.errstate(invalid="ignore"):
             ratio = posterior - start
@@ -127,7 +127,9 @@ class Chains:
         self._run(np.arange(-self.count, 0), blocks, FINAL_RENEWAL)
 
 
-def settled(ensembles: Sequence[Chains], pool: Executor, rng: np.random.Generator) -> list[Search]:
+def settled(
+    ensembles: Sequence[Chains], pool: Executor, rng: np.random.Generator
+) -> list[ProposalFit]:
     """Fit to all their draws and run on, until no parameter's mean or spread moves any more."""
     count = sum(each.count for each in ensembles)
     z = np.vstack([each.visited.z for each in ensembles])
@@ -143,6 +145,8 @@ def settled(ensembles: Sequence[Chains], pool: Executor, rng: np.random.Generato
     stride = math.ceil(PACE / max(pace, PACE / LONGEST_STRIDE))
     latest = [each.visited.at(np.arange(len(each.visited.z))[::-1]) for each in ensembles]
     return [
-        Search(blocks, own.z, own.log_posterior, np.nan, each.reused, share, stride, each.landmarks)
+        ProposalFit(
+            blocks, own.z, own.log_posterior, np.nan, each.reused, share, stride, each.landmarks
+        )
         for own, each in zip(latest, ensembles, strict=True)
     ]

@@ -8,7 +8,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from sirest.inference.priors import JointPrior
-from sirest.inference.sampler import DRAWS_PER_EFFECTIVE, Checkpoints, Posterior, sample
+from sirest.inference.rounds import DRAWS_PER_EFFECTIVE, Checkpoints, Likelihoods
+from sirest.inference.sampler import Posterior, sample
 from sirest.inference.settings import SamplerSettings
 from sirest.inference.target import Likelihood
 
@@ -37,15 +38,13 @@ def sample_pseudo_marginal(
     fewer = {"particles": _particles(settings), "max_calls": settings.max_calls // COST}
     found = sample(
         prior,
-        exact,
+        Likelihoods(exact, is_noisy=True),
         settings.model_copy(update=fewer),
         cores,
-        progress,
-        checkpoints,
-        approximate.draws,
-        thin=1,
+        progress=progress,
+        checkpoints=checkpoints,
+        earlier=approximate.draws,
         mode=approximate.mode,
-        is_noisy=True,
     )
     calls = approximate.likelihood_calls + found.likelihood_calls
     found = replace(found, updated=approximate.updated, left_out=approximate.left_out)

@@ -11,7 +11,7 @@ from sirest.inference.composite import Composite, Proposal, combined
 from sirest.inference.ensemble import Ensemble
 from sirest.inference.mixture import Mixture
 from sirest.inference.target import Target, normalised
-from sirest.inference.warmup import KEPT, Search, fitted, resample
+from sirest.inference.warmup import KEPT, ProposalFit, fitted, resample
 
 MEASURED_WITH = 4096
 GONE, FLOOR = 1e-5, 0.05  # a region's share at which it is dropped; and its least in the proposal
@@ -19,9 +19,9 @@ PEAK_SHARE, TAIL_SHARE = 0.15, 0.25  # of a region's proposal
 EARLIER_SHARE = 0.3  # of a refitted mixture, so that a refit loses nothing
 
 
-def as_search(ensemble: Ensemble, rng: np.random.Generator) -> Search:
+def as_search(ensemble: Ensemble, rng: np.random.Generator) -> ProposalFit:
     rows = rng.permutation(len(ensemble.flat))
-    return Search(
+    return ProposalFit(
         ensemble.mixture,
         ensemble.flat[rows],
         ensemble.log_posterior.ravel()[rows],
@@ -33,8 +33,8 @@ def as_search(ensemble: Ensemble, rng: np.random.Generator) -> Search:
 
 
 def with_region(
-    target: Target, old: Search, new: Search, peaks: Mixture, rng: np.random.Generator
-) -> Search:
+    target: Target, old: ProposalFit, new: ProposalFit, peaks: Mixture, rng: np.random.Generator
+) -> ProposalFit:
     """Both regions, each with the share that its evidence gives it, in the proposal and among the
     draws. The `new` one was searched from the `peaks`. With q the mean of their proposals,
 
@@ -53,7 +53,7 @@ def with_region(
         ]
     )
     rows = rng.permutation(resample(rng, weights, KEPT))
-    return Search(
+    return ProposalFit(
         combined([proposals[index] for index in kept], np.maximum(shares[kept], FLOOR)),
         np.vstack([old.draws, new.draws])[rows],
         np.concatenate([old.log_posterior, new.log_posterior])[rows],
@@ -86,8 +86,8 @@ def _refitted(
 
 
 def with_tails(
-    search: Search, draws: Floats, tails: Floats, components: int, rng: np.random.Generator
-) -> Search:
+    search: ProposalFit, draws: Floats, tails: Floats, components: int, rng: np.random.Generator
+) -> ProposalFit:
     """Fitted again to all `draws`, with more weight on the states in the `tails` than is theirs."""
     share = TAIL_SHARE * bool(len(tails))
     weights = np.repeat(

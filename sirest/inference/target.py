@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from threading import Event
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,12 +17,20 @@ class Stopped(Exception):
     """Another thread asked this one to give up."""
 
 
+class Densities(NamedTuple):
+    """In logs, at each point. Where the iterated smoother did not converge, `unsettled` has the
+    posterior that its last iteration would have given.
+    """
+
+    posterior: Floats
+    prior: Floats
+    unsettled: Floats
+
+
 class Target:
     """The log posterior of unbounded points (draws x parameters). It can be stopped from outside.
 
-    `rejected` counts calls by their `Rejection`. Of the latest points, `last_log_prior` is the log
-    prior, and `unsettled` the log posterior that they would have had, where the iterated smoother
-    did not converge.
+    `rejected` counts calls by their `Rejection`.
     """
 
     def __init__(
@@ -33,14 +41,16 @@ class Target:
     ) -> None:
         self.prior, self._log_likelihood, self._stop = prior, log_likelihood, stop or Event()
         self.calls, self.rejected = 0, np.zeros(len(Rejection), dtype=np.intp)
-        self.unsettled = self.last_log_prior = np.empty(0)
 
     def log_prior(self, z: Floats) -> Floats:
         x, jacobian = self.prior.bound(z)
         return self.prior.log_density(x) + jacobian
 
     def __call__(self, z: Floats, jacobian: bool = True) -> Floats:
-        """Log prior plus log likelihood; without `jacobian`, the density of the parameters."""
+        return self.densities(z, jacobian).posterior
+
+    def densities(self, z: Floats, jacobian: bool = True) -> Densities:
+        """Without `jacobian`, they are those of the parameters themselves."""
         if self._stop.is_set():
             raise Stopped
         self.calls += len(z)
@@ -50,9 +60,9 @@ class Target:
             rejection = np.where(np.isinf(result), Rejection.UNDEFINED, Rejection.NONE)
             result = Evaluation(result, rejection, np.full(len(z), -np.inf))
         self.rejected = self.rejected + np.bincount(result.rejection, minlength=len(Rejection))
-        self.last_log_prior = prior + log_jacobian
-        self.unsettled = self.last_log_prior + result.unsettled
-        return prior + result.values + (log_jacobian if jacobian else 0)
+        shift = log_jacobian if jacobian else 0
+        posterior = prior + result.values + shift
+        return Densities(posterior, prior + shift, prior + shift + result.unsettled)
 
 
 def effective_share(log_weights: Floats) -> float:

@@ -58,9 +58,9 @@ class ImportanceSample:
         cls, target: Target, log_start: Density | None, proposal: Density, z: Floats
     ) -> ImportanceSample:
         """Without `log_start`, the start is the prior."""
-        posterior = target(z)
+        posterior, prior, _ = target.densities(z)
         possible = np.isfinite(posterior)
-        start = log_start(z[possible]) if log_start else target.last_log_prior[possible]
+        start = log_start(z[possible]) if log_start else prior[possible]
         return cls(proposal, len(z), z[possible], start, posterior[possible] - start)
 
     def under(self, other: ImportanceSample) -> Floats:
@@ -68,7 +68,7 @@ class ImportanceSample:
 
 
 @dataclass(frozen=True)
-class Search:
+class ProposalFit:
     """What a warm-up found: a proposal, approximate draws of the posterior with their log
     densities, and the evidence. `reused` says whether it could start from earlier draws.
 
@@ -212,7 +212,7 @@ def warm_up(
     components: int,
     rng: np.random.Generator,
     earlier: Start = None,
-) -> Search:
+) -> ProposalFit:
     """From the prior, unless there is an `earlier` start that is close enough."""
     small = max(particles // 3, min(particles, SMALLEST_SAMPLE))
     first, log_start = first_sample(target, small, particles, components, rng, earlier)
@@ -242,11 +242,13 @@ def warm_up(
     assert mixture is not None
     kept = rng.permutation(resample(rng, weights, KEPT))
     reused = log_start is not None and not isinstance(earlier, Mixture)
-    found = Search(mixture, pool.z[kept], pool.log_posterior[kept], pool.log_evidence(), reused)
+    found = ProposalFit(
+        mixture, pool.z[kept], pool.log_posterior[kept], pool.log_evidence(), reused
+    )
     return replace(found, visited=visited)
 
 
-def agreeing(searches: list[Search]) -> list[Search]:
+def agreeing(searches: list[ProposalFit]) -> list[ProposalFit]:
     """Those that missed no region which others found; none, if more than half of them did.
 
     There may then be further regions that no search found, and the chains are left to show it.
@@ -263,9 +265,9 @@ def agreeing(searches: list[Search]) -> list[Search]:
     return whole if 2 * len(whole) >= len(searches) else []
 
 
-def sharpened(
-    own: Search, agreed: list[Search], components: int, rng: np.random.Generator
-) -> Search:
+def refitted(
+    own: ProposalFit, agreed: list[ProposalFit], components: int, rng: np.random.Generator
+) -> ProposalFit:
     """With its proposal fitted again to the draws of all the searches that agree."""
     if not agreed:
         return own
