@@ -28,12 +28,15 @@ def parameters_in(expressions: Sequence[sympy.Expr]) -> set[str]:
 
 @dataclass
 class Declared:
-    """Each kind's labels by name. An exogenous variable keeps its own name in these equations."""
+    """Each kind's labels by name, and every name's `tex` and place. An exogenous variable keeps its
+    own name in these equations.
+    """
 
     variables: dict[str, str] = field(default_factory=dict)
     exogenous: dict[str, str] = field(default_factory=dict)
     parameters: dict[str, str] = field(default_factory=dict)
     places: dict[str, Place] = field(default_factory=dict)
+    tex: dict[str, str] = field(default_factory=dict)
 
 
 class Symbols(Formulas):

@@ -187,10 +187,10 @@ class _Reader:
         kind = {"var": declared.variables, "parameters": declared.parameters}.get(
             word, declared.exogenous
         )
-        for name, label in declared_names(statement.rest):
+        for name, label, tex in declared_names(statement.rest):
             if name in declared.places and name not in kind:
                 raise Refusal(f"{name} is declared already ({declared.places[name]}).")
-            kind[name], declared.places[name] = label, statement.place
+            kind[name], declared.places[name], declared.tex[name] = label, statement.place, tex
             if word == "parameters":
                 self.file.values.setdefault(name, math.nan)
 

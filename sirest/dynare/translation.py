@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import sympy
@@ -21,7 +21,9 @@ from sirest.modelling.reporting import Reporting
 from sirest.modelling.symbols import PARAMETER, dated, datings
 from sirest.modelling.vocabulary import (
     ERROR,
+    LOG_UNITS,
     NON_NEGATIVE,
+    UNITS,
     Eq,
     Equations,
     Parameter,
@@ -65,23 +67,29 @@ class Translation:
     def is_loglinear(self) -> bool:
         return "loglinear" in self.file.options
 
+    def _subscripted(self, letter: str, *names: str) -> str:
+        plain = {name: r"\mathrm{" + name.replace("_", r"\_") + "}" for name in names}
+        return f"{letter}_{{{','.join(self.file.declared.tex[n] or plain[n] for n in names)}}}"
+
     @cached_property
     def _own_parameters(self) -> dict[str, Parameter]:
         """Those of the shocks and measurement errors, which the file has no names for."""
         declared, shocks = self.file.declared, self.file.shocks
-        own = {
-            f"sigma_{name}": Parameter(shocks.sizes.get(name, 0.0), f"{label}, s.d.", NON_NEGATIVE)
-            for name, label in declared.exogenous.items()
-        }
+
+        def size(name: str, label: str) -> Parameter:
+            tex = self._subscripted(r"\sigma", name)
+            return Parameter(shocks.sizes.get(name, 0.0), label, NON_NEGATIVE, tex=tex)
+
+        own = {f"sigma_{n}": size(n, f"{label}, s.d.") for n, label in declared.exogenous.items()}
         for name, label in declared.variables.items():
             error = ERROR + observed_as(self.file, name)
             if name in shocks.sizes or error in self.starts:
-                size = shocks.sizes.get(name, 0.0)
-                own[error] = Parameter(size, f"{label}, error s.d.", NON_NEGATIVE)
+                own[error] = size(name, f"{label}, error s.d.")
         for pair, name in self._correlations.items():
             with declared.places[pair[0]].blamed():
                 value = shocks.correlation(frozenset(pair))
-            own[name] = Parameter(value, f"Correlation of {' and '.join(pair)}", Range(-1, 1))
+            label, tex = f"Correlation of {' and '.join(pair)}", self._subscripted(r"\rho", *pair)
+            own[name] = Parameter(value, label, Range(-1, 1), tex=tex)
         return {} if self.deterministic else own
 
     def ordered(self, pair: frozenset[str]) -> tuple[str, str]:
@@ -193,16 +201,17 @@ class Translation:
         self._require_values(written, {n for n in file.values if self.renamed(n) in calibrated})
         used = parameters_in([*written, *self._formulas.values(), *self._trends.values()])
         labels = {self.renamed(name): label for name, label in file.declared.parameters.items()}
-        parameters = {
-            self.renamed(name): Parameter(value, labels[self.renamed(name)])
+        tex = {self.renamed(name): file.declared.tex[name] for name in file.declared.parameters}
+        values: dict[str, float | None] = {
+            self.renamed(name): value
             for name, value in self._values.items()
             if self.renamed(name) == name or {name, self.renamed(name)} & {*used, *self.starts}
         }
-        parameters |= {
-            n: Parameter(None, labels.get(n, n)) for n in self._formulas if n in calibrated
-        }
-        return parameters | {
-            name: Parameter(self.starts.get(name, spec.value), spec.label, spec.range)
+        values |= {name: None for name in self._formulas if name in calibrated}
+        return {
+            n: Parameter(value, labels.get(n, n), tex=tex.get(n, "")) for n, value in values.items()
+        } | {
+            name: replace(spec, value=self.starts.get(name, spec.value))
             for name, spec in self._own_parameters.items()
         }
 
@@ -240,17 +249,16 @@ class Translation:
             }
             for own in (True, False)
         )
-        parameters, unit = (
-            self._parameters(),
-            "log units" if self.is_loglinear else "units",
-        )
+        parameters, unit = self._parameters(), LOG_UNITS if self.is_loglinear else UNITS
+        tex = file.declared.tex
+        shocks = {n: Shock(label, tex=tex[n]) for n, label in file.declared.exogenous.items()}
         horizon = file.options.get("irf", "")
         return Model(
             file.name,
-            {name: Variable(label, unit=unit) for name, label in variables.items()},
+            {n: Variable(label, unit=unit, tex=tex.get(n, "")) for n, label in variables.items()},
             parameters,
             (partial(_as_block, equations),),
-            {} if self.deterministic else {n: Shock(x) for n, x in file.declared.exogenous.items()},
+            {} if self.deterministic else shocks,
             {name: Variable(label) for name, label in instruments.items()},
             targets=partial(_as_block, targets) if targets else None,
             guess=form,

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
@@ -22,6 +22,7 @@ from sirest.common.errors import InputError, require_known
 from sirest.modelling.symbols import Names
 
 ERROR = "error_"  # `error_C` is the standard deviation of the measurement error in C
+UNITS, LOG_UNITS = "units", "log units"  # of a variable whose file does not say what it measures
 
 
 def positive_part(value: sympy.Expr) -> sympy.Expr:
@@ -108,8 +109,8 @@ def as_range(stated: object, label: str) -> Range:
 class Variable:
     """A variable or an instrument of a model.
 
-    A linear model shows it in percent of its steady state, unless one of the last five arguments
-    says otherwise.
+    A linear model shows it in percent of its steady state, unless `points`, `relative_to` or
+    `unit` says otherwise.
 
     Parameters
     ----------
@@ -127,6 +128,8 @@ class Variable:
     unit, scale, origin
         Show it in this unit: as `scale` times its difference from the steady state or, in a model
         that has none, from `origin`.
+    tex
+        Its symbol in LaTeX tables, as in math mode.
     """
 
     label: str
@@ -137,6 +140,7 @@ class Variable:
     unit: str = ""
     scale: float = 1.0
     origin: float = 0.0
+    tex: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "unit", self.unit or self._relative_unit)
@@ -171,6 +175,8 @@ class Parameter:
     formerly
         For one that was added later, the value at which the model is as it was. Runs that were
         saved before then open with that value.
+    tex
+        Its symbol in LaTeX tables, as in math mode.
     """
 
     value: float | None
@@ -178,6 +184,7 @@ class Parameter:
     range: Range = Range()
     whole: bool = False
     formerly: float | None = None
+    tex: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "range", as_range(self.range, self.label))
@@ -221,11 +228,14 @@ class Shock:
         The variable that it moves, as a controlled shock, when a forecast is given that one's path.
     own
         A variable that is zero throughout a history without this shock.
+    tex
+        Its symbol in LaTeX tables, as in math mode.
     """
 
     label: str
     steers: str | None = None
     own: str | None = None
+    tex: str = field(default="", compare=False)
 
     @property
     def title(self) -> str:

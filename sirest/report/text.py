@@ -3,16 +3,19 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 from anyascii import anyascii
 
+from sirest.common.tex import GREEK, parsed
+
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': "''", "`": "`{}",
     "ł": r"\l{}", "Ł": r"\L{}", "ø": r"\o{}", "Ø": r"\O{}", "ß": r"\ss{}", "æ": r"\ae{}",
-    "Æ": r"\AE{}", "œ": r"\oe{}", "Œ": r"\OE{}", "–": "--", "—": "---",
+    "Æ": r"\AE{}", "œ": r"\oe{}", "Œ": r"\OE{}", "–": "--", "—": "---", "−": "$-$",
 }  # fmt: skip
 # LaTeX's default fonts have no ogonek, so the cedilla stands in.
 _ACCENTS = {
@@ -20,10 +23,7 @@ _ACCENTS = {
     "\u0307": ".", "\u0308": '"', "\u030a": "r", "\u030b": "H", "\u030c": "v", "\u0323": "d",
     "\u0326": "c", "\u0327": "c", "\u0328": "c",
 }  # fmt: skip
-GREEK = {
-    "alpha": "α", "beta": "β", "theta": "θ", "mu": "μ", "xi": "ξ", "rho": "ρ", "sigma": "σ",
-    "phi": "φ",
-}  # fmt: skip
+_LETTERS = {letter: name for name, letter in GREEK.items()}
 
 
 def one_line(text: str) -> str:
@@ -42,14 +42,13 @@ def _latex_letter(char: str) -> str:
 
 
 def _latex_word(word: str) -> str:
-    symbols = {letter: name for name, letter in GREEK.items()}
-    return f"$\\{symbols[word]}$" if word in symbols else "".join(map(_latex_letter, word))
+    return f"$\\{_LETTERS[word]}$" if word in _LETTERS else "".join(map(_latex_letter, word))
 
 
 def latex(text: str) -> str:
     """ASCII that compiles with no package: accents as commands, other scripts transliterated."""
     words = re.split(r"([^\W\d_]+)", unicodedata.normalize("NFC", one_line(text)))
-    return "".join(map(_latex_word, words))
+    return "".join("-{}-".join(map(_latex_word, word.split("--"))) for word in words)
 
 
 def markdown(text: str) -> str:
@@ -57,13 +56,17 @@ def markdown(text: str) -> str:
     return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
-def latex_symbol(name: str) -> str:
-    """sigma_V as a symbol with a subscript; a name that is no symbol, as text."""
-    head, _, tail = name.partition("_")
-    if head not in GREEK or not re.fullmatch("[A-Za-z]*", tail):
-        return latex(name)
-    subscript = "\\" + tail if tail in GREEK else tail
-    return f"$\\{head}" + (f"_{{{subscript}}}" if tail else "") + "$"
+def latex_symbol(name: str, tex: str = "") -> str:
+    """Its TeX name, if that is safe. Otherwise sigma_V is a symbol with a subscript, and a name
+    that is no symbol is text.
+    """
+    head, tail = re.split(r"_|(?=\d)|$", name, maxsplit=1)
+    if not parsed(tex) and len(name) == 1:
+        tex = name
+    elif not parsed(tex) and head in GREEK:
+        word = tail if len(tail) == 1 else r"\mathrm{" + tail.replace("_", r"\_") + "}"
+        tex = "\\" + head + f"_{{{GREEK.get(tail, word)}}}" * bool(tail)
+    return f"${symbol.math}$" if (symbol := parsed(tex)) else latex(name)
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -91,18 +94,48 @@ def csv(table: pd.DataFrame, digits: int = 12) -> bytes:
 
 def rough(value: float, unit: str = "", digits: int = 3) -> str:
     """A figure for a sentence, where it stands without an interval."""
-    rounded = number(float(f"{value:.{digits}g}"), digits)
+    rounded = number(float(f"{value:z.{digits}g}"), digits)
     return rounded.replace("-", "−") + ("%" if unit.startswith("%") else "")
+
+
+def _places(step: float) -> int:
+    return -math.floor(math.log10(step))
+
+
+def _has_width(low: float, high: float) -> bool:
+    """Beyond that of rounding errors."""
+    return 1e-9 * max(abs(low), abs(high)) < high - low < math.inf
+
+
+def beside(value: float, low: float, high: float) -> str:
+    """A `number` with enough digits to show two of this interval's width."""
+    if not (value and math.isfinite(value) and _has_width(low, high)):
+        return number(value)
+    return number(value, max(3, _places((high - low) / 10) - _places(abs(value)) + 1))
 
 
 def as_supported(middle: float, low: float, high: float, finest: float = 0.0) -> list[str]:
     """An estimate and its interval, rounded to two digits of the interval's width.
 
-    They never have more than three digits, nor any below the place of `finest`.
+    They have none below the place of `finest`.
     """
     values = (middle, low, high)
-    step = max((high - low) / 10, max(map(abs, values)) / 100, finest)
-    if not (0 < step < math.inf):
+    step = (high - low) / 10 if _has_width(low, high) else max(map(abs, values)) / 100
+    if not (0 < max(step, finest) < math.inf):
         return list(map(rough, values))
-    places = -math.floor(math.log10(step))
+    return _to_places(values, _places(max(step, finest)))
+
+
+def _to_places(values: Sequence[float], places: int) -> list[str]:
     return [f"{round(x, places):z,.{max(places, 0)}f}".replace("-", "−") for x in values]
+
+
+def in_one_row(middle: float, low: float, high: float, *others: float) -> list[str]:
+    """For a table: all to one decimal place, which shows the width and two digits of the middle."""
+    values = (middle, low, high, *others)
+    if not _has_width(low, high) or not 1e-7 < high - low < 1e10:
+        return [beside(x, low, high).replace("-", "−") for x in values]
+    places = _places((high - low) / 30)
+    wanted = [_places(abs(middle) / 10)] if middle else []
+    wanted += [_places(abs(x)) for x in values if x and low * high > 0]  # lest one read as zero
+    return _to_places(values, max(min(max([places, *wanted]), places + 1), 0))
