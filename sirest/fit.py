@@ -513,33 +513,61 @@ class Fit:
         asked += [question.terms(None, each) for each in limits]
         return frontier(question, asked, whole=not asked).table
 
-    def figure(self, name: str) -> Figure:
-        """The Matplotlib figure whose file has this `name`, such as "decomposition"."""
-        from sirest.report.outputs import figure
+    def figure(
+        self,
+        name: str,
+        variables: Sequence[str] | None = None,
+        start: When = None,
+        end: When = None,
+        groups: Groups | None = None,
+        title: bool | str = True,
+        width: float | None = None,
+    ) -> Figure:
+        """One Matplotlib figure. It refuses an option that it cannot follow.
 
-        return figure(self.findings, name)
+        Parameters
+        ----------
+        name
+            That of its file, such as "decomposition" or "irf_V". "unit_irf_V" has the responses to
+            a shock of a stated size.
+        variables
+            Its panels, in this order. Those of "prior_posterior" and "traces" are parameters.
+        start, end
+            A day of the first period that it shows, and one of the last.
+        groups
+            Names for sets of shocks that are added together. True takes the model's own.
+        title
+            False for none, or the text of another.
+        width
+            In inches; 7.2 by default. The type keeps its size.
+        """
+        from sirest.report.catalogue import View, figure
+
+        return figure(self.findings, name, View(variables, start, end, groups, title, width))
 
     def figures(self) -> dict[str, Figure]:
         """Every Matplotlib figure, by the name of its file."""
-        from sirest.report.outputs import figures
+        from sirest.report.catalogue import figures
 
         return dict(figures(self.findings))
 
     def files(self, *, figures: bool = True) -> dict[str, bytes]:
         """The contents of a run folder by file name, with or without `figures`."""
-        from sirest.report.outputs import makers, run_outputs
+        from sirest.report.catalogue import kinds
+        from sirest.report.outputs import run_outputs
 
         entries = record.record_of(self.problem, self.posterior, self.exact_check)
-        entries["figures"] = list(makers(self.problem.model))
+        entries["figures"] = list(kinds(self.problem.model))
         core = partial(record.core_files, self.problem, self.posterior, entries)
         return run_outputs(self.findings, figures, core)
 
     def write(self, folder: Path, figures: bool) -> None:
         """`save` into a `folder` that is locked already, with or without `figures`."""
-        from sirest.report.outputs import makers, stale
+        from sirest.report.catalogue import kinds
+        from sirest.report.outputs import stale
         from sirest.runs.answers import STALE
 
-        names = [*makers(self.problem.model), *record.figures_in(folder)]
+        names = [*kinds(self.problem.model), *record.figures_in(folder)]
         commit(folder, self.files(figures=figures), stale(names) + STALE)
 
     def save(

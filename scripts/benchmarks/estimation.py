@@ -9,7 +9,6 @@ from peers import seconds, show, statsmodels_filter
 from threadpoolctl import threadpool_limits
 
 import sirest
-from sirest.analysis import checks
 from sirest.inference.diagnostics import diagnose
 from sirest.inference.target import Target
 
@@ -82,12 +81,7 @@ def run():
 def modes():
     fits = [sirest.estimate(sirest.Problem.preset("us"), seed=seed) for seed in range(20)]
     calls = [fit.posterior.likelihood_calls for fit in fits]
-    shares = np.array(
-        [
-            checks.modes(fit.problem.model, fit.problem.values | dict(fit.draws))["probability"]
-            for fit in fits
-        ]
-    )
+    shares = np.array([fit.modes()["probability"] for fit in fits])
     show("of 20 seeds, converged", sum(fit.converged for fit in fits))
     show("likelihoods, least and most", f"{min(calls):,} and {max(calls):,}")
     show("the modes' shares, mean", shares.mean(axis=0).round(3))

@@ -9,12 +9,11 @@ from sirest.analysis.decomposition import observed_paths
 from sirest.analysis.responses import variances
 from sirest.analysis.sample import Sample, bands, tidy
 from sirest.analysis.units import levels
-from sirest.common.arrays import Floats, Values
+from sirest.common.arrays import Floats
 from sirest.common.words import mid_sentence
 from sirest.data.calendar import Calendar
 from sirest.data.observations import Series
 from sirest.inference.specification import Specification
-from sirest.modelling.model import Model
 from sirest.modelling.vocabulary import Range
 from sirest.statespace.engine import Batch, simulated_data
 
@@ -36,30 +35,6 @@ def sensitive_to(sample: Sample, results: Floats) -> tuple[str, ...]:
     correlations = np.corrcoef(pd.Series(results[known]).rank(), ranks.to_numpy().T)[0, 1:]
     least = np.where(ranks.columns.isin(list(sample.conflicting)), NOTICEABLE, DECISIVE)
     return tuple(ranks.columns[np.abs(correlations) > least])
-
-
-def modes(model: Model, values: Values) -> pd.DataFrame:
-    """Within each group of look-alike shocks, the probability that each is the largest.
-
-    A shock's size is the standard deviation of its process, σ / √(1 - ρ²).
-    """
-    rows = []
-    for group, shocks in model.groups.items():
-        sizes = [values[f"sigma_{s}"] / np.sqrt(1 - values.get(f"rho_{s}", 0) ** 2) for s in shocks]
-        largest = np.argmax(np.broadcast_arrays(*sizes), axis=0)
-        rows += [(group, shock, np.mean(largest == index)) for index, shock in enumerate(shocks)]
-    return pd.DataFrame(rows, columns=["group", "shock", "probability"])
-
-
-def main_driver(sample: Sample, variable: str) -> pd.DataFrame:
-    """The probability that each shock causes most of a variable's variance.
-
-    With one series any shock can explain it, and these are the posterior's modes.
-    """
-    shocks = sample.engine.shocks
-    largest = variances(sample, [variable], [np.inf])[:, 0, 0].argmax(axis=1)
-    shares = np.bincount(largest, minlength=len(shocks)) / sample.size
-    return pd.DataFrame({"group": "All shocks", "shock": shocks, "probability": shares})
 
 
 def _autocorrelation(x: Floats) -> Floats:

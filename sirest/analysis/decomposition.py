@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from sirest.analysis.sample import Sample, bands, mean_and_band, tidy
 from sirest.analysis.units import display_scale, seen_as_shown
-from sirest.common.arrays import Floats
+from sirest.common.arrays import Floats, Ints
 from sirest.common.errors import InputError, require_known
 from sirest.modelling.model import Model
 
@@ -17,15 +17,22 @@ from sirest.modelling.model import Model
 Groups: TypeAlias = Mapping[str, Sequence[str]] | bool
 
 
-def grouping(sources: list[str], groups: Groups, model: Model) -> tuple[list[str], Floats]:
-    """The names left once sources are merged, and the sources x names matrix that merges them."""
-    chosen = groups if isinstance(groups, Mapping) else model.groups if groups else {}
-    if groups is True:  # a shock that is switched off may have no part
-        chosen = {name: [s for s in group if s in sources] for name, group in chosen.items()}
+def members_of(sources: list[str], groups: Groups, model: Model) -> dict[str, list[str]]:
+    """Each group's, checked."""
+    if not isinstance(groups, Mapping):  # a shock that is switched off may have no part
+        found = {name: [s for s in group if s in sources] for name, group in model.groups.items()}
+        return {name: each for name, each in found.items() if each and groups}
+    chosen = {name: [x] if isinstance(x, str) else list(x) for name, x in groups.items()}
     members = [source for group in chosen.values() for source in group]
     require_known("shock", members, sources)
     if len(set(members)) < len(members):
         raise InputError("a shock may be in only one group.")
+    return chosen
+
+
+def grouping(sources: list[str], groups: Groups, model: Model) -> tuple[list[str], Floats]:
+    """The names left once sources are merged, and the sources x names matrix that merges them."""
+    chosen = members_of(sources, groups, model)
     home = {source: name for name, group in chosen.items() for source in group}
     targets = [home.get(source, source) for source in sources]
     names = list(dict.fromkeys(targets))
@@ -69,31 +76,44 @@ class Contributions:
         )
         return replace(self, sources=names, drawn=drawn, central=central)
 
-    def table(self) -> pd.DataFrame:
+    @property
+    def _axes(self) -> dict[str, Any]:
         periods = slice(self.first, self.first + self.drawn.shape[1])
         axes = {name: labels[periods] for name, labels in self.sample.by_date.items()}
-        axes |= {"variable": self.variables, "source": self.sources}
-        return self.sample.with_units(tidy(axes, mean_and_band(self.drawn, self.central)))
+        return axes | {"variable": self.variables, "source": self.sources}
+
+    def table(self) -> pd.DataFrame:
+        return self.sample.with_units(tidy(self._axes, mean_and_band(self.drawn, self.central)))
+
+    def means(self, modes: Mapping[str, Ints]) -> pd.DataFrame:
+        """Over the draws of each mode."""
+        means = np.array([self.central[rows].mean(axis=0) for rows in modes.values()])
+        return self.sample.with_units(tidy({"mode": list(modes)} | self._axes, {"mean": means}))
 
 
 class Decomposition(NamedTuple):
-    """By source, and by the model's groups. `shares` has each group's share in a variable's
-    movement over the sample: the covariance of its contribution with the whole, over the whole's
-    variance. They add to one, and some are negative.
+    """By source, by the model's groups, and in each of some modes. `shares` has each group's share
+    in a variable's movement over the sample: the covariance of its contribution with the whole,
+    over the whole's variance. They add to one, and some are negative.
     """
 
     table: pd.DataFrame
     grouped: pd.DataFrame
     shares: pd.DataFrame
+    by_mode: pd.DataFrame | None
 
     @classmethod
-    def of(cls, sample: Sample, variables: Sequence[str]) -> "Decomposition":
+    def of(
+        cls, sample: Sample, variables: Sequence[str], modes: Mapping[str, Ints]
+    ) -> "Decomposition":
         """In one pass, so that the draws behind it need not be kept."""
-        tables, grouped, products, sums, origin = [], [], np.zeros(1), np.zeros(1), None
+        tables, grouped, by_mode = [], [], []
+        products, sums, origin = np.zeros(1), np.zeros(1), None
         for piece in Contributions.pieces(sample, variables):
             merged = piece.grouped(True)
             tables.append(piece.table())
             grouped.append(tables[-1] if merged is piece else merged.table())
+            by_mode += [piece.means(modes)] if modes else []
             # Not of the smoothed history, in which a shock hardly moves while nothing observes it.
             whole = merged.drawn.sum(axis=-1)
             origin = whole[:, :1] if origin is None else origin
@@ -106,7 +126,10 @@ class Decomposition(NamedTuple):
             columns = mean_and_band(covariances / covariances.sum(axis=-1, keepdims=True))
         shares = tidy({"variable": variables, "source": merged.sources}, columns).dropna()
         return cls(
-            pd.concat(tables, ignore_index=True), pd.concat(grouped, ignore_index=True), shares
+            pd.concat(tables, ignore_index=True),
+            pd.concat(grouped, ignore_index=True),
+            shares,
+            pd.concat(by_mode, ignore_index=True) if modes else None,
         )
 
 
@@ -123,12 +146,17 @@ def smoothed_paths(sample: Sample) -> pd.DataFrame:
     return sample.with_units(tidy({**sample.by_date, "variable": variables}, columns))
 
 
+def innovations(sample: Sample) -> Floats:
+    """Draws x periods x shocks, as they are shown."""
+    sizes = sample.batch.innovation_sizes(sample.drawn.periods)
+    return (100 if sample.shocks_in_percent else 1) * sizes * sample.drawn.innovations
+
+
 def smoothed_shocks(sample: Sample) -> pd.DataFrame:
     """Innovations by period; the bands cover parameters and states."""
-    factor, unit = (100, "%") if sample.shocks_in_percent else (1, "as in the equations")
-    sizes = factor * sample.batch.innovation_sizes(sample.drawn.periods)
+    unit = "%" if sample.shocks_in_percent else "as in the equations"
     axes = {**sample.by_date, "shock": sample.engine.shocks}
-    return sample.with_units(tidy(axes, bands(sample.drawn.innovations * sizes)), unit)
+    return sample.with_units(tidy(axes, bands(innovations(sample))), unit)
 
 
 def observed_paths(sample: Sample) -> dict[str, Floats]:

@@ -1,6 +1,6 @@
 """Impulse responses, and the forecast-error variance that they imply."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,8 @@ from sirest.common.arrays import Floats
 from sirest.common.errors import InputError
 from sirest.modelling.scenario import When
 from sirest.statespace.engine import Batch
+
+UNKNOWN = 8  # times the 5% point of a standard deviation, for its 95% point
 
 
 def starting_period(sample: Sample, start: When) -> int:
@@ -34,24 +36,51 @@ def _horizon(sample: Sample) -> int:
 
 
 def _shown(
-    sample: Sample, batch: Batch, shock: str, variables: Sequence[str], start: When, periods: int
+    sample: Sample,
+    batch: Batch,
+    shock: str,
+    variables: Sequence[str],
+    start: When,
+    periods: int,
+    size: float | None = None,
 ) -> Floats:
     first = starting_period(sample, start)
-    paths = batch.response(lambda: sample.drawn, shock, variables, first, periods)
+    paths = batch.response(lambda: sample.drawn, shock, variables, first, periods, size)
     paths *= display_scale(batch, variables)
     return paths
 
 
-def responses(sample: Sample, periods: int | None = None, start: When = None) -> pd.DataFrame:
-    """Every variable's response to every shock, with bands."""
+def responses(
+    sample: Sample,
+    periods: int | None = None,
+    start: When = None,
+    sizes: Mapping[str, float] | None = None,
+    variables: Sequence[str] | None = None,
+) -> pd.DataFrame:
+    """With bands: by default of every variable, to one standard deviation of every shock. Otherwise
+    to the shocks that have `sizes`.
+    """
     periods = whole_periods(_horizon(sample) if periods is None else periods, sample.period, 0)
-    variables, shocks = list(sample.model.variables), sample.engine.shocks
+    variables, shocks = variables or list(sample.model.variables), sizes or sample.engine.shocks
     parts = [
-        bands(_shown(sample, sample.batch, shock, variables, start, periods)) for shock in shocks
+        bands(_shown(sample, sample.batch, x, variables, start, periods, (sizes or {}).get(x)))
+        for x in shocks
     ]
-    axes = {"shock": shocks, "variable": variables, sample.period.column: range(periods + 1)}
+    axes = {"shock": list(shocks), "variable": variables, sample.period.column: range(periods + 1)}
     columns = {name: np.stack([part[name].T for part in parts]) for name in parts[0]}
     return sample.with_units(tidy(axes, columns))
+
+
+def stated_size(sample: Sample, shock: str) -> float:
+    """1% where shocks are in percent, and otherwise the power of ten nearest to its usual size."""
+    usual = np.sqrt(np.mean(sample.batch.value(f"sigma_{shock}") ** 2))
+    return 0.01 if sample.shocks_in_percent or not usual else 10.0 ** round(np.log10(usual))
+
+
+def of_unknown_size(sample: Sample) -> list[str]:
+    """The shocks whose size the posterior leaves so open that their responses show little else."""
+    sizes = {shock: bands(sample.batch.value(f"sigma_{shock}")) for shock in sample.engine.shocks}
+    return [shock for shock, band in sizes.items() if band["q95"] > UNKNOWN * band["q05"]]
 
 
 def responses_by_value(

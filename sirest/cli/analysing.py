@@ -14,6 +14,9 @@ from sirest.cli.model_file import load_model
 from sirest.cli.options import (
     ModelFile,
     RunFolder,
+    assignments,
+    day,
+    listed,
 )
 from sirest.common.errors import InputError
 
@@ -65,21 +68,40 @@ def report(
             metavar="DATE", help="The period of a nonlinear model's shocks; the onset's by default."
         ),
     ] = None,
+    variables: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME,...", help="The variables, or parameters, that figures show."),
+    ] = None,
+    start: Annotated[str | None, day("--from", "In the first period that figures show.")] = None,
+    end: Annotated[str | None, day("--to", "In the last.")] = None,
+    groups: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=SHOCK,...", help="Shocks that figures add together."),
+    ] = None,
+    title: Annotated[bool, typer.Option(help="Whether figures have titles.")] = True,
+    width: Annotated[
+        float | None, typer.Option(metavar="INCHES", help="Of the figures; 7.2 by default.")
+    ] = None,
     model: ModelFile = None,
 ) -> None:
     """Rebuild a run's report, tables and figures from its draws."""
     from sirest.analysis.responses import starting_period
+    from sirest.report.catalogue import View, require_drawable
     from sirest.report.outputs import run_outputs
     from sirest.report.verdict import doubts
     from sirest.runs.answers import named
     from sirest.runs.folder import commit
 
+    sets = {name: listed([text]) for name, text in assignments(groups, "--groups").items()}
+    view = View(listed(variables) or None, start, end, sets or None, title, width)
     with opened(folder, model, warn=False) as fit:
         # A wrong date should not wait for the figures.
         starting_period(fit.findings, responses_from)
         findings = replace(fit.findings, start=responses_from)
+        names = [*findings.model.variables, *findings.observations.present, *findings.priors]
+        require_drawable(findings, view, dict.fromkeys(names))
         console.warn(doubts(findings))
-        commit(folder, run_outputs(findings, named=named(folder, findings)))
+        commit(folder, run_outputs(findings, named=named(folder, findings), view=view))
     console.say(f"Wrote {folder / 'report.html'}")
 
 
@@ -89,12 +111,17 @@ def compare(
         list[str] | None,
         typer.Option(metavar="FILE.py:NAME", help="Each of your own models among the runs."),
     ] = None,
+    latex: Annotated[
+        Path | None, typer.Option(metavar="FILE.tex", help="Also write the table for LaTeX.")
+    ] = None,
 ) -> None:
     """Bayes factors of runs on the same observations, against the first."""
     from sirest import estimation
 
     if len(folders) < 2:
         raise InputError("compare needs at least two run folders.")
+    if latex and latex.suffix != ".tex":
+        raise InputError(f"--latex {latex}: its name must end in .tex.")
     names = [f"{f} (again)" if f in folders[:i] else str(f) for i, f in enumerate(folders)]
     models = [load_model(each) for each in model or ()]
     fits = [load_among(folder, models) for folder in folders]
@@ -110,3 +137,9 @@ def compare(
         for row in table.itertuples()
     ]
     console.show(["Run", "Log evidence", "Log Bayes factor", "Bayes factor", "Probability"], rows)
+    if latex:
+        from sirest.report.journal_tables import of_comparison
+        from sirest.runs.folder import write_whole
+
+        write_whole(latex, of_comparison(table, [fit.approximate for fit in fits]).encode())
+        console.say(f"Wrote {latex}")

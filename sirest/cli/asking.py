@@ -17,6 +17,8 @@ from sirest.cli.options import (
     RunFolder,
     Targets,
     assignments,
+    day,
+    listed,
     parse_number,
 )
 from sirest.common.errors import InputError
@@ -29,10 +31,6 @@ Name = Annotated[
 
 def _repeated(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text)
-
-
-def _day(flag: str, text: str) -> Any:
-    return typer.Option(flag, metavar="DAY", help=text)
 
 
 def _given(texts: list[str]) -> dict[str, Any]:
@@ -55,10 +53,6 @@ def _given(texts: list[str]) -> dict[str, Any]:
 
 def _numbers(texts: list[str] | None, option: str) -> dict[str, float]:
     return {n: parse_number(x, f"{option} {n}") for n, x in assignments(texts, option).items()}
-
-
-def _names(texts: list[str] | None) -> list[str]:
-    return [name.strip() for text in texts or () for name in text.split(",")]
 
 
 def _finish(doubts: Iterable[str], files: Iterable[str], folder: Path) -> None:
@@ -127,8 +121,8 @@ def forecast(
     for note in notes:
         console.say(note)
     period = problem.observations.period
-    day = result.levels[period.date_column].max()
-    last = result.levels[result.levels[period.date_column] == day]
+    final = result.levels[period.date_column].max()
+    last = result.levels[result.levels[period.date_column] == final]
     rows = [
         (
             f"{problem.model.variables[r.variable].label} ({r.unit})",
@@ -137,7 +131,7 @@ def forecast(
         for r in last.itertuples()
     ]
     console.show(
-        [sentence_case(period.named(day).removeprefix("the ")), "5%", "Median", "95%"], rows
+        [sentence_case(period.named(final).removeprefix("the ")), "5%", "Median", "95%"], rows
     )
     _finish(result.warnings, files, folder / (place or ""))
 
@@ -160,10 +154,10 @@ def counterfactual(
         list[str] | None, _repeated("NAME=V1,V2,... | FILE", "Give a path these values.")
     ] = None,
     hold: Annotated[list[str] | None, _repeated("NAME", "Keep a variable as it was.")] = None,
-    start: Annotated[str | None, _day("--from", "In the change's first period.")] = None,
-    end: Annotated[str | None, _day("--to", "In its last period.")] = None,
+    start: Annotated[str | None, day("--from", "In the change's first period.")] = None,
+    end: Annotated[str | None, day("--to", "In its last period.")] = None,
     until: Annotated[
-        str | None, _day("--until", "Where the totals end, inside the sample or past it.")
+        str | None, day("--until", "Where the totals end, inside the sample or past it.")
     ] = None,
     name: Name = None,
     model: ModelFile = None,
@@ -178,9 +172,9 @@ def counterfactual(
     from sirest.runs.folder import commit
 
     scenario = Scenario(
-        _numbers(changes, "--set"), _names(off), _numbers(shift, "--shift"),
+        _numbers(changes, "--set"), listed(off), _numbers(shift, "--shift"),
         add=_numbers(add, "--add"), scale=_numbers(scale, "--scale"), given=_given(given or []),
-        hold=_names(hold), start=start, end=end, until=until,
+        hold=listed(hold), start=start, end=end, until=until,
     )  # fmt: skip
     place = "" if name is None else answers.place_of(answers.SCENARIOS, name)
     with opened(folder, model) as fit:
@@ -234,14 +228,14 @@ def policy(
         typer.Option(metavar="N", help="A ceiling on weekly admissions, in 90% of draws."),
     ] = None,
     start: Annotated[
-        str | None, _day("--from", "In the policy's first period, or next. By default the onset.")
+        str | None, day("--from", "In the policy's first period, or next. By default the onset.")
     ] = None,
-    end: Annotated[str | None, _day("--to", "In its last period.")] = None,
+    end: Annotated[str | None, day("--to", "In its last period.")] = None,
     until: Annotated[
-        str | None, _day("--until", "Where the totals end, inside the sample or past it.")
+        str | None, day("--until", "Where the totals end, inside the sample or past it.")
     ] = None,
     vaccine_date: Annotated[
-        str | None, _day("--vaccine-date", "The first doses, after a sample that has none.")
+        str | None, day("--vaccine-date", "The first doses, after a sample that has none.")
     ] = None,
     name: Name = None,
     model: ModelFile = None,

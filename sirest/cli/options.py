@@ -158,6 +158,15 @@ def parse_number(text: str, what: str) -> float:
         raise InputError(f'{what}: "{text}" is not a number such as 0.1, 8.3e7 or 1/52.') from None
 
 
+def day(flag: str, text: str) -> Any:
+    return typer.Option(flag, metavar="DAY", help=text)
+
+
+def listed(texts: Iterable[str] | None) -> list[str]:
+    """The names in an option that may be repeated, or have commas."""
+    return [name.strip() for text in texts or () for name in text.split(",")]
+
+
 def assignments(
     texts: Iterable[str] | None, option: str = "--set", blank: bool = False
 ) -> dict[str, str]:

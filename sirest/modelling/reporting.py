@@ -101,7 +101,8 @@ class Reporting:
     carry the `caveat`, or the `former_caveat` if the run has its parameters' former values.
 
     `colours` are those of shocks, groups, channels, paths and variables, by name, and
-    `initial_label` is what figures call the part of a history that no shock causes.
+    `initial_label` is what figures call the part of a history that no shock causes. The report
+    gives the `citation`, a sentence on where the model comes from.
     """
 
     headline: tuple[str, ...] = ()
@@ -128,6 +129,7 @@ class Reporting:
     changed_through: Mapping[str, str] = field(default_factory=dict)
     caveat: str = ""
     former_caveat: str = ""
+    citation: str = ""
 
     def outrun_by(self, last: date, what: str = "the sample") -> list[str]:
         """The warning for a sample that ends on this day, if it needs one."""

@@ -13,6 +13,7 @@ from sirest.modelling.reporting import (
 )
 from sirest.modelling.scenario import Scenario
 from sirest.models import colours
+from sirest.models.stochastic_sir import PAPER
 
 HINDSIGHT = (
     "The model and its priors were chosen after seeing the US data, which flatters its evidence "
@@ -62,6 +63,7 @@ def reproduction(given: str = "The") -> dict[str, Total]:
 
 
 REPORTS = Reporting(
+    citation=f"It builds on {PAPER}.",
     headline=("cases", "deaths", "C", "N"),
     also=("S", "precaution", "wedge", "contacts"),
     channels={

@@ -152,15 +152,15 @@ VARIABLES = {
     "R": Variable("Recovered", SHARE),
     "tau": Variable("Infection rate", SHARE),
     "mu": Variable("Containment tax", Range(-1), points=True),
-    "cs": Variable("Consumption, susceptible", POSITIVE),
-    "ci": Variable("Consumption, infected", POSITIVE),
-    "cr": Variable("Consumption, recovered", POSITIVE),
-    "ns": Variable("Hours, susceptible", POSITIVE),
-    "ni": Variable("Hours, infected", POSITIVE),
-    "nr": Variable("Hours, recovered", POSITIVE),
-    "Us": Variable("Lifetime utility, susceptible"),
-    "Ui": Variable("Lifetime utility, infected"),
-    "Ur": Variable("Lifetime utility, recovered"),
+    "cs": Variable("Consumption, susceptible", POSITIVE, tex="c^s"),
+    "ci": Variable("Consumption, infected", POSITIVE, tex="c^i"),
+    "cr": Variable("Consumption, recovered", POSITIVE, tex="c^r"),
+    "ns": Variable("Hours, susceptible", POSITIVE, tex="n^s"),
+    "ni": Variable("Hours, infected", POSITIVE, tex="n^i"),
+    "nr": Variable("Hours, recovered", POSITIVE, tex="n^r"),
+    "Us": Variable("Lifetime utility, susceptible", tex="U^s"),
+    "Ui": Variable("Lifetime utility, infected", tex="U^i"),
+    "Ur": Variable("Lifetime utility, recovered", tex="U^r"),
     "lambda_s": Variable("Value of income, susceptible"),
     "lambda_i": Variable("Value of income, infected"),
     "lambda_r": Variable("Value of income, recovered"),
@@ -231,6 +231,10 @@ OBSERVES = {
     "hours": HOURS("N", "gap from mean", preset=PRESET, supports=WORK),
 }
 
+PAPER = (
+    "Masashige Hamano and Munechika Katayama (2021), “Epidemics and Macroeconomic Dynamics”, "
+    "TCER Working Paper E-162"
+)
 WEDGES = "Demand and labour wedges"
 REPORTS = Reporting(
     headline=("T", "C", "N"),
@@ -265,6 +269,7 @@ REPORTS = Reporting(
         WEDGES: colours.WEDGES,
     },
     range_advice="For waves of this size, estimate the nonlinear model: --preset pandemic.",
+    citation=f"It follows {PAPER}.",
 )
 
 STOCHASTIC_SIR = Model(

@@ -5,8 +5,10 @@ from matplotlib.figure import Figure
 
 from sirest.modelling.model import Model
 from sirest.report import style
-from sirest.report.findings import source_label
+from sirest.report.colours import colour_of
+from sirest.report.labels import axis_label, source_label
 from sirest.report.response_figures import FLAT, SHOWN, label_axes, worth_showing
+from sirest.report.typesetting import typeset
 
 
 def _panels(model: Model, table: pd.DataFrame, title: str, colour: str) -> Figure:
@@ -15,7 +17,7 @@ def _panels(model: Model, table: pd.DataFrame, title: str, colour: str) -> Figur
     figure, axes = style.panels(len(table.columns), 3, 1.4, title)
     for panel, (name, path) in zip(axes, table.items(), strict=True):
         panel.plot(path.index, path, color=colour)
-        panel.set_title(style.panel_title(labels.get(str(name), str(name))))
+        style.name_panel(panel, labels.get(str(name), str(name)))
         style.zero_line_if_near(panel)
         style.show_flat_as_flat(panel)
     return figure
@@ -26,11 +28,12 @@ def responses(model: Model, shock: str, rows: pd.DataFrame) -> Figure:
     shown, note = worth_showing(model, table, model.reports.headline)
     title = f"{source_label(model, shock)} of one standard deviation"
     across = f"{model.period.capitalize()}s after the shock"
-    figure = _panels(model, table[shown], title, style.colour_of(model, shock))
+    figure = _panels(model, table[shown], title, colour_of(model, shock))
     specs = [model.variables[name] for name in shown]
     units = [f"{s.unit} from steady state" if s.has_own_unit else s.unit for s in specs]
-    label_axes(figure, units, across, note)
-    return figure
+    labels = [axis_label(model, name, unit) for name, unit in zip(shown, units, strict=True)]
+    label_axes(figure, labels, across, note)
+    return typeset(figure, model)
 
 
 def paths(model: Model, table: pd.DataFrame) -> Figure:
@@ -39,8 +42,9 @@ def paths(model: Model, table: pd.DataFrame) -> Figure:
     moves = table.max() - table.min()
     shown = [name for name in model.inputs if moves[name]][:3]
     moving = [name for name in model.variables if moves[name] > FLAT]
-    shown += list(model.reports.headline or moving or model.variables)[:SHOWN]
+    wanted = list(model.reports.headline or moving or model.variables)
     title = f"Perfect foresight, in levels: {model.name}"
-    figure = _panels(model, table[shown], title, style.ACCENT)
-    figure.supxlabel(f"{model.period.capitalize()}s; period 0 is the initial condition")
-    return figure
+    figure = _panels(model, table[shown + wanted[:SHOWN]], title, style.ACCENT)
+    across = f"{model.period.capitalize()}s; period 0 is the initial condition"
+    style.remark_below(figure, across, style.first_of(SHOWN, len(wanted), "paths.csv"))
+    return typeset(figure, model)

@@ -1,7 +1,6 @@
 """The results of one estimation, as the tables, figures and page take them."""
 
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -13,17 +12,17 @@ from sirest.analysis import channels, checks, decomposition, learning, responses
 from sirest.analysis.counterfactual import Counterfactual, behaviour_held, counterfactual
 from sirest.analysis.decomposition import Decomposition
 from sirest.analysis.exact import exact_check
+from sirest.analysis.modes import Partition, Rivals, probabilities, rivals
 from sirest.analysis.plan import active
-from sirest.analysis.sample import Sample, bands
+from sirest.analysis.sample import Sample, bands, tidy
 from sirest.common.arrays import Floats, Ints
 from sirest.common.errors import NotMeaningful
 from sirest.inference.correction import ExactCheck
 from sirest.inference.sampler import Posterior
 from sirest.inference.specification import Specification
-from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior
 from sirest.modelling.scenario import Scenario, When
-from sirest.statespace.engine import INITIAL, MEASUREMENT
+from sirest.report.labels import axis_label
 
 ANALYSED_DRAWS = 1000
 
@@ -78,6 +77,9 @@ class Findings(Sample):
         diagnostics = self.posterior.diagnostics.reset_index(drop=True)
         return pd.DataFrame(columns | bands(draws)).join(diagnostics)
 
+    def axis_label(self, variable: str) -> str:
+        return axis_label(self.model, variable, self.units[variable])
+
     def times(self, table: pd.DataFrame) -> pd.Series:
         """Where a figure puts each row of a table by period."""
         return self.period.on_axis(table[self.period.date_column])
@@ -115,6 +117,35 @@ class Findings(Sample):
     def irf(self) -> pd.DataFrame:
         return responses.responses(self, start=self.start)
 
+    def unit_responses(self, shocks: Sequence[str], variables: Sequence[str]) -> pd.DataFrame:
+        """To shocks of a stated `size`, in the unit of their equations."""
+        sizes = {shock: responses.stated_size(self, shock) for shock in shocks}
+        table = responses.responses(self, None, self.start, sizes, variables)
+        return table.assign(size=table["shock"].map(sizes))
+
+    @cached_property
+    def of_unknown_size(self) -> list[str]:
+        return responses.of_unknown_size(self)
+
+    @cached_property
+    def unit_irf(self) -> pd.DataFrame | None:
+        """Of the shocks whose size is unknown."""
+        shocks = self.of_unknown_size
+        return self.unit_responses(shocks, self.main_variables) if shocks else None
+
+    @property
+    def main_variables(self) -> list[str]:
+        return self.among([*self.headline, *self.model.reports.also])
+
+    @cached_property
+    def steady_state(self) -> pd.DataFrame | None:
+        """Of the variables, and of the parameters that the calibration determines."""
+        if (steady := self.batch.steady) is None:
+            return None
+        names = [*self.model.variables, *self.model.calibrated]
+        levels = np.column_stack([np.broadcast_to(steady[name], self.size) for name in names])
+        return tidy({"name": names}, bands(levels))
+
     @cached_property
     def policy(self) -> pd.DataFrame:
         """Responses under each of the policy rule's reactions."""
@@ -126,9 +157,18 @@ class Findings(Sample):
             self, rule.parameter, rule.compared, rule.shock, shown, self.start
         )
 
+    def _decomposed(self, variables: Sequence[str]) -> Decomposition:
+        members = self.partition.members(self.size) if self.partition else {}
+        return Decomposition.of(self, variables, members)
+
     @cached_property
     def _by_source(self) -> Decomposition:
-        return Decomposition.of(self, self.headline)
+        return self._decomposed(self.headline)
+
+    def decomposed(self, variables: Sequence[str]) -> Decomposition:
+        """It may have more variables than these."""
+        is_known = set(variables) <= set(self.headline)
+        return self._by_source if is_known else self._decomposed(variables)
 
     @property
     def decomposition(self) -> pd.DataFrame:
@@ -186,12 +226,26 @@ class Findings(Sample):
         return _or_reason(lambda: checks.moments(self))
 
     @cached_property
+    def _rivals(self) -> dict[str, Rivals]:
+        return rivals(self)
+
+    @cached_property
+    def partition(self) -> Partition | None:
+        return Partition.of(self, self._rivals, self.mode_labels)
+
+    @cached_property
+    def parameters_by_mode(self) -> pd.DataFrame | None:
+        return self.partition.parameters(self) if self.partition else None
+
+    @cached_property
+    def decomposition_by_mode(self) -> pd.DataFrame | None:
+        if (table := self._by_source.by_mode) is None or not self.partition:
+            return None
+        return table.assign(probability=table["mode"].map(self.partition.probabilities))
+
+    @cached_property
     def modes(self) -> pd.DataFrame:
-        variables, engine = self.observations.variables, self.engine
-        if len(variables) == 1 and len(engine.shocks) > 1:
-            with suppress(NotMeaningful):
-                return checks.main_driver(self, variables[0])
-        return checks.modes(self.model, {**engine.values, **self.draws})
+        return probabilities(self._rivals)
 
     @cached_property
     def prior_shift(self) -> pd.DataFrame:
@@ -261,17 +315,3 @@ class Findings(Sample):
             if name not in self.scenarios
         ]
         return [reason[0].upper() + reason[1:] for reason in dict.fromkeys(reasons)]
-
-
-def source_label(model: Model, source: str) -> str:
-    """A shock, a group of shocks, a channel or another source of movement, in words."""
-    if source in model.shocks:
-        return model.shocks[source].title
-    if named := model.reports.channels.get(source) or model.instruments.get(source):
-        return named.label
-    fixed = {
-        INITIAL: model.reports.initial_label,
-        MEASUREMENT: "Measurement error",
-        channels.OTHER: "Other",
-    }
-    return fixed.get(source, source)

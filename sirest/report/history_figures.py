@@ -1,38 +1,50 @@
-"""Figures against calendar time: decompositions, smoothed paths and surprises."""
+"""Figures against calendar time: smoothed paths, innovations and surprises."""
 
+from collections.abc import Sequence
 from itertools import cycle
 
-import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sirest.analysis import decomposition
 from sirest.analysis.checks import SURPRISE
 from sirest.common.periods import last_days
 from sirest.report import style
-from sirest.report.findings import Findings, source_label
+from sirest.report.colours import colour_of
+from sirest.report.findings import Findings
+from sirest.report.labels import source_label
+
+PATHS = 8  # in the figure of smoothed paths, unless more are observed
 
 
-def plot_observed(panel: Axes, findings: Findings, variable: str, levels: bool = False) -> None:
-    """Dots, as the variable is shown or in levels. A longer period's value spans it."""
+def plot_observed(
+    panel: Axes, findings: Findings, variable: str, levels: bool = False, since: int | None = None
+) -> None:
+    """Dots, as the variable is shown or in levels. A longer period's value spans it. Those `since`
+    a position in the calendar are joined by a line instead.
+    """
     observations = findings.observations
     if not (series := observations.of(variable)):
         return
     spans = observations.spans(series)
     first, last = (findings.period.on_axis(observations.dates[index]) for index in spans.T)
-    seen = findings.observed[variable][spans[:, 1]]
-    if levels:
-        seen = observations.rates(series)[spans[:, 1]]
+    seen = (observations.rates(series) if levels else findings.observed[variable])[spans[:, 1]]
     is_mean = observations.is_coarser(series) and series.timing in ("average", "sum")
-    if is_mean or (first < last).any():  # a quarter has three weeks of the 12th
+    if is_long := is_mean or (first < last).any():  # a quarter has three weeks of the 12th
         own = observations.own_periods(series)  # which may begin before the sample
         first, last = own.start_time, last_days(own)
-        panel.hlines(seen, first, last, style.INK, linewidth=1)
+    middle, recent = first + (last - first) / 2, spans[:, 1] >= (since or 0)
+    if since is not None and recent.sum() > 1 and not findings.is_survey(variable):
+        panel.plot(middle[recent], seen[recent], color=style.INK, linewidth=1, label="Observed")
+        return
+    if is_long:
+        panel.hlines(seen[recent], first[recent], last[recent], style.INK, linewidth=1)
+    is_rare = observations.is_coarser(series) or findings.is_survey(variable)
     panel.plot(
-        first + (last - first) / 2,
-        seen,
+        middle[recent],
+        seen[recent],
         "o",
-        markersize=3.8 if observations.is_coarser(series) or findings.is_survey(variable) else 2.4,
+        markersize=3.8 if is_rare else 2.4,
         color=style.INK,
         markeredgecolor="white",
         markeredgewidth=0.35,
@@ -41,72 +53,13 @@ def plot_observed(panel: Axes, findings: Findings, variable: str, levels: bool =
     )
 
 
-def finish(panel: Axes, findings: Findings, variable: str, ticks: int = 9) -> None:
+def finish(panel: Axes, findings: Findings, variable: str) -> None:
     """Name a panel of one variable against time."""
-    panel.set_title(style.panel_title(findings.label(variable), 48))
-    panel.set_ylabel(style.wrapped(findings.units[variable]))
+    style.name_panel(panel, findings.label(variable))
+    style.name_axis(panel, findings.axis_label(variable))
     style.zero_line_if_near(panel)
     style.plain_numbers(panel.yaxis)
-    style.date_axis(panel, ticks)
-
-
-def _stacked(findings: Findings, table: pd.DataFrame, title: str, question: str) -> Figure:
-    model, variables = findings.model, findings.supported(table["variable"])
-    dates = findings.period.on_axis(findings.observations.dates)
-    half = 0.5 if findings.period.numbered else pd.Timedelta(days=findings.period.days / 2)
-    edges = pd.Index(dates - half).append(pd.Index(dates[-1:] + half))
-    figure, axes = style.panels(
-        len(variables), 1, 2.0, style.titled(title, findings.problem.title), sharex=True
-    )
-    for panel, variable in zip(axes, variables, strict=True):
-        rows = table[table["variable"] == variable]
-        parts = rows.pivot(index=findings.period.date_column, columns="source", values="mean")
-        for sign in (1, -1):
-            base = np.zeros(len(parts))
-            for source in rows["source"].unique():
-                top = base + sign * np.maximum(sign * parts[source].to_numpy(), 0)
-                label = source_label(model, source) if sign > 0 else None
-                style.steps(panel, edges, base, top, style.colour_of(model, source), label)
-                base = top
-        panel.plot(
-            dates, parts.sum(axis=1), color=style.INK, linewidth=0.7, label="Sum of the parts"
-        )
-        plot_observed(panel, findings, variable)
-        finish(panel, findings, variable)
-        if variable not in findings.observations.variables:
-            panel.set_title(f"{findings.label(variable)} (not observed)")
-    style.legend_below(figure, axes, remark=question)
-    return figure
-
-
-def _by_shock(findings: Findings, table: pd.DataFrame) -> Figure:
-    question = "How would history have differed without each shock?"
-    if findings.model.reports.channels:
-        question += (
-            " A shock's part includes all that it set off later, so it differs from the channel "
-            "of the same name."
-        )
-    return _stacked(findings, table, "Historical decomposition by shock", question)
-
-
-def decomposition(findings: Findings) -> Figure:
-    return _by_shock(findings, findings.decomposition)
-
-
-def grouped(findings: Findings) -> Figure | None:
-    if not findings.model.groups:
-        return None
-    return _by_shock(findings, findings.grouped)
-
-
-def channels(findings: Findings) -> Figure | None:
-    if findings.channels is None or not findings.supported(findings.channels["variable"]):
-        return None
-    question = (
-        f"Given all that had happened by each {findings.period.name}, what moved the economy "
-        "within it? Later effects are left out here, and are in the decomposition by shock."
-    )
-    return _stacked(findings, findings.channels, "What moved the economy, by channel", question)
+    style.date_axis(panel)
 
 
 def picture(findings: Findings, name: str) -> Figure | None:
@@ -118,7 +71,7 @@ def picture(findings: Findings, name: str) -> Figure | None:
     figure, axes = style.panels(len(panels), 1, 1.7, title, sharex=True)
     for panel, variables in zip(axes, panels, strict=True):
         several = len(variables) > 1
-        for variable, colour in zip(variables, cycle(style.NEUTRAL)):
+        for variable, colour, line in zip(variables, cycle(style.NEUTRAL), cycle(style.LINES)):
             rows = table[table["variable"] == variable]
             style.band(
                 panel,
@@ -126,6 +79,7 @@ def picture(findings: Findings, name: str) -> Figure | None:
                 rows,
                 findings.model.reports.colours.get(variable, colour) if several else colour,
                 findings.label(variable) if several else "Median",
+                linestyle=line,
             )
             plot_observed(panel, findings, variable)
         if is_ratio := variables[0] in declared.ratios:
@@ -135,76 +89,68 @@ def picture(findings: Findings, name: str) -> Figure | None:
         if is_ratio:
             panel.set_ylabel(f"{findings.units[variables[0]]}\n(log scale)")
         if several:
-            panel.set_title(" and ".join(map(findings.label, variables)).capitalize())
-            panel.legend(loc="upper left", ncols=3)
+            style.name_panel(panel, " and ".join(map(findings.label, variables)).capitalize())
+            panel.legend(loc="upper left", ncols=3 if figure.get_figwidth() > 5 else 1)
             panel.set_ylim(top=1.15 * panel.get_ylim()[1])
-    figure.supxlabel("Medians, with 90% bands that cover parameters and states", fontsize=7.5)
+    style.remark_below(figure, "Medians, with 90% bands that cover parameters and states")
     return figure
 
 
-def smoothed(findings: Findings) -> Figure:
-    sample, table = findings, findings.smoothed
-    others = findings.model.reports.also or list(findings.model.variables)
-    variables = findings.supported(sample.among([*sample.headline, *others]))[
-        : max(len(sample.headline), 8)
-    ]
+def smoothed(findings: Findings, variables: Sequence[str] | None = None) -> Figure:
+    table, remark = findings.smoothed, ""
+    if not variables:
+        others = findings.model.reports.also or list(findings.model.variables)
+        wanted = findings.supported(findings.among([*findings.headline, *others]))
+        variables = wanted[: max(len(findings.headline), PATHS)]
+        remark = style.first_of(len(variables), len(wanted), "smoothed.csv")
     title = f"{findings.period.frequency.capitalize()} paths given the data"
     figure, axes = style.panels(len(variables), 2, 1.6, title)
     for panel, variable in zip(axes, variables, strict=True):
         rows = table[table["variable"] == variable]
         style.band(panel, findings.times(rows), rows, style.ACCENT)
         plot_observed(panel, findings, variable)
-        finish(panel, findings, variable, 6)
-    style.legend_below(figure, axes)
+        finish(panel, findings, variable)
+    style.legend_below(figure, axes, remark=remark)
     return figure
 
 
 def shocks(findings: Findings) -> Figure:
+    """A shock that matters in only some draws has a median of zero, so its mean is drawn."""
     model, groups = findings.model, findings.shocks.groupby("shock", sort=False)
-    title = (
-        f"{findings.period.frequency.capitalize()} innovations given the data: median and 90% band"
-    )
-    figure, axes = style.panels(len(groups), 2, 1.4, title)
-    for panel, (shock, rows) in zip(axes, groups, strict=True):
-        style.band(
-            panel,
-            findings.times(rows),
-            rows,
-            style.colour_of(model, shock),
-            linewidth=1,
-        )
+    unknown, means = findings.of_unknown_size, decomposition.innovations(findings).mean(axis=0)
+    title = f"{findings.period.frequency.capitalize()} innovations given the data"
+    figure, axes = style.panels(len(groups), 2, 1.4, f"{title}: median and 90% band")
+    for panel, (shock, rows), mean in zip(axes, groups, means.T, strict=True):
+        name = source_label(model, shock)
+        if shock in unknown:
+            rows, name = rows.assign(median=mean), f"{name} (mean)"
+        style.band(panel, findings.times(rows), rows, colour_of(model, shock), linewidth=1)
         style.zero_line(panel)
         points = shock in model.variables and model.variables[shock].points
-        unit = rows["unit"].iloc[0] if "unit" in rows else "percentage points" if points else "%"
-        panel.set(title=source_label(model, shock), ylabel=unit)
-        style.date_axis(panel, 6)
+        unit = "percentage points" if points and "unit" not in rows else "%"
+        style.name_panel(panel, name)
+        style.name_axis(panel, unit if findings.shocks_in_percent else "Innovation")
+        style.date_axis(panel)
+    if unknown:
+        remark = "The line is the mean, not the median, where the data leave a shock's size open."
+        style.remark_below(figure, remark)
     return figure
 
 
-def innovations(findings: Findings) -> Figure:
-    variables, table = findings.observations.variables, findings.innovations
+def innovations(findings: Findings, variables: Sequence[str] | None = None) -> Figure:
+    variables, table = variables or findings.observations.variables, findings.innovations
     title = "Standardised forecast errors: median and 90% interval"
     figure, axes = style.panels(len(variables), 1, 1.35, title, sharex=True)
     for panel, variable in zip(axes, variables, strict=True):
         rows = table[table["variable"] == variable]
-        panel.vlines(
-            findings.times(rows),
-            rows["q05"],
-            rows["q95"],
-            style.ACCENT,
-            linewidth=1,
-            alpha=0.6,
-        )
-        panel.plot(
-            findings.times(rows),
-            rows["median"],
-            "o",
-            color=style.ACCENT,
-            markersize=2.8,
-        )
+        times = findings.times(rows)
+        panel.vlines(times, rows["q05"], rows["q95"], style.ACCENT, linewidth=1, alpha=0.6)
+        panel.plot(times, rows["median"], "o", color=style.ACCENT, markersize=2.8)
         for level in (-SURPRISE, SURPRISE):
             panel.axhline(level, color=style.GREY, linestyle="--", linewidth=0.7)
         style.zero_line(panel)
-        panel.set(title=findings.label(variable), ylabel="standard deviations")
-    style.date_axis(axes[-1])
+        style.name_panel(panel, findings.label(variable))
+        style.name_axis(panel, "standard deviations")
+    for panel in axes:
+        style.date_axis(panel)
     return figure

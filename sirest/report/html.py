@@ -14,7 +14,7 @@ def encoded(picture: bytes) -> str:
 def embedded(files: Mapping[str, bytes]) -> dict[str, str]:
     """The rendered figures, by name, as a page holds them."""
     return {
-        name.removeprefix("figures/").removesuffix(".png"): encoded(content)
+        name.rpartition("/")[2].removesuffix(".png"): encoded(content)
         for name, content in files.items()
         if name.endswith(".png")
     }

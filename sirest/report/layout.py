@@ -80,6 +80,8 @@ def _margins(panel: Axes, figure: Figure) -> tuple[float, float, float, float, f
 
 def lay_out(figure: Figure) -> None:
     """For a figure from `style.panels`. Its panels come out equal in size."""
+    if any(panel.yaxis.get_label_position() == "right" for panel in figure.axes):
+        return  # a second axis is left to Matplotlib
     figure.set_layout_engine(None)
     width, height = figure.get_size_inches()
     specs: list[Any] = [panel.get_subplotspec() for panel in figure.axes]

@@ -1,35 +1,26 @@
 """The derived files of a run, by name."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TypeAlias
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from sirest.analysis.counterfactual import Counterfactual
 from sirest.analysis.forecast import Forecast
-from sirest.common.errors import NotMeaningful, require_known
-from sirest.modelling.model import Model
-from sirest.report import (
-    data_figure,
-    forking,
-    history_figures,
-    posterior_figures,
-    response_figures,
-    scenario_figures,
-    scenarios,
-)
+from sirest.report import forking, journal_tables, scenario_figures, scenarios
+from sirest.report.catalogue import PLAIN, UNIT, figures, usual
 from sirest.report.findings import Findings
 from sirest.report.page import page
+from sirest.report.paper import tables as paper_tables
+from sirest.report.paper.figures import FIGURES
+from sirest.report.paper.published import FOLDER, reproduces
 from sirest.report.rendering import rendered, small_fonts
 from sirest.report.scenarios import Named
 from sirest.report.style import styled
-from sirest.report.tables import summary_latex, summary_markdown
+from sirest.report.tables import summary_markdown
 from sirest.report.text import csv
+from sirest.report.view import View
 
-# A maker gives None if the run has nothing to show in that figure.
-Maker: TypeAlias = Callable[[Findings], Figure | None]
 ANSWERS = (
     "forecast", "forecast_levels", "forecast_baseline",
     "counterfactual", "counterfactual_effects", "counterfactual_samples", "trade_off",
@@ -39,54 +30,22 @@ ANSWER_FILES = [
     file
     for name in ANSWERS
     for file in (f"{name}.csv", f"figures/{name}.png", f"figures/{name}.pdf")
-] + ["policy.html"]
-OPTIONAL_TABLES = ("channels", "quantities", "scenarios", "variance", "moments", "forecast_hub")
+] + ["policy.html", "counterfactual.tex"]
+OPTIONAL_TABLES = (
+    "channels", "quantities", "scenarios", "variance", "moments", "forecast_hub", "steady_state",
+    "unit_irf", "parameters_by_mode", "decomposition_by_mode",
+)  # fmt: skip
 
 
-def makers(model: Model) -> dict[str, Maker]:
-    """Every figure that a run of this model can have."""
-    reports = model.reports
-    return {
-        "channels": history_figures.channels,
-        **{name: partial(history_figures.picture, name=name) for name in reports.pictures},
-        **{name: partial(scenario_figures.scenario, name=name) for name in reports.scenarios},
-        "data": lambda found: data_figure.data(found.observations, model, found.problem.title),
-        "prior_posterior": posterior_figures.prior_and_posterior,
-        "traces": posterior_figures.traces,
-        "decomposition": history_figures.decomposition,
-        "decomposition_grouped": history_figures.grouped,
-        "smoothed": history_figures.smoothed,
-        "shocks": history_figures.shocks,
-        "innovations": history_figures.innovations,
-        "variance": response_figures.variance,
-        **{f"irf_{name}": partial(response_figures.responses, shock=name) for name in model.shocks},
-        "irf_policy_rule" if "policy" in model.shocks else "irf_policy": response_figures.policy,
-    }
-
-
-def figure(findings: Findings, name: str) -> Figure:
-    require_known("figure", [name], makers(findings.model))
-    with styled():
-        drawn = makers(findings.model)[name](findings)
-    if drawn is None:
-        raise NotMeaningful(f'this run has nothing to show in the figure "{name}".')
-    return drawn
-
-
-def figures(findings: Findings, names: Iterable[str] | None = None) -> Iterator[tuple[str, Figure]]:
-    """One at a time, so that each can be freed once it is saved."""
-    every = makers(findings.model)
-    for name in every if names is None else names:
-        with styled():
-            drawn = every[name](findings)
-        if drawn is not None:
-            yield name, drawn
+def _folder(figure: str) -> str:
+    return FOLDER if figure in FIGURES else "figures"
 
 
 def stale(figure_names: list[str]) -> list[str]:
     """Files that a new posterior may not rewrite, and that must not outlive the old one."""
     tables = [f"{name}.csv" for name in (*OPTIONAL_TABLES, "model-output/*/*")]
-    drawn = [f"figures/{name}.{suffix}" for name in figure_names for suffix in ("png", "pdf")]
+    tables += [*journal_tables.FILES, "scenarios.tex", *paper_tables.FILES]
+    drawn = [f"{_folder(x)}/{x}.{suffix}" for x in figure_names for suffix in ("png", "pdf")]
     return [*ANSWER_FILES, *tables, *drawn]
 
 
@@ -98,9 +57,13 @@ def _tables(findings: Findings) -> dict[str, bytes]:
         "channels": findings.channels,
         "smoothed": findings.smoothed,
         "variance": findings.variance,
+        "steady_state": findings.steady_state,
     }
     rounded = {
         "irf": findings.irf,
+        "unit_irf": findings.unit_irf,
+        "decomposition_by_mode": findings.decomposition_by_mode,
+        "parameters_by_mode": findings.parameters_by_mode,
         "shocks": findings.shocks,
         "quantities": findings.quantities if len(findings.quantities) else None,
         "moments": findings.moments,
@@ -120,8 +83,8 @@ def _tables(findings: Findings) -> dict[str, bytes]:
     }
 
 
-def _drawn(findings: Findings, names: list[str]) -> dict[str, bytes]:
-    return rendered(figures(findings, names))
+def _drawn(findings: Findings, name: str, view: View) -> dict[str, bytes]:
+    return rendered(figures(findings, [name], view), _folder(name))
 
 
 def scenario_outputs(
@@ -130,6 +93,8 @@ def scenario_outputs(
     """The table of all scenarios, and the `report` with its section on them."""
     table = scenarios.effects(findings, named)
     files = {} if table is None else {"scenarios.csv": csv(table, 6)}
+    if results := scenarios.labelled(findings, named):
+        files["scenarios.tex"] = journal_tables.of_scenarios(findings, results).encode()
     if report is not None:
         files["report.html"] = scenarios.with_section(report, findings, named).encode()
     return files
@@ -140,19 +105,23 @@ def run_outputs(
     draw: bool = True,
     others: Callable[[], dict[str, bytes]] = dict,
     named: Sequence[Named] = (),
+    view: View = PLAIN,
 ) -> dict[str, bytes]:
     """With the files of `others`. Meanwhile spare cores draw what needs no history."""
-    names = list(makers(findings.model)) if draw else []
-    early = [name for name in names if name.startswith(("prior", "traces", "irf_", "variance"))]
+    jobs = {x: partial(_drawn, findings, x, view) for x in (usual(findings) if draw else [])}
+    quick = ("prior", "traces", "irf_", UNIT, "variance", "figure")
+    early = [jobs.pop(name) for name in list(jobs) if name.startswith(quick)]
     if early:  # once, before the work is shared out
-        _ = findings.irf, findings.policy, findings.variance, small_fonts()
-    with forking.begun([partial(_drawn, findings, [name]) for name in early]) as finish:
-        files = _tables(findings) | others()
-        files |= _drawn(findings, [name for name in names if name not in early])
+        _ = findings.irf, findings.unit_irf, findings.policy, findings.variance, small_fonts()
+    with forking.begun(early) as finish:
+        files = _tables(findings) | others() | journal_tables.of_run(findings)
+        for job in jobs.values():
+            files |= job()
         files |= finish()
+    if reproduces(findings.problem):
+        files |= paper_tables.files(findings)
     return files | {
         "summary.md": summary_markdown(findings).encode(),
-        "summary.tex": summary_latex(findings).encode(),
         **scenario_outputs(findings, named, page(findings, files)),
     }
 
@@ -186,6 +155,7 @@ def counterfactual_outputs(
         "counterfactual.csv": csv(result.table),
         "counterfactual_effects.csv": csv(result.effects.assign(**counts)),
         "counterfactual_samples.csv": csv(result.samples, 9),
+        "counterfactual.tex": journal_tables.of_counterfactual(findings, result).encode(),
     }
     with styled():
         charts = {"counterfactual": scenario_figures.counterfactual(result, findings)}

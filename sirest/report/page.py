@@ -5,12 +5,15 @@ from collections.abc import Callable, Mapping
 
 import pandas as pd
 
+from sirest.analysis.modes import telling
 from sirest.common.versions import versions
 from sirest.report import sentences
-from sirest.report.findings import Findings, source_label
+from sirest.report.findings import Findings
 from sirest.report.html import embedded, filled
-from sirest.report.tables import NOTE, formatted
-from sirest.report.text import number, one_line
+from sirest.report.labels import source_label
+from sirest.report.paper import comparison, published
+from sirest.report.tables import NOTE, formatted, steady_levels
+from sirest.report.text import in_one_row, number, one_line
 from sirest.report.verdict import is_sound, verdict
 
 
@@ -49,6 +52,42 @@ def _tests(findings: Findings) -> pd.DataFrame:
     })  # fmt: skip
 
 
+def _by_mode(findings: Findings) -> pd.DataFrame | None:
+    """The parameters in which the modes differ most, with a column for each mode."""
+    if (table := findings.parameters_by_mode) is None:
+        return None
+    names = telling(table)
+    columns = {"Parameter": names, "Meaning": [findings.problem.specs[x].label for x in names]}
+    for (mode, chance), rows in table.groupby(["mode", "probability"], sort=False):
+        bands = rows.set_index("parameter").loc[names, ["median", "q05", "q95"]].to_numpy()
+        columns[f"{mode}: {chance:.0%}"] = ["{} ({} to {})".format(*in_one_row(*x)) for x in bands]
+    return pd.DataFrame(columns)
+
+
+def _steady_state(findings: Findings) -> tuple[pd.DataFrame, str] | None:
+    if findings.steady_state is None:
+        return None
+    levels, remark = steady_levels(findings, findings.steady_state)
+    rows = [
+        (name, label, value + (" ({} to {})".format(*band) if band else ""))
+        for name, label, value, band in levels
+    ]
+    return pd.DataFrame(rows, columns=["Name", "Meaning", "Value"]), remark
+
+
+def _paper(findings: Findings) -> dict[str, object] | None:
+    if not published.reproduces(findings.problem):
+        return None
+    table = comparison.comparison(findings)
+    shown = table.assign(agrees=table["agrees"].map({True: "", False: "differs"}))
+    return {
+        "summary": comparison.in_words(table),
+        "table": shown.set_axis(["Where", "What", "The paper", "This run", ""], axis=1),
+        "rules": comparison.RULES,
+        "reasons": published.REASONS,
+    }
+
+
 def page(findings: Findings, files: Mapping[str, bytes]) -> str:
     """`files` holds the rendered figures."""
     problem, summary, moments = findings.problem, formatted(findings.summary), findings.moments
@@ -73,6 +112,9 @@ def page(findings: Findings, files: Mapping[str, bytes]) -> str:
         shocks={shock: source_label(findings.model, shock) for shock in findings.model.shocks},
         summary=summary,
         note=NOTE,
+        by_mode=_by_mode(findings),
+        steady_state=_steady_state(findings),
+        paper=_paper(findings),
         drivers=_readable(findings.drivers, findings, "{:z.0%}".format),
         moments=None if isinstance(moments, str) else _readable(moments, findings),
         tests=_tests(findings),

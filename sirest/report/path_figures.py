@@ -14,9 +14,11 @@ COLOURS = [style.PALETTE[i] for i in (1, 0, 2, 4, 3, 7, 5)]
 
 def common_panels(outcomes: Mapping[str, Outcome]) -> list[Panel]:
     """Infections, deaths and consumption, with a line for each outcome."""
+    # Beyond those of an endemic steady state, their total can fall.
+    deaths = "Excess deaths" if any(each.endemic for each in outcomes.values()) else "Deaths so far"
     return [
         Panel("Infected", "% of population", {k: 100 * o.infected for k, o in outcomes.items()}),
-        Panel("Deaths so far", "% of population", {k: 100 * o.dead for k, o in outcomes.items()}),
+        Panel(deaths, "% of population", {k: 100 * o.dead for k, o in outcomes.items()}),
         Panel(
             "Consumption",
             "% from before",

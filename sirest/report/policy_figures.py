@@ -22,6 +22,8 @@ from sirest.report.policy_sentences import heading
 from sirest.report.scenario_figures import BASELINE, first_shown, mark_periods
 
 CLEAR = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
+MARKS = "os^vDPX"  # so that lines differ in grey too
+MARKED: Any = {"linewidth": 1.1, "markersize": 3, "markevery": 0.2}
 WIDE_RANGE = 30  # times, from a count's usual low to its highest, for a scale in logs
 
 
@@ -38,13 +40,14 @@ def paths(findings: Findings, advice: Advice) -> Figure:
         usual = np.nanmedian(first.replay.by_variable()[0][name], axis=0)[shown]
         panel.plot(times, usual, **BASELINE | {"label": question.baseline})
         medians = []
-        for policy, colour in zip(advice.policies, cycle(COLOURS)):
+        for policy, colour, mark in zip(advice.policies, cycle(COLOURS), cycle(MARKS)):
             draws = policy.replay.by_variable()[1][name][policy.solved, shown]
             rows = pd.DataFrame(bands(draws))
             if is_one:
                 style.band(panel, times, rows, style.ACCENT, f"{policy.label}, with its 90% band")
             else:
-                panel.plot(times, rows["median"], color=colour, linewidth=1.1, label=policy.label)
+                line = {"color": colour, "marker": mark, "label": policy.label, **MARKED}
+                panel.plot(times, rows["median"], **line)
             medians.append(rows["median"])
         low, high = np.quantile([usual, *medians], [0.25, 1])
         if problem.in_logs and name != problem.instrument and high > WIDE_RANGE * low > 0:
@@ -52,7 +55,7 @@ def paths(findings: Findings, advice: Advice) -> Figure:
             panel.set_ylim(bottom=max(panel.get_ylim()[0], 1))
         if name == problem.ceiling:
             panel.axhline(question.ceiling, color=style.GREY, linewidth=1, label="Ceiling")
-        finish(panel, findings, name, 6)
+        finish(panel, findings, name)
         mark_periods(panel, findings, plan, "Span of the policy")
     style.legend_below(
         figure, axes, remark="" if is_one else "Medians; best_policy.csv has the bands"

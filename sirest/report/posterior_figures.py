@@ -1,5 +1,7 @@
 """Figures of the parameter draws."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -25,12 +27,11 @@ def _log_axis(axis: Axis) -> None:
     axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
 
 
-def prior_and_posterior(findings: Findings) -> Figure:
-    figure, axes = style.panels(len(findings.problem.priors), 3, 1.3, "Prior and posterior")
-    for index, (panel, (name, prior)) in enumerate(
-        zip(axes, findings.problem.priors.items(), strict=True)
-    ):
-        draws = findings.posterior.draws[..., index].ravel()
+def prior_and_posterior(findings: Findings, variables: Sequence[str] | None = None) -> Figure:
+    names = variables or findings.problem.parameters
+    figure, axes = style.panels(len(names), 3, 1.3, "Prior and posterior")
+    for panel, name in zip(axes, names, strict=True):
+        prior, draws = findings.priors[name], findings.draws[name]
         logarithmic = _logarithmic(prior, draws)
         scaled = np.log10(draws) if logarithmic else draws
         low, high = np.quantile(scaled, [0.001, 0.999])
@@ -54,29 +55,26 @@ def prior_and_posterior(findings: Findings) -> Figure:
         if logarithmic:
             panel.set_xscale("log")
             _log_axis(panel.xaxis)
-        panel.set_title(style.panel_title(findings.problem.specs[name].label, 38), fontsize=7.5)
+        style.name_panel(panel, findings.problem.specs[name].label, 7.5)
     figure.supylabel("Density (per factor of ten on log axes)")
     style.legend_below(figure, axes[:1])
     return figure
 
 
-def traces(findings: Findings) -> Figure:
-    draws = findings.posterior.draws
+def traces(findings: Findings, variables: Sequence[str] | None = None) -> Figure:
+    draws, names = findings.posterior.draws, variables or findings.problem.parameters
     steps = np.linspace(0, draws.shape[1] - 1, TRACE_POINTS).astype(int)
-    figure, axes = style.panels(
-        len(findings.problem.priors), 3, 1.3, "Traces of the independent ensembles, thinned"
-    )
-    for index, (panel, (name, prior)) in enumerate(
-        zip(axes, findings.problem.priors.items(), strict=True)
-    ):
+    figure, axes = style.panels(len(names), 3, 1.3, "Traces of the independent ensembles, thinned")
+    for panel, name in zip(axes, names, strict=True):
+        index, prior = findings.problem.parameters.index(name), findings.priors[name]
         for chain, path in enumerate(draws[:, steps, index]):
             colour = style.NEUTRAL[chain % len(style.NEUTRAL)]
             panel.plot(steps, path, linewidth=0.45, color=colour, label=f"Ensemble {chain + 1}")
         if _logarithmic(prior, draws[..., index]):
             panel.set_yscale("log")
             _log_axis(panel.yaxis)
-        panel.set_title(style.panel_title(findings.problem.specs[name].label, 38), fontsize=7.5)
-        if index >= len(axes) - 3:
-            panel.set_xlabel("Draw")
+        style.name_panel(panel, findings.problem.specs[name].label, 7.5)
+    for panel in style.bottom_row(axes):
+        panel.set_xlabel("Draw")
     style.legend_below(figure, axes[:1])
     return figure

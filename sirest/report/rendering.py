@@ -49,7 +49,7 @@ def small_fonts() -> tuple[object, dict[str, Path]]:
 def _use_small_fonts(artist: Artist) -> None:
     if isinstance(artist, Text):
         path = small_fonts()[1].get(str(artist.get_fontweight()))
-        if path and COMMON.issuperset(artist.get_text()):
+        if path and COMMON.issuperset(artist.get_text()) and not artist.get_parse_math():
             artist.get_fontproperties().set_file(path)
     elif artist.get_visible():  # asking a hidden axis for its children would create them
         for child in artist.get_children():
@@ -69,8 +69,8 @@ def _paletted(pixels: np.ndarray) -> Image.Image:
     return picture
 
 
-def rendered(figures: Iterable[tuple[str, Figure]]) -> dict[str, bytes]:
-    """Each figure as `figures/NAME.png` and `.pdf`."""
+def rendered(figures: Iterable[tuple[str, Figure]], folder: str = "figures") -> dict[str, bytes]:
+    """Each figure as `FOLDER/NAME.png` and `.pdf`."""
     files: dict[str, bytes] = {}
     with styled():
         for name, figure in figures:
@@ -80,5 +80,6 @@ def rendered(figures: Iterable[tuple[str, Figure]]) -> dict[str, bytes]:
             _paletted(np.asarray(canvas.buffer_rgba())).save(png, "png", dpi=(DPI, DPI))
             _use_small_fonts(figure)
             figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-            files |= {f"figures/{name}.png": png.getvalue(), f"figures/{name}.pdf": pdf.getvalue()}
+            files[f"{folder}/{name}.png"] = png.getvalue()
+            files[f"{folder}/{name}.pdf"] = pdf.getvalue()
     return files

@@ -18,10 +18,13 @@ from sirest.modelling.reporting import Total
 from sirest.report import style
 from sirest.report.findings import Findings
 from sirest.report.history_figures import finish, plot_observed
+from sirest.report.labels import measure
 from sirest.report.scenario_sentences import main_effects, span_of
+from sirest.report.typesetting import typeset
 
 FANS = {90: "#D8DDE9", 70: "#B1BCD3", 50: "#8A9ABD"}
 SPAN, SCENARIO = "#FBEFD5", "Scenario, with its 90% band"
+RECENT, FEWEST_RECENT = 3, 12  # times a forecast's periods, and periods, that are drawn before it
 LEAD_IN = 26  # periods before a change, at least
 BASELINE: Any = {
     "linestyle": "--",
@@ -44,6 +47,7 @@ def fan_chart(forecast: Forecast, findings: Findings, levels: bool) -> Figure:
     given = " and ".join(mid_sentence(findings.label(name)) for name in forecast.given)
     heading = style.titled(f"Forecast{' given ' + given if given else ''}", findings.problem.title)
     figure, axes = style.panels(len(shown), 1, 1.7, heading, sharex=True)
+    since = len(findings.calendar) - max(RECENT * len(dates), FEWEST_RECENT)
     for panel, (name, paths) in zip(axes, shown.items(), strict=True):
         for cover, shade in FANS.items():
             low, high = np.percentile(paths, [50 - cover / 2, 50 + cover / 2], axis=0)
@@ -52,14 +56,13 @@ def fan_chart(forecast: Forecast, findings: Findings, levels: bool) -> Figure:
         if forecast.given and not levels:
             usual = forecast.baseline.loc[forecast.baseline["variable"] == name, "median"]
             panel.plot(dates, usual, **BASELINE)
-        plot_observed(panel, findings, name, levels)
+        plot_observed(panel, findings, name, levels, since)
         finish(panel, findings, name)
         if levels and (series := findings.observations.of(name)):
-            panel.set_ylabel(
-                style.wrapped(style.sentence_case(findings.observations.rate_unit(series)))
-            )
+            unit = findings.observations.rate_unit(series)
+            style.name_axis(panel, measure(findings.model, name, unit))
     style.legend_below(figure, axes, 6)
-    return figure
+    return typeset(figure, findings.model)
 
 
 def first_shown(plan: Plan) -> int:
@@ -86,14 +89,14 @@ def _cumulative(
 ) -> None:
     total, rows = result.totals[effect], result.cumulative[result.cumulative["effect"] == effect]
     style.band(panel, findings.times(rows)[first:], rows[first:], style.ACCENT, SCENARIO)
-    finish(panel, findings, total.variable, 6)
+    finish(panel, findings, total.variable)
     kind = "difference" if total.how == "last" else "cumulative difference"
     series = findings.observations.of(total.variable)
     rate = findings.observations.rate_unit(series) if series else findings.units[total.variable]
     summed = total.unit or rate.removesuffix(f" a {findings.period.name}")
     unit = {"sum": summed, "mean": f"{total.unit or '%'} × years"}
-    panel.set_title(style.panel_title(f"{findings.label(total.variable)}: {kind}", 48))
-    panel.set_ylabel(style.wrapped(unit.get(total.how, total.unit)))
+    style.name_panel(panel, f"{findings.label(total.variable)}: {kind}")
+    style.name_axis(panel, measure(findings.model, total.variable, unit.get(total.how, total.unit)))
 
 
 def _beside_baseline(
@@ -115,17 +118,18 @@ def _beside_baseline(
         rows = result.table[result.table["variable"] == name].iloc[first:]
         panel.plot(times, rows["baseline"], **BASELINE)
         style.band(panel, times, rows, style.ACCENT, SCENARIO)
-        finish(panel, findings, name, 6)
+        finish(panel, findings, name)
     for panel, effect in zip(axes[1::2], effects, strict=False):
         _cumulative(panel, findings, result, effect, first)
     for panel, (name, path) in zip(rest, paths.items(), strict=False):
         periods = findings.calendar.at(plan.counted[first:])
         panel.plot(times, findings.observations.paths[name].on(periods), **BASELINE)
         panel.plot(times, path.on(periods), color=style.ACCENT)
-        panel.set(title=style.panel_title(f"{findings.label(name)} (given)", 48), ylabel="level")
+        style.name_panel(panel, f"{findings.label(name)} (given)")
+        panel.set_ylabel("level")
     for panel in axes:
         mark_periods(panel, findings, plan, "Span of the change")
-        style.date_axis(panel, 6)
+        style.date_axis(panel)
     style.legend_below(figure, axes)
     return figure
 
@@ -135,7 +139,7 @@ def counterfactual(result: Counterfactual, findings: Findings) -> Figure:
     title += (
         "" if result.plan.is_throughout else f", in {findings.calendar.span(result.plan.window)}"
     )
-    return _beside_baseline(result, findings, variables, title)
+    return typeset(_beside_baseline(result, findings, variables, title), findings.model)
 
 
 def scenario(findings: Findings, name: str) -> Figure | None:

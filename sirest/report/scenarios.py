@@ -38,6 +38,10 @@ def own(findings: Findings) -> dict[str, tuple[str, Counterfactual]]:
     return found
 
 
+def labelled(findings: Findings, named: Sequence[Named]) -> list[tuple[str, Counterfactual]]:
+    return [*own(findings).values(), *((one_line(each.name), each.result) for each in named)]
+
+
 def _days(findings: Findings, result: Counterfactual) -> dict[str, object]:
     window, counted = result.plan.window, result.plan.counted
     days = findings.calendar.dates_at([window[0], window[-1], counted[-1]])
@@ -79,9 +83,7 @@ def _row(findings: Findings, result: Counterfactual) -> dict[str, str]:
 
 def with_section(page: str, findings: Findings, named: Sequence[Named]) -> str:
     """The report with its section on scenarios written anew. The rest takes far longer."""
-    results = list(own(findings).values())
-    results += [(one_line(each.name), each.result) for each in named]
-    if not results:
+    if not (results := labelled(findings, named)):
         return page
     details: list[Mapping[str, object]] = [
         {

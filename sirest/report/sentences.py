@@ -9,12 +9,15 @@ from sirest.analysis import totals
 from sirest.analysis.assumptions import of_the_model
 from sirest.analysis.checks import SURPRISE, sensitive_to
 from sirest.analysis.counterfactual import Counterfactual
+from sirest.analysis.modes import RIVAL
 from sirest.analysis.shape import APART
 from sirest.common.periods import MONTH, WEEK
 from sirest.common.words import joined, mid_sentence
 from sirest.inference.ensemble import LARGEST_K
 from sirest.modelling.reporting import Total
-from sirest.report.findings import Findings, source_label
+from sirest.report.findings import Findings
+from sirest.report.labels import source_label
+from sirest.report.paper.published import UNITS, has_its_units
 from sirest.report.style import sentence_case
 from sirest.report.text import as_supported, rough
 from sirest.report.verdict import verdict
@@ -203,6 +206,22 @@ def _policy(findings: Findings) -> list[str]:
     return [sentence]
 
 
+def _look_alikes(findings: Findings) -> list[str]:
+    sentences = []
+    for group, rows in findings.modes.groupby("group", sort=False):
+        odds = [
+            f"{mid_sentence(findings.model.shocks[row.shock].label)} {row.probability:.0%}"
+            for row in rows.itertuples()
+        ]
+        within = f" within the {mid_sentence(group)}" * (group in findings.model.groups)
+        if (rows["probability"] > RIVAL).sum() > 1:
+            sentences.append(
+                f"The data do not say which shock matters most{within}, and the posterior has a "
+                f"mode for each. The probability of being the largest is: {joined(odds)}."
+            )
+    return sentences
+
+
 def _separate_modes(findings: Findings) -> list[str]:
     """Each by its medians of the parameters that set the modes apart most."""
     table = findings.separate_modes
@@ -233,7 +252,8 @@ def found(findings: Findings) -> list[str]:
     """Where a model has channels, they say more than the shares of its shocks."""
     movement = _drivers(findings) if findings.channels is None else _channels(findings)
     said = [*movement, *_quantities(findings), *_scenarios(findings), *_policy(findings)]
-    return [*said, *_separate_modes(findings), *_tied(findings), *findings.withheld]
+    shape = [*_look_alikes(findings), *_separate_modes(findings), *_tied(findings)]
+    return [*[UNITS] * has_its_units(findings.problem), *said, *shape, *findings.withheld]
 
 
 def headline(findings: Findings) -> list[str]:
@@ -263,15 +283,6 @@ def _surprises(findings: Findings) -> list[str]:
 def cautions(findings: Findings) -> list[str]:
     """Reasons to doubt the estimate."""
     model, sentences = findings.model, []
-    for _, rows in findings.modes.groupby("group", sort=False):
-        odds = [
-            f"{mid_sentence(model.shocks[r.shock].label)} {r.probability:.0%}"
-            for r in rows.itertuples()
-        ]
-        sentences.append(
-            "Some shocks move the data almost alike, and the posterior has a mode for each. "
-            f"The probability of being the largest is: {joined(odds)}."
-        )
     if unmoved := list(findings.prior_shift.query("barely_moved")["parameter"]):
         sentences.append(f"The data barely move {joined(unmoved)} from the prior.")
     for source, table in (("posterior", findings.predictive), ("prior", findings.prior_predictive)):

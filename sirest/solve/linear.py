@@ -295,7 +295,7 @@ class LinearModel:
             sizes[:, 0, index] = values[f"sigma_{shock}"]
         impact = impact * sizes
         if self.model.correlations:
-            factor, is_valid = _correlation_factor(self.model, values, draws)
+            factor, is_valid = correlation_factor(self.model, values, draws)
             impact[..., :shocks] = impact[..., :shocks] @ factor
             rejection[possible & ~is_valid] = Rejection.OUT_OF_RANGE
             possible, solved = possible & is_valid, solved & is_valid
@@ -308,7 +308,7 @@ class LinearModel:
         )
 
 
-def _correlation_factor(model: Model, values: Values, draws: int) -> tuple[Floats, Bools]:
+def correlation_factor(model: Model, values: Values, draws: int) -> tuple[Floats, Bools]:
     """Each draw's lower triangular L with L L' = its correlation matrix, and whether there is one.
 
     This is Cholesky's method, written out because it must take a correlation of one.

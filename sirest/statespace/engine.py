@@ -282,17 +282,21 @@ class Batch(ABC):
         variables: Sequence[str],
         start: int,
         periods: int,
+        size: float | None = None,
     ) -> Floats:
-        """What one more innovation of size `sigma`, in period `start`, changes for so many periods.
+        """What one more innovation of this `size`, by default its `sigma`, changes for so many
+        periods from its own, `start`.
 
         `history` is a function, since a shortcut may have no use for one.
         """
         whole, index = history().until(start + periods + 1), self.engine.shocks.index(shock)
         before = self.states(whole.until(start))[:, -1] if start else whole.initial
         rest = History(before, whole.innovations[:, start:], start)
-        size = self.innovation_sizes(range(start, start + 1))[:, 0, index]
+        usual = self.innovation_sizes(range(start, start + 1))[:, 0, index]
         more = rest.innovations.copy()
-        more[:, 0, index] += self.value(f"sigma_{shock}") / np.where(size > 0, size, np.inf)
+        more[:, 0, index] += (size or self.value(f"sigma_{shock}")) / np.where(
+            usual > 0, usual, np.inf
+        )
         shocked = replay(self, replace(rest, innovations=more), variables)
         return shocked - replay(self, rest, variables)
 

@@ -14,7 +14,7 @@ from sirest.data.observations import Observations, Series
 from sirest.modelling.model import Model
 from sirest.modelling.paths import Exogenous
 from sirest.modelling.vocabulary import ERROR
-from sirest.solve.linear import LinearModel, Solution, reference
+from sirest.solve.linear import LinearModel, Solution, correlation_factor, reference
 from sirest.solve.outcomes import Evaluation, Rejection
 from sirest.solve.steady import elsewhere, is_steady
 from sirest.statespace.engine import (
@@ -286,9 +286,16 @@ class LinearBatch(Batch):
         variables: Sequence[str],
         start: int,
         periods: int,
+        size: float | None = None,
     ) -> Floats:
         """The same in every period, and after any history."""
-        return self._response(shock, variables, periods)
+        paths = self._response(shock, variables, periods)
+        if size:
+            index = self.engine.shocks.index(shock)
+            factor = correlation_factor(self.engine.model, self.values, self.size)[0]
+            own = self.value(f"sigma_{shock}") * factor[:, index, index]
+            paths *= size / np.where(own > 0, own, np.inf)[:, None, None]
+        return paths
 
     def _response(self, shock: str, variables: Sequence[str], periods: int) -> Floats:
         states = [self.solution.impact[:, :, self.engine.shocks.index(shock)]]
