@@ -37,12 +37,12 @@ def chromium(folder, *arguments):
     return done.stdout
 
 
-@pytest.mark.parametrize("kind", ["us", "pandemic", "backtest", "without figures"])
+@pytest.mark.parametrize("kind", ["us", "pandemic", "backtest", "policy", "without figures"])
 def test_a_report_fits_a_phone_prints_and_needs_no_network(kind, tmp_path):
     if kind == "without figures":
         html = page(sirest.load(SAVED_RUN).findings, {})
     else:
-        html = (ROOT / "results" / kind / "report.html").read_text()
+        html = next((ROOT / "results" / kind).glob("*.html")).read_text()
     assert not re.search(r"""(src|href)=(?!"(data:|#))|url\(|@import|<script""", html)
     (tmp_path / "report.html").write_text(html)
     (tmp_path / "frame.html").write_text(FRAME)
@@ -50,7 +50,7 @@ def test_a_report_fits_a_phone_prints_and_needs_no_network(kind, tmp_path):
     found = json.loads(re.search(r"\{.*\}", shown)[0])
     headings = found.pop("headings")
     assert found == {"overflow": 0, "broken": 0, "astray": 0, "fetched": 0}
-    if kind != "backtest":
+    if kind not in ("backtest", "policy"):
         assert (
             headings.index("Decomposition") < headings.index("Responses") < headings.index("Checks")
         )

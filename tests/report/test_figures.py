@@ -10,6 +10,7 @@ from matplotlib.collections import LineCollection
 
 import sirest
 from sirest.report import data_figure, style
+from sirest.report.colours import colour_of
 from sirest.report.text import as_supported
 from tests.helpers import QUICK, SAVED_RUN, epidemic
 
@@ -17,12 +18,12 @@ MODELS = [sirest.STOCHASTIC_SIR, sirest.PANDEMIC, sirest.WHOLE_PANDEMIC]
 
 
 def titles(figure):
-    return [panel.get_title("left") for panel in figure.axes]
+    return [panel.get_title("left").replace("\n", " ") for panel in figure.axes]
 
 
 def test_one_thing_has_one_colour_in_every_model():
     named = [
-        (spec.label, style.colour_of(model, name))
+        (spec.label, colour_of(model, name))
         for model in MODELS
         for name, spec in {**model.shocks, **model.reports.channels, **model.instruments}.items()
         if name != "since"
@@ -33,17 +34,19 @@ def test_one_thing_has_one_colour_in_every_model():
 
 def test_a_variants_new_shock_takes_a_colour_of_its_own():
     model = sirest.PANDEMIC.extend("x", shocks={"new": sirest.Shock("New")})
-    assert style.colour_of(model, "new") not in model.reports.colours.values()
+    assert colour_of(model, "new") not in model.reports.colours.values()
 
 
-def test_responses_leave_out_flat_and_repeated_panels_and_say_so(saved_pandemic):
+def test_responses_leave_out_flat_and_repeated_panels_but_no_observed_series(saved_pandemic):
     figure = saved_pandemic.figure("irf_detection")
-    assert titles(figure) == ["Reported cases", "Share of infections found"]
-    assert "Left out as flat: deaths" in figure.get_supxlabel()
+    observed = ["Reported cases", "Deaths", "Consumption", "Hours worked"]
+    assert titles(figure) == [*observed, "Share of infections found"]
+    assert "Left out as flat: true infections" in figure.get_supxlabel().replace("\n", " ")
     assert "New infections" not in titles(saved_pandemic.figure("irf_V"))  # true ones, as a share
     figure = sirest.load(SAVED_RUN).figure("irf_mu")
-    assert "Hours worked" not in titles(figure)
-    assert "hours worked (of consumption)" in figure.get_supxlabel()
+    assert "Hours worked" in titles(figure) and "Infection rate" not in titles(figure)
+    assert "stops at the first 12" in figure.get_supxlabel()
+    assert "infection rate (of new infections)" in figure.get_supxlabel().replace("\n", " ")
     assert {"Consumption", "Hours worked"} <= set(titles(saved_pandemic.figure("irf_A")))
 
 
@@ -87,7 +90,8 @@ def test_a_persistence_fills_its_panel():
     [
         ((535_400, 357_200, 764_100), 0, ["540,000", "360,000", "760,000"]),
         ((-0.0319, -0.41, 0.33), 0.2, ["0.0", "−0.4", "0.3"]),
-        ((0.90412, 0.90371, 0.90455), 0, ["0.904", "0.904", "0.905"]),
+        ((0.90412, 0.90371, 0.90455), 0, ["0.90412", "0.90371", "0.90455"]),
+        ((1.0121, 1.0052, 1.0187), 0, ["1.012", "1.005", "1.019"]),
         ((0, 0, 0), 0, ["0", "0", "0"]),
     ],
 )

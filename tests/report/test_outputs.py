@@ -16,10 +16,9 @@ from scipy import stats
 
 import sirest
 from sirest.analysis.checks import innovation_tests
-from sirest.report import sentences
+from sirest.report import journal_tables, sentences
 from sirest.report.outputs import figures
 from sirest.report.rendering import rendered
-from sirest.report.tables import summary_latex
 from sirest.report.text import csv, latex, number
 from sirest.runs.folder import numbered
 from tests.helpers import QUICK, QUICK_TOML, RARE, SAVED_RUN, start
@@ -71,7 +70,10 @@ def test_the_page_is_self_contained_and_keeps_text_as_text(files):
     assert "script" not in page.tags
     assert page.text.count(HOSTILE) == 4
     assert all(link.startswith(("data:", "#")) for link in page.links)
-    assert page.tags.count("img") == sum(name.endswith(".png") for name in files) == 15
+    # A response to a shock of a stated size takes the place of its fellow.
+    shown = [name for name in files if name.endswith(".png") and "unit_irf" not in name]
+    assert page.tags.count("img") == len(shown) == 15
+    assert "Hamano and Munechika Katayama (2021)" in page.text and "Steady state" in page.text
 
 
 def test_every_figure_comes_as_png_and_pdf(files):
@@ -119,7 +121,7 @@ def test_the_table_compiles_with_booktabs_alone_under_any_title(tmp_path):
     letters = "".join(map(chr, [*range(32, 0x600), *range(0x1E00, 0x2300), 0x4E2D, 0x1F600]))
     titles = [HOSTILE, "x" * 9000, *(letters[at : at + 300] for at in range(0, len(letters), 300))]
     tables = [
-        summary_latex(replace(findings, problem=replace(findings.problem, title=title)))
+        journal_tables.summary(replace(findings, problem=replace(findings.problem, title=title)))
         + r"\clearpage"
         for title in titles
     ]
@@ -148,7 +150,7 @@ def test_sentences_follow_the_draws():
     for sign, words in ((1, "ξ is positive"), (-1, "ξ is negative")):
         draws[..., -1] = sign * abs(draws[..., -1])
         findings = replace(fit.findings, posterior=replace(fit.posterior, draws=draws))
-        assert sentences.headline(findings)[-1].startswith(words)
+        assert any(each.startswith(words) for each in sentences.headline(findings))
 
 
 @pytest.mark.parametrize("only", ["cases", "hours"])
