@@ -186,9 +186,6 @@ DEVELOPMENT = {
     "funnel, 9": _of(9, funnel, 8),
     "against a bound, 6": _of(6, against_bound, 0.05, 0.03, copies=3),
     "heavy tails, 6": _of(6, heavy, 1, 0.01, copies=4),
-}
-# These were first run after that.
-KEPT_ASIDE = {
     "two narrow modes, 40": _of(40, square, 0.8, -0.8, 0.004),
     "eight narrow modes, 6": _of(6, square, 1.5, 0.2, 0.02, copies=3),
     "unequal modes, 5": partial(modes, 5, (0.5, 0.4, 0.1), (0.15, 0.06, 0.1), 11),
@@ -199,4 +196,17 @@ KEPT_ASIDE = {
     "funnel, 24": _of(24, funnel, 5, 1.2),
     "against a bound, 30": _of(30, against_bound, 0.0, 0.02, copies=6),
     "heavy tails, 21": _of(21, heavy, 2, 0.02, copies=5),
+}
+# These were first run once the sampler was settled.
+KEPT_ASIDE = {
+    "two narrow modes, 11": _of(11, square, 1.2, 1.0, 0.006),
+    "four narrow modes, 34": _of(34, square, 1.0, -0.3, 0.015, copies=2),
+    "unequal modes, 7": partial(modes, 7, (0.6, 0.3, 0.1), (0.12, 0.07, 0.09), 21),
+    "unequal modes, 20": partial(modes, 20, (0.85, 0.15), (0.12, 0.1), 22),
+    "far mode, 7": _of(7, square, 0.45, 15, 0.02),
+    "ridge, 9": _of(9, ridge, -1.5, 0.02, (0.2, 1.2), (0.5, 1.5)),
+    "banana, 18": _of(18, banana, 2, 0.08),
+    "funnel, 14": _of(14, funnel, 10, 0.9, 1.5),
+    "against a bound, 13": _of(13, against_bound, 0.1, 0.05, copies=4),
+    "heavy tails, 10": _of(10, heavy, 1.5, 0.005, copies=3),
 }

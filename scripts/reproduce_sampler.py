@@ -70,12 +70,12 @@ def peer(exact, seed, name):
 def _row(store, case):
     name, sampler, seed = case
     file = store and store / f"{name} {sampler} {seed}.json"
+    kind = "development" if name in DEVELOPMENT else "kept aside"
     if file and file.exists():
-        return json.loads(file.read_text())
+        return json.loads(file.read_text()) | {"posteriors": kind}
     exact = POSTERIORS[name]()
     with threadpool_limits(1), np.errstate(all="ignore"):
         found = ours(exact, seed) if sampler == OURS else peer(exact, seed, sampler)
-    kind = "development" if name in DEVELOPMENT else "kept aside"
     row = {"posteriors": kind, "posterior": name, "sampler": sampler, "seed": seed, **found}
     if file:
         file.write_text(json.dumps(row))

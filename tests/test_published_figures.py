@@ -253,3 +253,11 @@ def test_the_whole_pandemic_against_surveys():
         converged = (places["status"] == "converged").sum() + approximate
         counts = len(places), converged, approximate, places["out_of_range"].sum()
         says(RESULTS, f"{study}/places.csv) | # | # | # | # |", *counts)
+
+
+def test_the_hard_posteriors():
+    table = result("sampler/summary", "sampler", "posteriors")
+    for kind, words in (("development", "26 that shaped it"), ("kept aside", "10 kept aside")):
+        says(RESULTS, f"| sirest | {words} |" + " # |" * 5, *table.loc["sirest", kind])
+    for name in ("emcee's default move", "DIME"):
+        says(RESULTS, f"| {name} | All |" + " # |" * 4, *table.loc[name].sum()[:4])
