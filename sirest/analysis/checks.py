@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
 from sirest.analysis.decomposition import observed_paths
 from sirest.analysis.responses import variances
@@ -113,18 +114,27 @@ def innovations(sample: Sample) -> pd.DataFrame:
     return sample.with_units(table, "standard deviations")
 
 
+def _ljung_box(x: Floats, lags: int) -> tuple[float, float]:
+    """Q = n (n + 2) Σ r_k² / (n − k), which is χ² with `lags` degrees of freedom.
+
+    The module of statsmodels that has it takes half a second to import.
+    """
+    x, n = x - x.mean(), len(x)
+    q = n * (n + 2) * sum((x[k:] @ x[:-k] / (x @ x)) ** 2 / (n - k) for k in range(1, lags + 1))
+    return float(q), float(chdtrc(lags, q))
+
+
 def innovation_tests(innovations: pd.DataFrame) -> pd.DataFrame:
     """Of each series' median forecast errors, in order: Ljung and Box's test of autocorrelation,
     and Jarque and Bera's of normality. Neither allows for the parameters having been estimated.
     """
-    from statsmodels.stats.diagnostic import acorr_ljungbox
     from statsmodels.stats.stattools import jarque_bera
 
     rows = []
     for variable, errors in innovations.groupby("variable", sort=False)["median"]:
         if len(errors) >= FEWEST_TESTED and np.ptp(errors) > 0:
             lags = min(len(errors) // 5, 10)
-            box = acorr_ljungbox(errors.to_numpy(), [lags]).iloc[0]
+            box = _ljung_box(errors.to_numpy(), lags)
             rows.append((variable, "autocorrelation", len(errors), lags, *box))
             rows.append((variable, "normality", len(errors), 0, *jarque_bera(errors)[:2]))
     return pd.DataFrame(

@@ -11,6 +11,7 @@ from sirest.modelling.prior import Prior
 
 BARELY_MOVED = 0.15  # largest gap between the prior's and the posterior's distribution functions
 BARELY_NARROWED = 0.8  # share of the prior's spread that is left
+POINTS = 4000  # at which that gap is taken
 FAR_TAIL = 0.00135  # of a prior: three standard deviations of a normal
 CUT_TAIL = 0.01  # of one that is truncated, which keeps the posterior from going as far
 
@@ -19,8 +20,9 @@ def prior_shift(priors: Mapping[str, Prior], draws: Values) -> pd.DataFrame:
     """The Kolmogorov distance from each prior to its posterior: 0 is unmoved, 1 disjoint."""
     rows = []
     for name, prior in priors.items():
-        shares = prior.cdf(np.sort(draws[name]))
-        rows.append((name, np.abs(shares - np.linspace(0, 1, len(shares))).max()))
+        ordered, levels = np.sort(draws[name]), np.linspace(0, 1, len(draws[name]))
+        some = np.linspace(0, len(ordered) - 1, min(len(ordered), POINTS)).astype(int)
+        rows.append((name, np.abs(prior.cdf(ordered[some]) - levels[some]).max()))
     table = pd.DataFrame(rows, columns=["parameter", "shift"])
     return table.assign(barely_moved=table["shift"] < BARELY_MOVED)
 

@@ -52,10 +52,10 @@ def mode_labels(z: Floats, rng: np.random.Generator) -> Ints:
     clusters = {
         k: x for k, x in clusters.items() if len(np.unique(x[:, 0])) > 2 * z.shape[1] ** 0.5
     }
-    linked = np.zeros((COMPONENTS, COMPONENTS), dtype=bool)
+    merged = np.arange(COMPONENTS)
     for i, j in combinations(clusters, 2):
-        linked[i, j] = not _has_valley(clusters[i], clusters[j])
-    merged = connected_components(linked, directed=False)[1]
+        if merged[i] != merged[j] and not _has_valley(clusters[i], clusters[j]):
+            merged[merged == max(merged[[i, j]])] = min(merged[[i, j]])
     sizes = np.bincount(merged[own], np.isin(own, list(clusters)), COMPONENTS)
     ranks = np.where(sizes > 0, np.argsort(np.argsort(-sizes, kind="stable")), 0)
     return np.asarray(ranks[merged][mixture.component(z)])

@@ -157,7 +157,6 @@ def estimate(
     from sirest import estimation
     from sirest.cli.analysing import load_among
     from sirest.problem import build
-    from sirest.report import sentences, tables
     from sirest.runs.folder import fresh_folder
 
     dynare = {"data": data_file, "period": period, "first_date": first_date, "order": order}
@@ -191,6 +190,8 @@ def estimate(
     except KeyboardInterrupt:
         console.say(f"Interrupted. To finish, repeat the command with: --resume --out {folder}")
         raise typer.Exit(console.INTERRUPTED) from None
+    from sirest.report import sentences, tables
+
     table = tables.formatted(fit.summary()).drop(columns=["Prior", "Mean", "S.d."])
     console.show(list(table.columns), table.itertuples(index=False))
     print(f"Log evidence {fit.log_evidence:.2f} (standard error {fit.log_evidence_error:.3f})")

@@ -1,4 +1,4 @@
-"""Machine code on disk, beside Numba's own, under a digest of all that it was compiled from."""
+"""Machine code and cut fonts on disk, beside Numba's cache, under a digest of their sources."""
 
 import hashlib
 import os

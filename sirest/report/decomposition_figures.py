@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from sirest.analysis.decomposition import Groups, members_of
 from sirest.analysis.responses import variance_decomposition
+from sirest.common.arrays import Floats
 from sirest.common.errors import InputError
 from sirest.report import style
 from sirest.report.colours import fills
@@ -47,21 +49,32 @@ class Sources(NamedTuple):
         return table.T.groupby(self.home).sum().T[list(self.looks)]
 
 
+def _areas(panel: Axes, ends: Floats, heights: Floats, sources: Sources) -> None:
+    """Bars that stand on each other, as few shapes. `ends` has both of each bar's, and `heights`
+    is sources x stacks x bars.
+    """
+    heights, across = np.repeat(heights, 2, axis=-1), np.concatenate([ends, ends[::-1]])
+    for look, tops, own in zip(
+        sources.looks.values(), heights.cumsum(axis=0), heights, strict=True
+    ):
+        outlines = np.hstack([tops, (tops - own)[:, ::-1]])
+        shapes = [np.column_stack([across, outline]) for outline in outlines]
+        panel.add_collection(PolyCollection(shapes, **look), autolim=False)
+        panel.update_datalim(np.vstack(shapes))
+    panel.autoscale_view()
+
+
 def stack(panel: Axes, findings: Findings, rows: pd.DataFrame, sources: Sources) -> None:
-    """Of one variable. Its bars touch, so each source is one shape above zero and one below."""
+    """Of one variable. Parts that raise it stand above zero, and the others below."""
     variable, period = rows["variable"].iloc[0], findings.period
     dates, parts = period.on_axis(findings.calendar.dates), sources.parts(rows, period.date_column)
     half = 0.5 if period.numbered else pd.Timedelta(days=period.days / 2)
     edges = pd.Index(dates - half).append(pd.Index(dates[-1:] + half))
     panel.xaxis.update_units(edges)
-    edges = panel.convert_xunits(edges)
-    for sign in (1, -1):
-        base = np.zeros(len(edges))
-        for source, look in sources.looks.items():
-            part = sign * np.maximum(sign * parts[source].to_numpy(), 0)
-            top = base + np.append(part, part[-1])
-            panel.fill_between(edges, base, top, step="post", **look)
-            base = top
+    values = parts.to_numpy().T
+    # Sources x sides x periods.
+    heights = np.stack([np.maximum(values, 0), np.minimum(values, 0)], axis=1)
+    _areas(panel, np.repeat(panel.convert_xunits(edges), 2)[1:-1], heights, sources)
     panel.plot(dates, parts.sum(axis=1), color=style.INK, linewidth=0.7, label="Sum of the parts")
     plot_observed(panel, findings, variable)
     finish(panel, findings, variable)
@@ -160,13 +173,13 @@ def variance(
     figure, axes = style.panels(len(variables), 3, 2.2, title, sharey=True)
     for panel, variable in zip(axes, variables, strict=True):
         shares = 100 * sources.parts(table[table["variable"] == variable], "horizon")
-        places, tops = np.arange(len(shares)), shares.cumsum(axis=1)
-        # All of a source's bars are one shape, which has no height in the gaps between them.
+        places, heights = (
+            np.arange(len(shares)),
+            np.zeros((len(sources.looks), 2 * len(shares) - 1)),
+        )
+        heights[:, ::2] = shares.T  # the gaps are bars of no height
         edges = (places[:, None] + [-0.4, 0.4]).ravel()
-        for source, look in sources.looks.items():
-            top, share = (np.repeat(each[source].to_numpy(), 2) for each in (tops, shares))
-            low = top - share * np.tile([1, 0], len(shares))
-            panel.fill_between(edges, low, top, step="post", **look)
+        _areas(panel, np.repeat(edges, 2)[1:-1], heights[:, None], sources)
         panel.set_xticks(places, ["∞" if np.isinf(x) else f"{x:g}" for x in shares.index])
         panel.set(ylim=(0, 100), xmargin=0.02)
         style.name_panel(panel, findings.label(variable))

@@ -131,11 +131,7 @@ class Findings(Sample):
     def unit_irf(self) -> pd.DataFrame | None:
         """Of the shocks whose size is unknown."""
         shocks = self.of_unknown_size
-        return self.unit_responses(shocks, self.main_variables) if shocks else None
-
-    @property
-    def main_variables(self) -> list[str]:
-        return self.among([*self.headline, *self.model.reports.also])
+        return self.unit_responses(shocks, self.headline) if shocks else None
 
     @cached_property
     def steady_state(self) -> pd.DataFrame | None:

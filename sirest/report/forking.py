@@ -12,6 +12,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
+from threadpoolctl import threadpool_limits
+
 from sirest.kernels.processes import die_with_parent
 from sirest.kernels.threads import available_cores
 
@@ -69,7 +71,9 @@ def begun(jobs: Sequence[Callable[[], Files]]) -> Iterator[Callable[[], Files]]:
         return {name: content for part in parts for name, content in part.items()}
 
     try:
-        yield finish
+        # BLAS threads would spin while they wait for a core that a helper has.
+        with threadpool_limits(1 if helpers else None):
+            yield finish
     finally:
         for helper, pipe in zip(helpers, pipes, strict=True):
             helper.kill()

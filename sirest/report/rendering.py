@@ -7,21 +7,38 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pandas as pd
 from fontTools import subset
 from matplotlib.artist import Artist
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_pdf import FigureCanvasPdf
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont
 from matplotlib.text import Text
 from PIL import Image
 
+from sirest.kernels import cache as disk
+from sirest.report.canvas import StampingCanvas
 from sirest.report.layout import lay_out
 from sirest.report.style import DPI, FAMILY, styled
 
 PALETTE_SIZE = 128
 COMMON = frozenset([*map(chr, range(32, 127)), *"\nαβθμξρσφ−–…∞×"])
+
+
+def _cut(font_file: str) -> bytes:
+    letters, stream = "".join(sorted(COMMON)), io.BytesIO()
+    if found := disk.load(key := disk.key(font_file, matplotlib.__version__, letters)):
+        return found
+    options = subset.Options(legacy_kern=True, glyph_names=True, notdef_outline=True)
+    options.drop_tables += ["GSUB", "GPOS", "GDEF", "MATH", "FFTM"]
+    font, cutter = subset.load_font(str(font_file), options), subset.Subsetter(options)
+    cutter.populate(text=letters)
+    cutter.subset(font)
+    subset.save_font(font, stream, options)
+    disk.save(key, stream.getvalue())
+    return stream.getvalue()
 
 
 @cache
@@ -33,15 +50,9 @@ def small_fonts() -> tuple[object, dict[str, Path]]:
     """
     with suppress(OSError):
         folder, fonts = tempfile.TemporaryDirectory(ignore_cleanup_errors=True), {}
-        options = subset.Options(legacy_kern=True, glyph_names=True, notdef_outline=True)
-        options.drop_tables += ["GSUB", "GPOS", "GDEF", "MATH", "FFTM"]
         for weight in ("normal", "bold"):
-            whole = findfont(FontProperties(family=FAMILY, weight=weight))
-            font, cutter = subset.load_font(str(whole), options), subset.Subsetter(options)
-            cutter.populate(text="".join(sorted(COMMON)))
-            cutter.subset(font)
             fonts[weight] = Path(folder.name, f"{weight}.ttf")
-            subset.save_font(font, fonts[weight], options)
+            fonts[weight].write_bytes(_cut(findfont(FontProperties(family=FAMILY, weight=weight))))
         return folder, fonts
     return None, {}
 
@@ -74,12 +85,13 @@ def rendered(figures: Iterable[tuple[str, Figure]], folder: str = "figures") -> 
     files: dict[str, bytes] = {}
     with styled():
         for name, figure in figures:
-            png, pdf, canvas = io.BytesIO(), io.BytesIO(), FigureCanvasAgg(figure)
+            png, pdf, canvas = io.BytesIO(), io.BytesIO(), StampingCanvas(figure)
             lay_out(figure)
             canvas.draw()
             _paletted(np.asarray(canvas.buffer_rgba())).save(png, "png", dpi=(DPI, DPI))
             _use_small_fonts(figure)
-            figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+            FigureCanvasPdf(figure).print_figure(pdf, metadata={"CreationDate": None})
+            figure.set_canvas(canvas)
             files[f"{folder}/{name}.png"] = png.getvalue()
             files[f"{folder}/{name}.pdf"] = pdf.getvalue()
     return files

@@ -24,8 +24,9 @@ SHOWN = 12  # a model lists its most telling variables first; irf.csv has them a
 
 def _is_repeat(path: pd.Series, earlier: pd.Series, same_unit: bool) -> bool:
     """Whether it would be drawn as the earlier one is, perhaps but for its unit."""
-    ratio = 1.0 if same_unit else path.abs().max() / earlier.abs().max()
-    return bool((path - ratio * earlier).abs().max() < ALIKE * path.abs().max())
+    own, other = path.to_numpy(), earlier.to_numpy()
+    ratio = 1.0 if same_unit else abs(own).max() / abs(other).max()
+    return bool(abs(own - ratio * other).max() < ALIKE * abs(own).max())
 
 
 def worth_showing(
@@ -106,7 +107,9 @@ def _bands(
     """`table` has the responses to one shock."""
     model, shock = findings.model, table["shock"].iloc[0]
     title = f"{source_label(model, shock)} of {size}: median and 90% band"
-    figure, axes = style.panels(len(variables), 3, 1.4, title, sharex=True)
+    figure, axes = style.panels(
+        len(variables), 2 if len(variables) == 4 else 3, 1.4, title, sharex=True
+    )
     for panel, variable in zip(axes, variables, strict=True):
         rows = table[table["variable"] == variable]
         style.band(panel, rows[findings.period.column], rows, colour_of(model, shock))
@@ -146,7 +149,7 @@ def unit_responses(
         return None
     table = findings.unit_irf
     if variables or table is None or shock not in findings.of_unknown_size:
-        variables = variables or findings.supported(findings.main_variables)
+        variables = variables or findings.supported(findings.headline)
         table = findings.unit_responses([shock], variables)
     table, own = table[table["shock"] == shock], findings.model.variables.get(shock)
     size = f"size {rounded(table['size'].iloc[0])}"

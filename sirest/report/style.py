@@ -13,6 +13,7 @@ import matplotlib.dates as mdates
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
@@ -229,10 +230,20 @@ def band(
 ) -> None:
     """The median, over the 90% band."""
     shade = "90% band" if label == "Median" else None
-    panel.plot(x, rows["median"], color=colour, label=label, **line)
-    panel.fill_between(
-        x, rows["q05"], rows["q95"], color=colour, alpha=0.2, linewidth=0, label=shade
+    (drawn,) = panel.plot(x, rows["median"], color=colour, label=label, **line)
+    across, low, high = (
+        np.asarray(drawn.get_xydata())[:, 0],
+        rows["q05"].to_numpy(),
+        rows["q95"].to_numpy(),
     )
+    look: Any = {"color": colour, "alpha": 0.2, "linewidth": 0, "label": shade}
+    if not np.isfinite(low + high).all():
+        panel.fill_between(x, low, high, **look)
+        return
+    # Without gaps it is one polygon, which takes a fraction of the time.
+    outline = np.column_stack([np.append(across, across[::-1]), np.append(high, low[::-1])])
+    panel.add_collection(PolyCollection([outline], **look), autolim=False)
+    panel.update_datalim(outline)
 
 
 def show_flat_as_flat(panel: Axes) -> None:

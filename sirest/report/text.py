@@ -85,7 +85,8 @@ def _inert(cell: Any) -> Any:
 
 def csv(table: pd.DataFrame, digits: int = 12) -> bytes:
     words = table.select_dtypes(exclude=["number", "datetime", "bool"]).columns
-    safe = table.assign(**{column: table[column].map(_inert) for column in words})
+    risky = [name for name in words if any(_inert(x) is not x for x in table[name].unique())]
+    safe = table.assign(**{column: table[column].map(_inert) for column in risky})
     text = safe.rename(columns=_inert).to_csv(
         index=False, lineterminator="\n", float_format=f"%.{digits}g"
     )

@@ -11,12 +11,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 from scipy import stats
+from scipy.ndimage import gaussian_filter
+from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import sirest
 from sirest.analysis.checks import innovation_tests
-from sirest.report import journal_tables, sentences
+from sirest.report import journal_tables, sentences, style
 from sirest.report.outputs import figures
 from sirest.report.rendering import rendered
 from sirest.report.text import csv, latex, number
@@ -174,6 +177,7 @@ def test_the_tests_of_innovations_find_what_was_planted():
     # Each flaw makes the other test reject too often, but never as strongly as its own does.
     assert set(found.index[found < 1e-30]) == {("slow", "autocorrelation"), ("fat", "normality")}
     assert found["fine", "autocorrelation"] > RARE
+    assert found["fine", "autocorrelation"] == pytest.approx(acorr_ljungbox(noise, [10]).iloc[0, 1])
     assert found["fine", "normality"] == pytest.approx(stats.jarque_bera(noise).pvalue)
 
 
@@ -196,3 +200,14 @@ def test_the_command_draws_the_same_on_spare_cores_and_leaves_no_process(tmp_pat
         os.killpg(process.pid, 0)
     for name, content in rendered(figures(sirest.load(run).findings, ["prior_posterior"])).items():
         assert (run / name).read_bytes() == content
+
+
+def test_stamped_letters_are_where_matplotlib_draws_them(saved_pandemic):
+    figure = saved_pandemic.figure("data")
+    ours = Image.open(io.BytesIO(rendered([("data", figure)])["figures/data.png"]))
+    with style.styled():
+        (canvas := FigureCanvasAgg(figure)).draw()
+    pictures = ours, Image.fromarray(np.asarray(canvas.buffer_rgba()))
+    # They may lie half a pixel apart, which a blur hides.
+    one, other = (gaussian_filter(np.array(x.convert("L"), dtype=float), 3) for x in pictures)
+    assert np.abs(one - other).max() < 25 and one.min() < 150

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.stats import qmc
 
 from sirest.common.arrays import Floats
 from sirest.common.errors import InputError
@@ -92,6 +91,8 @@ class Rules:
     def screened(self) -> Floats:
         """Constants; and lines of every angle, through points that fill the plane evenly."""
         _, slopes, persistences = self.bounds
+        from scipy.stats import qmc
+
         pivot, height, angle, share = qmc.Sobol(4, scramble=False).random(SCREENED).T
         slope = np.tan(np.interp(angle, [0, 1], np.arctan(slopes)))
         persistence = np.interp(share, [0, 1], persistences)
