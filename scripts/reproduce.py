@@ -33,7 +33,6 @@ EXAMPLES = ROOT / "examples"
 QUICK = ["us", "paper", "pandemic", "answers", "models", "scores", "robustness"]
 TABLES = {"summary", "decomposition", "moments", "modes", "irf"}
 US_TABLES = {"variance", "predictive", "prior_shift", "innovations", "innovation_tests"}
-US_FIGURES = {"decomposition_grouped", "smoothed", "shocks", "innovations", "variance"}
 # The rest are PNG only, to keep results/ small.
 WITH_PDF = {
     "us": ("decomposition", "prior_posterior"),
@@ -67,7 +66,11 @@ def estimates(preset):
     tables = TABLES | US_TABLES | {"report"} if us else TABLES
 
     def wanted(path):
-        return (us or path.stem not in US_FIGURES) if path.parent.name else path.stem in tables
+        if path.parent.name == "paper":
+            return path.name != "responses.csv"
+        if path.parent.name:
+            return us or path.stem in ("decomposition", "prior_posterior")
+        return path.stem in tables or path.name == "posterior.tex"
 
     return {name: content for name, content in files.items() if wanted(Path(name))}
 
