@@ -1,7 +1,7 @@
 """Small pieces of English that messages and reports share."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 
 def joined(items: Sequence[str], last: str = "and") -> str:
@@ -16,3 +16,10 @@ def mid_sentence(label: str) -> str:
 def rounded(value: float, digits: int = 2) -> str:
     """To at most so many significant digits."""
     return f"{float(f'{value:.{digits}g}'):z,.15g}".replace("-", "−")
+
+
+def unused(name: str, taken: Container[str]) -> str:
+    """A name of ours gives way to a user's, by underscores."""
+    while name in taken:
+        name += "_"
+    return name

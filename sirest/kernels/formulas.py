@@ -14,6 +14,7 @@ import sympy
 
 from sirest.common.arrays import Values
 from sirest.common.errors import InputError
+from sirest.modelling.symbols import Magnitude, Power
 
 
 class Number(Protocol):
@@ -132,6 +133,7 @@ _OPERATIONS: dict[type[sympy.Expr], Callable[..., Number]] = {
     sympy.exp: exp,
     sympy.log: log,
     sympy.Abs: lambda x: if_positive(x, x, -1.0 * x),
+    Magnitude: lambda x: if_positive(x, x, -1.0 * x),
     sympy.Max: lambda *xs: reduce(lambda a, b: if_positive(a + -1.0 * b, a, b), xs),
     sympy.Min: lambda *xs: reduce(lambda a, b: if_positive(a + -1.0 * b, b, a), xs),
     sympy.Heaviside: lambda x, at_zero: if_positive(x, 1.0, if_positive(-1.0 * x, 0.0, at_zero)),
@@ -145,8 +147,8 @@ def formula(expression: sympy.Expr) -> Formula:
     if expression.is_number and expression.is_real:
         number = float(expression)
         return lambda _: number
-    if expression.is_Pow:
-        return _power(formula(expression.base), expression.exp)
+    if isinstance(expression, sympy.Pow | Power):
+        return _power(formula(expression.args[0]), expression.args[1])
     if expression.func not in _OPERATIONS:
         raise InputError(
             f"{expression.func.__name__} cannot be evaluated. Use arithmetic, powers, log and exp."

@@ -103,8 +103,9 @@ class Model:
         period back weighs that much less.
     policy
         The `PolicyProblem` that `Fit.best_policy` solves, in a model that is run forward.
-    notes, source
-        What a reader of the model's file had to say, and that file as a run keeps it.
+    notes, source, lines
+        What a reader of the model's file had to say, that file as a run keeps it, and where in it
+        each equation stands.
     """
 
     name: str
@@ -129,6 +130,7 @@ class Model:
     policy: PolicyProblem | None = None
     notes: tuple[str, ...] = ()
     source: Mapping[str, Any] | None = None
+    lines: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         require_known("period", [self.period], PERIODS, f"model {self.name}")
@@ -153,7 +155,7 @@ class Model:
         for pair, parameter in self.correlations.items():
             where = f"the correlations of model {self.name}"
             require_known("shock", pair, self.shocks, where)
-            require_known("parameter", [parameter], self.defaults, where)
+            require_known("parameter", [parameter], self.parameters, where)
             if len(set(pair)) != 2 or self.initial_state:
                 raise InputError(f"{where}: each is of two shocks, in a model that is linearised.")
 
@@ -265,6 +267,10 @@ class Model:
     def former_values(self) -> dict[str, float]:
         """Of the parameters that it has gained: those at which it is as before."""
         return {n: x.formerly for n, x in self.parameters.items() if x.formerly is not None}
+
+    def equation_named(self, name: str) -> str:
+        """The equation with this `name`, as a message calls it."""
+        return f'the equation "{name}"' + (f" ({self.lines[name]})" if name in self.lines else "")
 
     def equations_of(self, *blocks: Block) -> Equations:
         """The equations of these `blocks`, by name. A later one replaces its namesake."""

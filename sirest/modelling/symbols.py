@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
 
+import numpy as np
 import sympy
 
 from sirest.common.errors import InputError, unknown
@@ -29,6 +30,36 @@ class Timed(sympy.Symbol):
         if abs(int(shift)) > LONGEST_SHIFT:
             raise InputError(f"x.{name}({shift:+d}): the limit is {LONGEST_SHIFT} periods.")
         return dated(name, int(shift))
+
+
+class Power(sympy.Function):
+    """base ** exponent, as it is written. Each time that SymPy rebuilds one of its own whose
+    exponent has a sum below the line, it multiplies out the base in search of an imaginary part.
+    """
+
+    _imp_ = staticmethod(np.float_power)
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        base, exponent = self.args
+        return exponent * Power(base, exponent - 1) if argindex == 1 else self * sympy.log(base)
+
+    def _eval_evalf(self, prec: int) -> sympy.Expr | None:
+        return sympy.Pow(*self.args)._eval_evalf(prec) if self.is_number else None
+
+    def _sympystr(self, printer: Any) -> str:
+        return "({})**({})".format(*map(printer._print, self.args))
+
+
+class Magnitude(sympy.Function):
+    """The absolute value of a real number. As a maximum, it would hold its argument twice."""
+
+    _imp_ = staticmethod(np.abs)
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return self.args[0] / self
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"abs({printer._print(self.args[0])})"
 
 
 def dated(name: str, shift: int = 0) -> Timed:

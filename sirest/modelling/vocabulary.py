@@ -22,6 +22,7 @@ from sirest.common.errors import InputError, require_known
 from sirest.modelling.symbols import Names
 
 ERROR = "error_"  # `error_C` is the standard deviation of the measurement error in C
+WITH_TREND = "_with_trend"  # ends the name of a Dynare variable as it is observed
 UNITS, LOG_UNITS = "units", "log units"  # of a variable whose file does not say what it measures
 
 

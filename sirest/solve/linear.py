@@ -9,6 +9,7 @@ Variables are differences from the steady state, each over its entry in `LinearM
 Innovations are standard normal.
 """
 
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,16 +17,16 @@ from functools import cached_property
 from threading import Lock
 
 import numpy as np
-import sympy
 
 from sirest.common.arrays import Bools, Floats, Ints, Values
-from sirest.common.errors import InputError
+from sirest.common.errors import InputError, ModelWarning
 from sirest.modelling.model import Model
-from sirest.modelling.symbols import LAG, LEAD, NOW, PARAMETER, datings, readable
+from sirest.modelling.symbols import LAG, LEAD, NOW, PARAMETER
 from sirest.solve import doubling
 from sirest.solve.derivatives import Function, dynamic_system, prefixed
+from sirest.solve.first_order import lost_to_first_order
 from sirest.solve.outcomes import Rejection
-from sirest.solve.periods import one_period
+from sirest.solve.periods import one_period, require_small
 from sirest.solve.qz import has_unit_root, solve_by_qz, why_unsolved
 from sirest.solve.reduction import Layout
 from sirest.solve.shortcut import Calibration, Shortcut
@@ -88,24 +89,11 @@ def reference(model: Model, name: str, steady: Values) -> Floats:
     return np.where(level <= (ROUNDED_ZERO if spec.has_own_unit else 0), 1.0, level)
 
 
-def _require_smooth(model: Model, point: Values) -> None:
-    """Refuse a kink at the steady state, where no slope holds on both sides."""
-    for name, residual in model.residuals.items():
-        for kink in residual.atoms(sympy.Max, sympy.Min):
-            values = np.sort(Function(kink.args)(point))
-            first, second = values[:2] if isinstance(kink, sympy.Min) else values[-2:]
-            if datings(kink) and np.isclose(first, second, rtol=1e-10, atol=1e-12):
-                raise InputError(
-                    f'model {model.name}, equation "{name}": {readable(kink)} has its kink at the '
-                    "steady state, so it cannot be linearised there. Use a smooth formula or "
-                    "other default values, or give the model an InitialState."
-                )
-
-
 class LinearModel:
     """A model at one calibration, with all the work done that draws have in common."""
 
     def __init__(self, model: Model, values: Values) -> None:
+        require_small(model)
         model = pinned(model, values)
         self.model, self.values = model, dict(values)
         self.steady = steady_state(model, values)
@@ -114,7 +102,9 @@ class LinearModel:
         self.instruments, short = self._form.instruments, self._form.model
         self._system = system = dynamic_system(short)
         self._point = prefixed("", self._symbols(values, self.steady))
-        _require_smooth(short, self._point)
+        self.lost = lost_to_first_order(short, system, self._point)
+        for sentence in self.lost:
+            warnings.warn(sentence, ModelWarning, stacklevel=2)
         self._shortcuts: dict[tuple[object, ...], Shortcut | None] = {}
 
         levels = self._levels(self.steady)
@@ -295,7 +285,7 @@ class LinearModel:
             sizes[:, 0, index] = values[f"sigma_{shock}"]
         impact = impact * sizes
         if self.model.correlations:
-            factor, is_valid = correlation_factor(self.model, values, draws)
+            factor, is_valid = correlation_factor(self.model, {**steady, **values}, draws)
             impact[..., :shocks] = impact[..., :shocks] @ factor
             rejection[possible & ~is_valid] = Rejection.OUT_OF_RANGE
             possible, solved = possible & is_valid, solved & is_valid

@@ -7,10 +7,13 @@ from functools import cache
 
 import sympy
 
-from sirest.common.errors import ModelWarning
+from sirest.common.errors import InputError, ModelWarning
 from sirest.modelling.model import Model
 from sirest.modelling.symbols import dated, datings, moved, written
 from sirest.modelling.vocabulary import Eq, Variable
+
+LONG = 50  # periods
+MOST_VARIABLES = 2_000
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,18 @@ def _with_shocked_stocks_as_flows(model: Model) -> tuple[dict[str, sympy.Expr], 
     return residuals, shocked
 
 
+def require_small(model: Model) -> None:
+    """Each period of a lead or lag beyond the first takes a further variable."""
+    ends = dict[tuple[str, bool], int]()
+    for name, shift in (x for each in model.residuals.values() for x in datings(each)):
+        ends[name, shift > 0] = max(ends.get((name, shift > 0), 1), abs(shift))
+    if (count := len(model.variables) + sum(ends.values()) - len(ends)) > MOST_VARIABLES:
+        raise InputError(
+            f"with its leads and lags, model {model.name} has {count:,} variables. sirest "
+            f"linearises at most {MOST_VARIABLES:,}, since the work grows with their cube."
+        )
+
+
 def shifted_name(name: str, shift: int) -> str:
     return f"_{name}_{'lead' if shift > 0 else 'lag'}_{abs(shift)}"
 
@@ -62,6 +77,8 @@ def one_period(model: Model) -> OnePeriod:
         if shift == 0 and name in model.variables:
             return name
         new = shifted_name(name, shift)
+        if new not in copies and abs(shift) > LONG:  # or the recursion would be too deep
+            carrier(name, shift - LONG * (1 if shift > 0 else -1))
         if new not in copies:
             copies[new], own = name, model.variables.get(name, Variable(name, points=True))
             variables[new] = replace(own, stock=False)
@@ -83,10 +100,12 @@ def one_period(model: Model) -> OnePeriod:
         for name, shift in datings(residual):
             unforeseen = shift > 0 and name in model.inputs and name not in model.instruments
             if unforeseen:
+                own, x = (name.removeprefix("eps_"), "") if model.lines else (name, "x.")
                 warnings.warn(
-                    f'model {model.name}, equation "{label}": {written(name, shift)} is expected '
-                    "to be zero, so it moves nothing. For news that comes early, lag the "
-                    f"innovation where it takes effect, as in x.{written(name, -shift)}.",
+                    f"model {model.name}, {model.equation_named(label).removeprefix('the ')}: "
+                    f"{written(own, shift)} is expected to be zero, so it moves nothing. For news "
+                    "that comes early, lag the innovation where it takes effect, as in "
+                    f"{x}{written(own, -shift)}.",
                     ModelWarning,
                     stacklevel=2,
                 )

@@ -69,3 +69,20 @@ def guess(model: Model, values: Values, draws: int) -> Floats:
 
 def point_of(model: Model, values: Values, x: Floats) -> dict[str, Floats]:
     return prefixed(PARAMETER, values) | dict(zip(_symbols(model), x.T, strict=True))
+
+
+def nearest_root(model: Model, values: Values, start: Floats) -> Floats:
+    """By Levenberg and Marquardt's method, whose steps stay short where Newton's would leave the
+    equations' domain or meet a singular Jacobian. What is zero but for rounding becomes zero.
+    """
+    from scipy.optimize import root
+
+    system = system_of(model)
+    x = root(
+        lambda x: system.residuals(point_of(model, values, x)),
+        start,
+        jac=lambda x: system.jacobian(point_of(model, values, x)),
+        method="lm",
+        options={"maxiter": 400},
+    ).x
+    return np.asarray(np.where(np.abs(x) < 1e-11, 0.0, x))

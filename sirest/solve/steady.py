@@ -13,7 +13,7 @@ from sirest.common.words import mid_sentence
 from sirest.modelling.model import Model
 from sirest.modelling.symbols import PARAMETER
 from sirest.solve.outcomes import Rejection
-from sirest.solve.static import conditions_of, guess, point_of, system_of, unknowns
+from sirest.solve.static import conditions_of, guess, nearest_root, point_of, system_of, unknowns
 from sirest.solve.unit_roots import pinned
 
 ITERATIONS = 40
@@ -136,7 +136,9 @@ def _undetermined(model: Model, values: Values, x: Floats) -> str | None:
 
 
 def _search(model: Model, values: Values) -> tuple[Floats, Bools]:
-    """From the guess; failing that, from the model's defaults, and then by easing the guess in."""
+    """From the guess; failing that, from the model's defaults, and by easing the guess in, and by
+    damped steps.
+    """
     first = guess(model, values, 1)
     x, converged = _newton(model, values, first, ITERATIONS)
     if converged[0] and in_range(model, x).all():
@@ -147,6 +149,14 @@ def _search(model: Model, values: Values) -> tuple[Floats, Bools]:
         usable = found[0] and in_range(model, solved).all()
         other, arrived = _continuation(model, origin, (solved if usable else start)[0], values, 1)
         if arrived[0] and (not converged[0] or in_range(model, other).all()):
+            return other, arrived
+    if not converged[0]:
+        other, arrived = _newton(
+            model, values, nearest_root(model, values, first[0])[None], ITERATIONS
+        )
+        # Rounding keeps the steps long, beside a level that is nearly zero.
+        left = system_of(model).residuals(point_of(model, values, other[0]))
+        if (arrived := arrived | (np.abs(left).max() < ROUNDING))[0]:
             return other, arrived
     # A search that diverged says nothing, but an impossible starting point does.
     return (x if converged[0] else first), converged
@@ -176,14 +186,15 @@ def steady_state(model: Model, values: Values) -> dict[str, float]:
         worst = system.equations[np.where(np.isnan(gaps), np.inf, gaps).argmax()]
         raise SolveError(
             "no steady state was found for this calibration: Newton's method failed. The guess is "
-            f'furthest from meeting the equation "{worst}"; give a better one with guess=.'
+            f"furthest from meeting {model.equation_named(worst)}; give a better one "
+            + ("in initval." if model.lines else "with guess=.")
         )
     if not meets_equations(model, values, x)[0]:
         system = conditions_of(model)
         gaps = np.nan_to_num(np.abs(system.residuals(point_of(model, values, x[0]))), nan=np.inf)
         raise SolveError(
-            f"model {model.name}: the steady state that it states misses the equation "
-            f'"{system.equations[gaps.argmax()]}" by {gaps.max():.3g}.'
+            f"model {model.name}: the steady state that it states misses "
+            f"{model.equation_named(system.equations[gaps.argmax()])} by {gaps.max():.3g}."
         )
     return dict(zip(unknowns(model), x[0].tolist(), strict=True))
 

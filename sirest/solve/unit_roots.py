@@ -10,7 +10,7 @@ from sirest.common.arrays import Floats, Values
 from sirest.modelling.model import Model
 from sirest.modelling.symbols import dated
 from sirest.modelling.vocabulary import Eq, Equations
-from sirest.solve.static import guess, point_of, system_of, unknowns
+from sirest.solve.static import guess, nearest_root, point_of, system_of, unknowns
 
 UNIT_ROOT = 1e-6  # the distance from the unit circle within which a root is one, as in Dynare
 SINGULAR = 1e-13  # smallest singular value of the scaled Jacobian
@@ -29,26 +29,34 @@ def _block(equations: Equations, *_: object) -> Equations:
     return equations
 
 
+def _singular_root(model: Model, values: Values, x: Floats) -> tuple[Floats, bool]:
+    """Where the Gauss-Newton method ends, and whether at a root with a singular Jacobian."""
+    for _ in range(50):
+        jacobian, rows, columns = _scaled_jacobian(model, values, x)
+        residuals = system_of(model).residuals(point_of(model, values, x)) / rows
+        if not (np.isfinite(jacobian).all() and np.isfinite(residuals).all()):
+            break
+        if np.linalg.svd(jacobian, compute_uv=False)[-1] > SINGULAR:
+            break
+        if np.abs(residuals).max() < 1e-11:
+            return np.where(np.abs(x) < 1e-11, 0.0, x), True
+        x = x - columns * np.linalg.lstsq(jacobian, residuals, 1e-11)[0]
+    return x, False
+
+
 def pinned(model: Model, values: Values) -> Model:
     """The model itself, unless its equations have many steady states. Those variables that they
-    leave open are then held where the Gauss-Newton method takes them from the guess.
+    leave open are then held where the search takes them from the guess.
     """
     if model.steady:
         return model
-    system, x = system_of(model), guess(model, values, 1)[0]
-    for _ in range(50):
-        jacobian, rows, columns = _scaled_jacobian(model, values, x)
-        residuals = system.residuals(point_of(model, values, x)) / rows
-        if not (np.isfinite(jacobian).all() and np.isfinite(residuals).all()):
-            return model
-        left, sizes, right = np.linalg.svd(jacobian)
-        if sizes[-1] > SINGULAR:
-            return model
-        if np.abs(residuals).max() < 1e-11:
-            break
-        x = x - columns * np.linalg.lstsq(jacobian, residuals, 1e-11)[0]
-    else:
+    system, first = system_of(model), guess(model, values, 1)[0]
+    x, found = _singular_root(model, values, first)
+    if not found and x is not first:  # it was singular at the guess, at least
+        x, found = _singular_root(model, values, nearest_root(model, values, first))
+    if not found:
         return model
+    left, sizes, right = np.linalg.svd(_scaled_jacobian(model, values, x)[0])
     # Pivoting picks the equations that follow from others, and the variables that are most free.
     free, count = sizes <= SINGULAR, len(model.variables)
     spare, held = (
