@@ -130,7 +130,7 @@ def innovation_tests(innovations: pd.DataFrame) -> pd.DataFrame:
     """
     from statsmodels.stats.stattools import jarque_bera
 
-    rows = []
+    rows: list[tuple[object, ...]] = []
     for variable, errors in innovations.groupby("variable", sort=False)["median"]:
         if len(errors) >= FEWEST_TESTED and np.ptp(errors) > 0:
             lags = min(len(errors) // 5, 10)

@@ -39,7 +39,8 @@ def rivals(sample: Sample) -> dict[str, Rivals]:
             shares = variances(sample, observed, [np.inf])[:, 0, 0]
             return {"All shocks": Rivals(engine.shocks, shares.argmax(axis=1))}
     values, found = {**engine.values, **sample.draws}, {}
-    for group, shocks in sample.model.groups.items():
+    # A Dynare file's groups are for display, and its shocks' sizes need not be comparable.
+    for group, shocks in () if sample.model.source else sample.model.groups.items():
         sizes = [values[f"sigma_{s}"] / np.sqrt(1 - values.get(f"rho_{s}", 0) ** 2) for s in shocks]
         found[group] = Rivals(shocks, np.atleast_1d(np.argmax(np.broadcast_arrays(*sizes), axis=0)))
     return found

@@ -112,7 +112,11 @@ def require_drawable(findings: Findings, view: View, choices: Iterable[str]) -> 
         view.periods(findings.calendar)
     if view.groups is True and not findings.model.groups:
         raise InputError(f"model {findings.model.name} has no groups of its own: name yours.")
-    sources = [*findings.engine.shocks, *findings.model.instruments, INITIAL]
+    sources = [
+        *findings.engine.shocks,
+        *findings.model.instruments,
+        findings.engine.own_source(INITIAL),
+    ]
     members_of(sources, view.groups or False, findings.model)
 
 

@@ -18,8 +18,8 @@ LIGHT = 66  # beyond which a white hatch would not show
 
 def colour_of(model: Model, source: str) -> str:
     """One colour for each source in every figure: the model's own, or else the next free one."""
-    if source in (INITIAL, MEASUREMENT):
-        return GREY if source == INITIAL else "#D9D2C0"
+    if source.rstrip("_") in (INITIAL, MEASUREMENT) and source not in model.shocks:
+        return GREY if source.startswith(INITIAL) else "#D9D2C0"
     own = model.reports.colours
     if source in own:
         return own[source]

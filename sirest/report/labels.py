@@ -24,7 +24,7 @@ def source_label(model: Model, source: str) -> str:
         MEASUREMENT: "Measurement error",
         channels.OTHER: "Other",
     }
-    return fixed.get(source, source)
+    return fixed.get(source.rstrip("_"), source)
 
 
 def symbol(model: Model, name: str) -> str:

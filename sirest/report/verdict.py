@@ -113,7 +113,11 @@ def conflicts(findings: Findings) -> list[str]:
 def doubts(findings: Findings) -> list[str]:
     """Signs that the model does not suit these data, however well it was sampled."""
     outrun = findings.model.reports.outrun_by(findings.observations.dates[-1].date())
-    return [*(each[0].upper() + each[1:] for each in outrun), *conflicts(findings)]
+    return [
+        *(each[0].upper() + each[1:] for each in outrun),
+        *findings.engine.lost,
+        *conflicts(findings),
+    ]
 
 
 def _cut(findings: Findings) -> list[str]:

@@ -3,7 +3,7 @@
 import io
 import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cache
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 
 from sirest.analysis.sample import Sample
 from sirest.common.arrays import Floats
+from sirest.common.words import unused
 from sirest.data.observations import Observations
 from sirest.inference.sampler import Posterior
 from sirest.inference.specification import Specification
@@ -45,10 +46,15 @@ class Group(NamedTuple):
     coordinates: dict[str, Any]
 
 
+def stored_as(name: str, names: Collection[str]) -> str:
+    """A variable cannot have the name of a dimension."""
+    return unused(name, {"chain", "draw", *names}) if name in ("chain", "draw") else name
+
+
 def _by_draw(arrays: Mapping[str, Floats], numbers: Any) -> Group:
     chains = np.arange(len(next(iter(arrays.values()))))
     return Group(
-        {name: (("chain", "draw"), each) for name, each in arrays.items()},
+        {stored_as(name, arrays): (("chain", "draw"), each) for name, each in arrays.items()},
         {"chain": chains, "draw": numbers},
     )
 
@@ -59,7 +65,7 @@ def _by_series(observations: Observations, values: Floats, **leading: Any) -> Gr
     for column, series in enumerate(observations.series):
         seen, axis = ~np.isnan(series.values), f"{series.variable}_{observations.period.column}"
         own = values[..., seen, column].reshape(*shape, -1)
-        group.variables[series.variable] = (*leading, axis), own
+        group.variables[stored_as(series.variable, observations.variables)] = (*leading, axis), own
         days = observations.dates[seen].to_numpy("M8[ns]")
         group.coordinates[axis] = observations.period.labels(days)
     return group

@@ -321,8 +321,9 @@ def _rebuild(
         record["settings"],
     ).checked()
     stream = _verified(folder, POSTERIOR, record)
+    stored = [netcdf.stored_as(name, problem.parameters) for name in problem.parameters]
     with xarray.open_dataset(stream, engine="h5netcdf", group="posterior") as dataset:
-        draws = np.stack([dataset[name].to_numpy() for name in problem.parameters], axis=-1)
+        draws = np.stack([dataset[name].to_numpy() for name in stored], axis=-1)
     migration.warn_of_old_faults(folder, problem, draws)
     mode = np.array([record["mode"][name] for name in problem.parameters], dtype=float)
     diagnostics = pd.DataFrame(record["diagnostics"], dtype=float).T.loc[problem.parameters]

@@ -17,6 +17,7 @@ import sympy
 
 from sirest.common.arrays import Bools, Floats, Values
 from sirest.common.errors import InputError, NotMeaningful
+from sirest.common.words import unused
 from sirest.data.observations import Observations, Series
 from sirest.modelling.model import Model
 from sirest.modelling.paths import Exogenous
@@ -147,6 +148,14 @@ class Engine(ABC):
     def longest_lead(self) -> int:
         """The most periods by which an equation looks ahead to an instrument."""
 
+    def own_source(self, name: str) -> str:
+        return unused(name, {*self.model.shocks, *self.model.instruments})
+
+    @property
+    def lost(self) -> list[str]:
+        """What the solution leaves out of the equations."""
+        return []
+
     def active(self, name: str) -> bool:
         """Whether a standard deviation is other than zero."""
         return name in self.estimated or self.values[name] > 0
@@ -266,7 +275,7 @@ class Batch(ABC):
         for on, weights in shapley_weights(len(shocks)):
             paths = replay(self, replace(history, innovations=history.innovations * on), variables)
             parts += paths[..., None] * np.append(weights, not on.any())
-        return [*shocks, INITIAL], parts
+        return [*shocks, self.engine.own_source(INITIAL)], parts
 
     def contributions_in_pieces(
         self, history: History, variables: Sequence[str]

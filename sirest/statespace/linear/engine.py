@@ -13,7 +13,7 @@ from sirest.common.errors import InputError, SolveError, require_known
 from sirest.data.observations import Observations, Series
 from sirest.modelling.model import Model
 from sirest.modelling.paths import Exogenous
-from sirest.modelling.vocabulary import ERROR
+from sirest.modelling.vocabulary import ERROR, WITH_TREND
 from sirest.solve.linear import LinearModel, Solution, correlation_factor, reference
 from sirest.solve.outcomes import Evaluation, Rejection
 from sirest.solve.steady import elsewhere, is_steady
@@ -77,6 +77,10 @@ class LinearEngine(Engine):
         return Measurement(series, intercept, slope, error)
 
     @property
+    def lost(self) -> list[str]:
+        return self.linear.lost
+
+    @property
     def longest_lead(self) -> int:
         return max([0, *(shift for _, shift in self.linear.instruments)])
 
@@ -117,7 +121,11 @@ class LinearEngine(Engine):
         if (variance := self.observations.initial_variance) is None:
             return space.log_likelihood()
         names, lags = self.linear.lag_loading({**self.values, **changes}, space.solution)
-        observed = self.observations.variables
+        # A trend adds nothing that is unknown, so such a series tells of the variable itself.
+        observed = [
+            name.rstrip("_").removesuffix(WITH_TREND) if WITH_TREND in name else name
+            for name in self.observations.variables
+        ]
         return from_vague_start(space, variance, lags, [names.index(name) for name in observed])
 
     def evaluate(self, draws: Floats, precise: bool = False, cores: int = 1) -> Evaluation:
@@ -251,7 +259,7 @@ class LinearBatch(Batch):
         """
         engine, solution, loading = self.engine, self.solution, self.loading(variables)
         given, shocks = [name for name, _ in engine.linear.instruments], len(engine.shocks)
-        sources = [*engine.shocks, *dict.fromkeys(given), INITIAL]
+        sources = [*engine.shocks, *dict.fromkeys(given), engine.own_source(INITIAL)]
         noisy = [s for s in engine.observations.series if engine.active(ERROR + s.variable)]
         noisy = [series for series in noisy if series.variable in variables]
         errors = replay(self, history, variables) if noisy else np.empty(0)
@@ -277,7 +285,7 @@ class LinearBatch(Batch):
                     piece[..., -1] = errors[:, first : first + step]
                 yield piece
 
-        return sources + [MEASUREMENT] * bool(noisy), pieces()
+        return sources + [engine.own_source(MEASUREMENT)] * bool(noisy), pieces()
 
     def response(
         self,
@@ -292,7 +300,9 @@ class LinearBatch(Batch):
         paths = self._response(shock, variables, periods)
         if size:
             index = self.engine.shocks.index(shock)
-            factor = correlation_factor(self.engine.model, self.values, self.size)[0]
+            factor = correlation_factor(
+                self.engine.model, {**self.solution.steady, **self.values}, self.size
+            )[0]
             own = self.value(f"sigma_{shock}") * factor[:, index, index]
             paths *= size / np.where(own > 0, own, np.inf)[:, None, None]
         return paths

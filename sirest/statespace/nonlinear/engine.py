@@ -460,7 +460,7 @@ class NonlinearBatch(Batch):
         parts = parts[..., [*players, -1]]
         for column, own in enumerate(moved):
             parts[:, :, [name not in own for name in variables], column] = 0.0
-        return [*sources, INITIAL], parts
+        return [*sources, self.engine.own_source(INITIAL)], parts
 
     def closed_loop(
         self, history: History, feedback: Feedback, rng: np.random.Generator
