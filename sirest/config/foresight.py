@@ -7,7 +7,6 @@ import numpy as np
 
 from sirest.common.errors import require_known
 from sirest.common.periods import PeriodName
-from sirest.dynare.equations import STEADY
 from sirest.dynare.reader import Condition, ModFile
 from sirest.dynare.shocks import LAST_PERIOD
 from sirest.dynare.translation import Translation
@@ -16,19 +15,17 @@ from sirest.solve.steady import steady_state
 
 
 def _levels(
-    file: ModFile,
-    period: PeriodName,
-    condition: Condition,
-    before: Mapping[str, float],
-    changes: Mapping[str, float],
+    file: ModFile, period: PeriodName, last: Condition, changes: Mapping[str, float]
 ) -> dict[str, float]:
-    """As they are written or, if `steady` followed, the steady state that they lead to."""
-    levels = {**before, **condition.values}
-    if condition.parameters is None:
-        return levels
-    then = replace(file, values=condition.parameters)
-    model = Translation(then, period, levels, deterministic=True, starts=changes).model()
-    return levels | steady_state(model, model.defaults)
+    """As they are written or, where `steady` followed, the steady state that they lead to."""
+    levels: dict[str, float] = {}
+    for condition in last.chain:
+        levels |= condition.values
+        if condition.parameters is not None:
+            then = replace(file, values=condition.parameters)
+            model = Translation(then, period, levels, deterministic=True, starts=changes).model()
+            levels = levels | steady_state(model, model.defaults)
+    return levels
 
 
 def foresight_of(
@@ -39,9 +36,14 @@ def foresight_of(
     stated = file.options.get("periods", "") if periods is None else str(periods)
     if not (stated.isdecimal() and len(stated) < 9 and 1 <= int(stated) <= LAST_PERIOD):
         raise file.command.place.error(f"this needs periods, a whole number up to {LAST_PERIOD:,}.")
-    initial = terminal = _levels(file, period, file.initial, {}, changes)
-    if file.terminal:
-        terminal = _levels(file, period, file.terminal, initial, changes)
+    if "differentiate_forward_vars" in file.options:
+        raise file.command.place.error(
+            "differentiate_forward_vars changes how the path ends, and sirest does not have it. "
+            "Remove it from the model block."
+        )
+    initial = terminal = _levels(file, period, file.levels, changes)
+    if file.origin:
+        initial = _levels(file, period, file.origin, changes)
     # Dynare's solver takes the parameters as they stand, and runs no steady_state_model.
     blocks = {name: block for name, block in file.blocks.items() if name != "steady_state_model"}
     solved = {name: value for name, value in terminal.items() if name in file.values}
@@ -50,9 +52,8 @@ def foresight_of(
     )
     model = translation.model()
     require_known("parameter", changes, model.defaults)
-    values = model.defaults | {
-        n: terminal.get(n.removeprefix(STEADY), 0.0) for n in model.calibrated
-    }
+    values = model.defaults | translation.derived(model, terminal)
+    initial, terminal = (x | translation.auxiliary_levels(x, values) for x in (initial, terminal))
     paths = {}
     for name, path in file.shocks.paths.items():
         if max(path) > int(stated):

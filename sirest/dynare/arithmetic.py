@@ -6,14 +6,16 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import sympy
+from scipy import special
 
-from sirest.dynare.grammar import CHAINS, Node, branches, number_of, parsed, tokens
+from sirest.dynare.grammar import CHAINS, Dialect, Node, branches, number_of, parsed, tokens
 from sirest.dynare.source import Refusal
+from sirest.modelling.symbols import Magnitude, Power
 
 Value: TypeAlias = Any  # a float, or a SymPy expression
 LARGEST = 20_000  # operations in one formula, with its local variables written out
 CONSTANTS = {"inf": math.inf, "Inf": math.inf, "nan": math.nan, "NaN": math.nan, "pi": math.pi}
-CONSTANTS |= {"eps": 2.0**-52, "true": 1.0, "false": 0.0}
+CONSTANTS |= {"INF": math.inf, "NAN": math.nan, "eps": 2.0**-52, "true": 1.0, "false": 0.0}
 COMPARISONS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne", "~=": "ne"}
 
 
@@ -41,9 +43,15 @@ FUNCTIONS: dict[str, tuple[Callable[..., Value], tuple[int, ...]]] = {
     "min": (lambda x, y: sympy.Min(x, y, evaluate=x.is_number and y.is_number), (2,)),
     "normcdf": (_normal_cdf, (1, 3)),
     "normpdf": (_normal_pdf, (1, 3)),
+    "logncdf": (lambda x, *rest: _normal_cdf(sympy.log(x), *rest), (1, 3)),
+    "lognpdf": (lambda x, *rest: _normal_pdf(sympy.log(x), *rest) / x, (1, 3)),
 }
 OF_NUMBERS: dict[str, Callable[..., float]] = {
-    **{name: getattr(math, name) for name in [*SAME_NAME.split(), "floor", "ceil", "cbrt"]},
+    **{name: getattr(math, name) for name in [*SAME_NAME.split(), "floor", "ceil", "cbrt", "log2"]},
+    "log10": math.log10,
+    "fix": math.trunc,
+    "rem": math.fmod,
+    "norminv": lambda level, mean=0.0, sd=1.0: mean + sd * special.ndtri(level),
     "round": lambda x: math.copysign(math.floor(abs(x) + 0.5), x),
     "mod": operator.mod,
 }
@@ -117,20 +125,35 @@ class Formulas:
     """Evaluates formulas. A subclass says what a name stands for, alone or before a bracket."""
 
     size = 0  # of the latest formula
+    dialect: Dialect = "dynare"
+    as_released = False  # with SymPy's own powers and maxima, as the equations of older runs are
 
     def named(self, name: str) -> Value:
         raise NotImplementedError
 
     def called(self, name: str, arguments: list[Node]) -> Value:
-        return applied(name if name in OF_NUMBERS else name.lower(), [*map(self.at, arguments)])
+        values = [*map(self.at, arguments)]
+        is_formula = len(values) == 1 and isinstance(values[0], sympy.Expr)
+        if name.lower() == "abs" and is_formula and not self.as_released:
+            return Magnitude(values[0])
+        return applied(name if name in OF_NUMBERS else name.lower(), values)
+
+    def combine(self, sign: str, left: Value, right: Value) -> Value:
+        is_slow = (
+            sign.endswith("^")
+            and all(isinstance(each, sympy.Expr) for each in (left, right))
+            and not (left.is_Atom or self.as_released)
+            and any(each.base.is_Add for each in right.atoms(sympy.Pow))
+        )
+        return Power(left, right) if is_slow else combined(sign, left, right)
 
     def value(self, text: str) -> Value:
         self.size = 0
         try:
-            value = self.at(parsed(text))
+            value = self.at(parsed(text, self.dialect))
         except (TypeError, ValueError, OverflowError):  # SymPy's, of a complex or huge number
             value = sympy.nan
-        if not isinstance(value, float) and value.has(sympy.nan, sympy.zoo, sympy.oo, sympy.I):
+        if isinstance(value, sympy.Expr) and value.has(sympy.nan, sympy.zoo, sympy.oo, sympy.I):
             raise Refusal("a part of this formula is infinite, or not a real number.")
         return value
 
@@ -142,7 +165,7 @@ class Formulas:
     def at(self, node: Node) -> Value:
         self.grow(1)
         value = self._at(node)
-        return _real(float, value) if not isinstance(value, float) and value.is_number else value
+        return _real(float, value) if isinstance(value, sympy.Expr) and value.is_number else value
 
     def _at(self, node: Node) -> Value:
         words, parts = tokens(node), branches(node)
@@ -155,13 +178,21 @@ class Formulas:
         if node.data == "unary" and words[0] in "+-":
             return self.at(parts[0]) if words[0] == "+" else -self.at(parts[0])
         if node.data == "unary":
-            return combined("==", self.at(parts[0]), 0.0)
+            return self.combine("==", self.at(parts[0]), 0.0)
         if node.data not in CHAINS:
             raise Refusal("this needs a single number, not text, a range or an array.")
+        nested = node.data in ("equality", "order") and any(
+            each.data in ("order", node.data) for each in parts[1:]
+        )
+        if nested and self.dialect == "dynare" and not self.as_released:
+            raise Refusal(
+                "a comparison stands to the right of another, and Dynare hands that to MATLAB in "
+                "another order. Give it a name of its own."
+            )
         value, *others = map(self.at, parts)
-        if node.data == "sum" and not all(isinstance(each, float) for each in (value, *others)):
+        if node.data == "sum" and any(isinstance(each, sympy.Expr) for each in (value, *others)):
             signed = (x if sign == "+" else -x for sign, x in zip(words, others, strict=True))
             return sympy.Add(*map(symbolic, (value, *signed)))  # at once, which is far quicker
         for sign, other in zip(words, others, strict=True):
-            value = combined(sign, value, other)
+            value = self.combine(sign, value, other)
         return value

@@ -1,23 +1,25 @@
-"""The data file of an estimation: a MATLAB file of either kind, a CSV file or a workbook."""
+"""The data file of an estimation: where it is, and the series in a MATLAB file or script."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sirest.common.arrays import Floats
 from sirest.common.errors import InputError
-from sirest.dynare.grammar import sides
-from sirest.dynare.scanner import WORD, Scanner, Statement
-from sirest.dynare.source import Refusal, excerpt, lines_of, read_text
-from sirest.reading.columns import Columns
-from sirest.reading.text import fold
+from sirest.dynare.beside import Beside
+from sirest.dynare.matfiles import read_mat
+from sirest.dynare.matlab import Workspace, apart
+from sirest.dynare.numbers import MOST_ENTRIES, Unknown
+from sirest.dynare.scanner import script
+from sirest.dynare.source import Refusal, excerpt, read_text
 
-SUFFIXES = (".m", ".mat", ".csv", ".xls", ".xlsx")
+OF_MATLAB = (".m", ".mat")
+WORKBOOKS = (".xls", ".xlsx")
+SUFFIXES = (*OF_MATLAB, ".csv", *WORKBOOKS)
 MAX_BYTES = 50_000_000
-DATE_HEADINGS = ("", "date", "dates", "time", "period", "quarter", "month", "year")
 
 
 def located(folder: Path, name: str) -> Path:
@@ -34,90 +36,49 @@ def located(folder: Path, name: str) -> Path:
     return found[0]
 
 
-def _array(text: str) -> Floats:
-    rows = [row.replace(",", " ").split() for row in re.split(r"[;\n]", text) if row.strip()]
-    try:
-        return np.array([[float(each) for each in row] for row in rows], ndmin=2)
-    except ValueError:
-        raise Refusal("this array must hold plain numbers, as many in each row.") from None
-
-
-def _assigned(statement: Statement, arrays: dict[str, Floats]) -> tuple[str, Floats]:
-    name, right = sides(statement.text)
-    if right and re.fullmatch(WORD, name):
-        if found := re.fullmatch(r"\[([^][]*)\]\s*(')?", right):
-            return name, _array(found[1]).T if found[2] else _array(found[1])
-        found = re.fullmatch(rf"({WORD})\s*\(\s*:\s*,\s*([0-9]{{1,6}})\s*\)", right)
-        if found and found[1] in arrays and 1 <= int(found[2]) <= arrays[found[1]].shape[1]:
-            return name, arrays[found[1]][:, [int(found[2]) - 1]]
-    raise Refusal(
-        f"{excerpt(statement.text)} is more than a plain array or a column of one, and sirest runs "
-        "no MATLAB. Save the series that this file makes as .mat or .csv."
+def cell_range(text: str) -> tuple[range, range]:
+    """The rows, from one, and the columns, from zero, of a range such as B2:D200."""
+    if not (found := re.fullmatch(r"([A-Z]{1,3})([0-9]{1,7}):([A-Z]{1,3})([0-9]{1,7})", text)):
+        raise Refusal(f"xls_range is written as in B2:D200, not {excerpt(text)}.")
+    left, right = (
+        sum((ord(x) - ord("A") + 1) * 26**i for i, x in enumerate(reversed(letters)))
+        for letters in (found[1], found[3])
     )
+    return range(int(found[2]), int(found[4]) + 1), range(left - 1, right)
 
 
-def _from_script(path: Path) -> dict[str, Floats]:
-    scanner, arrays = Scanner(lines_of(read_text(path, MAX_BYTES), path.name)), dict[str, Floats]()
-    while scanner.next_word() is not None:
-        for statement in scanner.matlab():
-            with statement.place.blamed():
-                name, arrays[name] = _assigned(statement, arrays)
-    return arrays
+def _from_script(path: Path) -> Mapping[str, Any]:
+    workspace = Workspace({}, Beside(path.parent))
+    for statement in script(read_text(path, MAX_BYTES), path.name):
+        with statement.place.blamed():
+            for part in apart(statement):
+                workspace.run(part)
+    return workspace.values
 
 
-def _from_mat(path: Path, names: Sequence[str]) -> dict[str, Floats]:
-    import h5py
-    from scipy.io import loadmat
-
+def matlab_series(path: Path, columns: Mapping[str, str]) -> pd.DataFrame:
+    """A column for each series, from the variable that `columns` names for it."""
+    wanted: Sequence[str] = [*columns.values()]
     try:
-        if h5py.is_hdf5(path):
-            with h5py.File(path) as file:
-                return {name: np.asarray(file[name], dtype=float) for name in names if name in file}
-        found = loadmat(path, variable_names=names)
-        return {
-            name: found[name].astype(float, casting="same_kind") for name in names if name in found
-        }
-    except Exception:  # SciPy's reader fails in many ways on a damaged file
-        raise InputError(
-            f"{path}: its series cannot be read as real numbers. In MATLAB or Octave, save them "
-            "again with the option -v7."
-        ) from None
-
-
-def _from_table(path: Path, names: Sequence[str], sheet: str | None) -> pd.DataFrame:
-    """A first column that is no series, and is headed as one of dates, gives the dates."""
-    columns, found = Columns.of(path, sheet), {}
-    for name in names:
-        if (count := columns.header.count(name)) != 1:
-            raise columns.error(
-                f"it has {count or 'no'} columns headed {name}. It has: "
-                f"{', '.join(columns.header[:30])}."
-            )
-        found[name] = columns.numbers(name)
-    table, first = pd.DataFrame(found), columns.header[0]
-    if first not in names and fold(first) in DATE_HEADINGS:
-        labels = columns.texts(first)
-        if not labels.str.fullmatch(r"[0-9]{1,3}(\.0*)?").all():  # those only count the rows
-            return table.set_axis(pd.DatetimeIndex(columns.dates(first)))
-    return table
-
-
-def read_data(path: Path, names: Sequence[str], sheet: str | None = None) -> pd.DataFrame:
-    """A column for each name, by date if the file has dates."""
-    if not path.is_file():
-        raise InputError(f"{path}: there is no such data file.")
-    if path.suffix.lower() not in (".m", ".mat"):
-        return _from_table(path, names, sheet)
-    try:
-        arrays = _from_script(path) if path.suffix.lower() == ".m" else _from_mat(path, names)
+        found = _from_script(path) if path.suffix.lower() == ".m" else read_mat(path, wanted)
     except Refusal as refusal:
-        raise InputError(str(refusal)) from None
-    for name in names:
-        if name not in arrays:
+        raise InputError(f"{path}: {refusal}") from None
+    for name in wanted:
+        if name not in found:
             raise InputError(f"{path}: it has no series {name}, which varobs lists.")
-        if arrays[name].size != max(arrays[name].shape, default=0):
+        if isinstance(value := found[name], Unknown):
+            raise value.place.error(
+                f"{name} comes from {value.origin}. Save the series that this file makes as .mat "
+                "or .csv."
+            )
+        if not isinstance(value, float | np.ndarray):
+            raise InputError(
+                f"{path}: {name} is not a vector of 1 to {MOST_ENTRIES:,} real numbers. Text, "
+                "tables and other objects are not read."
+            )
+        if np.size(value) != max(np.shape(value), default=1):
             raise InputError(f"{path}: {name} is a matrix, not one series.")
-    if len({arrays[name].size for name in names}) > 1:
-        lengths = ", ".join(f"{name} {arrays[name].size}" for name in names)
+    if len({np.size(found[name]) for name in wanted}) > 1:
+        lengths = ", ".join(f"{name} {np.size(found[name])}" for name in wanted)
         raise InputError(f"{path}: its series differ in length: {lengths}.")
-    return pd.DataFrame({name: arrays[name].ravel() for name in names})
+    return pd.DataFrame({name: np.ravel(found[column]) for name, column in columns.items()})

@@ -96,7 +96,7 @@ class MacroValues:
 
     def loop(self, node: Node, condition: Node | None) -> Iterator[Any]:
         """Set the variables of `NAME in ARRAY` or `(NAME, NAME) in ARRAY` to each item in turn."""
-        if node.data != "comparison" or tokens(node) != ["in"]:
+        if node.data != "membership" or tokens(node) != ["in"]:
             raise Refusal("a loop is written: for NAME in ARRAY.")
         target, items = branches(node)[0], self.at(branches(node)[1])
         names = branches(target) if target.data == "tuple" else [target]
@@ -195,4 +195,6 @@ class MacroValues:
             return float(sum(only))
         if not all(isinstance(each, float) for each in arguments):
             raise Refusal(f"the macro function {name} cannot take these arguments.")
-        return applied(name, arguments)
+        if name == "mod" and len(arguments) == 2 and arguments[1]:  # C's, and not MATLAB's
+            return math.fmod(*arguments)
+        return applied("fix" if name == "trunc" else name, arguments)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sirest.common.errors import InputError
+from sirest.dynare.commands import LAUNCHING
 from sirest.dynare.grammar import branches, parsed, sides, tokens
 from sirest.dynare.macro_values import MacroValues, text_of, truth
 from sirest.dynare.source import MAX_CHARACTERS, Line, Refusal, excerpt, lines_of, read_text
@@ -73,7 +74,7 @@ class _Expansion:
         self._allowed = [folder.resolve() for folder in self._folders]
 
     def _value(self, text: str) -> Any:
-        return self._values.at(parsed(text))
+        return self._values.at(parsed(text, "macro"))
 
     def run(self, items: Sequence[Line | _Directive], depth: int) -> None:
         for item in items:
@@ -106,7 +107,8 @@ class _Expansion:
                 if chosen := next(filter(self._holds, [each, *each.alternatives]), None):
                     self.run(chosen.body, depth)
             case "for":
-                loop, *condition = map(parsed, re.split(r"\swhen\s", each.argument, maxsplit=1))
+                parts = re.split(r"\swhen\s", each.argument, maxsplit=1)
+                loop, *condition = (parsed(part, "macro") for part in parts)
                 for _ in self._values.loop(loop, condition[0] if condition else None):
                     self.run(each.body, depth)
             case "define":
@@ -125,6 +127,18 @@ class _Expansion:
             case _:
                 raise Refusal(f"{excerpt(each.line.text)} is not a macro directive.")
 
+    def follow_options(self, first: Line) -> None:
+        """A file's first line may hold options of the `dynare` command."""
+        found = re.search(r"--\+\s*options:(.*)\+--", first.text)
+        with first.place.blamed():
+            for option in re.findall(r'(?:"[^"]*"|[^\s,"])+', found[1]) if found else ():
+                if option.startswith("-D"):
+                    self._define(*sides(option[2:]))
+                elif option.startswith("-I"):
+                    self._folders.append(self._folders[0] / option[2:].strip('"'))
+                elif option.partition("=")[0] not in LAUNCHING:
+                    raise Refusal(f"the option {excerpt(option)} could change the answer.")
+
     def _define(self, left: str, right: str | None) -> None:
         target = parsed(left)
         if target.data == "name":
@@ -133,7 +147,7 @@ class _Expansion:
             )
         elif target.data == "call" and right and all(x.data == "name" for x in branches(target)):
             names = [tokens(each)[0] for each in branches(target)]
-            self._values.functions[tokens(target)[0]] = names, parsed(right)
+            self._values.functions[tokens(target)[0]] = names, parsed(right, "macro")
         else:
             raise Refusal("this is written: @#define NAME = VALUE.")
 
@@ -151,7 +165,7 @@ class _Expansion:
         if len(inside) < len(paths):
             raise Refusal(
                 f"{excerpt(name)} is not in the model's folder. To allow another, pass "
-                "--include-from FOLDER, or include_from= in Python."
+                "--include-from FOLDER."
             )
         raise Refusal(f"there is no file {excerpt(name)} to include.")
 
@@ -163,5 +177,7 @@ def expanded(path: Path, allowed: Sequence[Path] = ()) -> list[Line]:
     except Refusal as refusal:
         raise InputError(str(refusal)) from None
     expansion = _Expansion(path, allowed)
-    expansion.run(_nested(lines_of(text, path.name)), 0)
+    lines = lines_of(text, path.name)
+    expansion.follow_options(next((each for each in lines if each.text.strip()), lines[0]))
+    expansion.run(_nested(lines), 0)
     return expansion.lines

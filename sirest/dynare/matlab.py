@@ -5,11 +5,13 @@ A variable that anything else sets is `Unknown`, and is refused only if the mode
 
 import math
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
-from sirest.dynare.arithmetic import CONSTANTS, Formulas
-from sirest.dynare.grammar import sides, split
+from sirest.dynare.beside import Beside
+from sirest.dynare.grammar import QUOTED, sides, split
+from sirest.dynare.numbers import Known, Numbers, Unknown
 from sirest.dynare.scanner import WORD, Statement
 from sirest.dynare.source import Place, Refusal, excerpt
 
@@ -18,48 +20,33 @@ DISPLAY = """addpath axis bar beep box cla clc clf close diary disp display draw
     sgtitle subplot tic title toc warning xlabel xlim ylabel ylim"""
 DISPLAY_OPTIONS = """ar console_mode debug graph_format irf irf_plot_threshold nocorr nodisplay
     nofunctions nograph nomoments noprint plot_priors TeX verbosity solve_algo solve_tolf solve_tolx
-    slowc steady.maxit simul.maxit maxit_ dynatol.f dynatol.x Schur_vec_tol schur_vec_tol"""
-UNSET = "has no value."
+    slowc steady.maxit simul.maxit maxit_ dynatol.f dynatol.x Schur_vec_tol schur_vec_tol
+    MaxNumberOfBytes"""
 STATE = ("M_", "oo_", "options_", "estim_params_", "bayestopt_")  # Dynare's own structures
 RUNS_CODE = r"\b(eval|evalc|evalin|feval|assignin|run|set_param_value)\s*\("
 
 
-@dataclass(frozen=True)
-class Unknown:
-    """Where a value was set in a way that sirest cannot follow."""
-
-    place: Place
-    origin: str = "MATLAB code that sirest does not run"
-
-    def refusal(self, name: str) -> Refusal:
-        return Refusal(
-            f"{name} comes from {self.origin} ({self.place}). Work out its value, and write that "
-            "number in the file."
-        )
+# A loop that copies each parameter that a structure has.
+FROM_STRUCTURE = re.compile(
+    rf"for({WORD})=1:M_\.param_nbr;({WORD})=deblank\(M_\.param_names(?:\(\1,:\)|\{{\1\}})\);"
+    rf"ifisfield\((?P<name>{WORD}),\2\);M_\.params\(\1\)=eval\(\['(?P=name)\.',?\2\]\);end;end"
+)
 
 
-class Numbers(Formulas):
-    """Formulas in names that have values. The first of the `scopes` that has a name decides."""
-
-    def __init__(self, *scopes: Mapping[str, float | Unknown]) -> None:
-        self._scopes = (*scopes, CONSTANTS)
-
-    def named(self, name: str) -> float:
-        for scope in self._scopes:
-            if isinstance(value := scope.get(name), Unknown):
-                raise value.refusal(name)
-            if value is not None:
-                return value
-        raise Refusal(f"{name} {UNSET}")
-
-    def or_unknown(self, text: str, place: Place) -> float | Unknown:
-        try:
-            return self.value(text)
-        except Refusal as refusal:
-            if str(refusal).endswith(UNSET):
-                return Unknown(place, f"a formula in which {str(refusal).removesuffix('.')}")
-            causes = (s.get(name) for name in re.findall(WORD, text) for s in self._scopes)
-            return next((each for each in causes if isinstance(each, Unknown)), Unknown(place))
+def apart(statement: Statement) -> list[Statement]:
+    """A branch may go on with a statement, after no more than a space."""
+    word, rest, place = statement.word, statement.rest, statement.place
+    if word in ("else", "try", "otherwise") and rest:
+        return [Statement(word, place), *apart(Statement(rest, place))]
+    if word in ("if", "elseif", "while", "for"):
+        start = rest.find("=") + 1 if word == "for" and not rest.startswith("(") else 0
+        gaps = re.finditer(r"(?<=[\w)\]'])\s+(?=[A-Za-z\[])|(?<=\))(?=[A-Za-z])", rest[start:])
+        for at in (start + gap.start() for gap in gaps):
+            code = re.sub(QUOTED, "", rest[:at])
+            if sum(map(code.count, "([{")) == sum(map(code.count, ")]}")) and "'" not in code[-1:]:
+                after = Statement(rest[at:].strip(), place)
+                return [Statement(f"{word} {rest[:at]}", place), *apart(after)]
+    return [statement]
 
 
 @dataclass
@@ -73,11 +60,12 @@ class _Branch:
 
 @dataclass
 class Workspace:
-    """MATLAB's variables. `functions` are the names of the .m files beside the model."""
+    """MATLAB's variables, and the model's `parameters`."""
 
-    set_parameter: Callable[[str, float | Unknown], None]
-    functions: Collection[str] = ()
-    values: dict[str, float | Unknown] = field(default_factory=dict)
+    parameters: dict[str, float | Unknown]
+    beside: Beside
+    values: dict[str, Known] = field(default_factory=dict)
+    _loop: list[str] = field(default_factory=list)  # the statements so far of one over parameters
     _open: list[_Branch] = field(default_factory=list)
 
     @property
@@ -89,8 +77,12 @@ class Workspace:
         """The loop or condition that may run the present statement any number of times."""
         return next((each.place for each in self._open if each.runs is None), None)
 
+    @property
+    def _numbers(self) -> Numbers:
+        return Numbers(self.values, dialect="matlab")
+
     def _test(self, statement: Statement) -> bool | None:
-        value = Numbers(self.values).or_unknown(statement.rest, statement.place)
+        value = self._numbers.or_unknown(statement.rest, statement.place)
         return None if isinstance(value, Unknown) or math.isnan(value) else bool(value)
 
     def _follows_control(self, statement: Statement) -> bool:
@@ -101,7 +93,7 @@ class Workspace:
             self._open.append(_Branch(statement.place, None, None))
             if "for" in word and (counter := re.search(WORD, statement.rest)):
                 self.values[counter[0]] = Unknown(statement.place)
-        elif word in ("else", "elseif") and self._open and (word == "elseif" or not statement.rest):
+        elif word in ("else", "elseif") and self._open:
             branch, holds = self._open[-1], word == "else" or self._test(statement)
             branch.runs = None if branch.taken is None else not branch.taken and holds
             branch.taken = branch.taken or branch.runs
@@ -111,21 +103,64 @@ class Workspace:
             return word in ("case", "otherwise", "catch", "break", "continue") and bool(self.doubt)
         return True
 
-    def _value(self, text: str, place: Place) -> float | Unknown:
-        return Unknown(self.doubt) if self.doubt else Numbers(self.values).or_unknown(text, place)
+    def _value(self, text: str, place: Place, single: bool = False) -> Any:
+        return Unknown(self.doubt) if self.doubt else self._numbers.or_unknown(text, place, single)
+
+    def _set_parameter(self, name: str, value: float | Unknown) -> None:
+        if name not in self.parameters:
+            raise Refusal(f"{excerpt(name)} is not a parameter.")
+        self.parameters[name] = value
+
+    def _follows_load(self, statement: Statement) -> bool:
+        """`load FILE`, `load('FILE')` or `NAME = load('FILE')`."""
+        call = rf"""(?:({WORD})\s*=\s*)?load\s*\(\s*['"]([^'"]*)['"]\s*\)"""
+        found = re.fullmatch(rf"{call}|load\s+'?([^\s'(=]+)'?", statement.text)
+        if not found or self.doubt:
+            return False
+        file = found[2] or found[3]
+        loaded = self.beside.loaded(file, statement.place)
+        is_text = "." in file and not file.lower().endswith(".mat")
+        value = next(iter(loaded.values())) if is_text else loaded
+        self.values |= {found[1]: value} if found[1] else loaded
+        return True
+
+    def _follows_loop(self, statement: Statement) -> bool:
+        """The one that `FROM_STRUCTURE` describes, of six statements."""
+        text = "".join(statement.text.split())
+        if not self._loop and not re.fullmatch(rf"for{WORD}=1:M_\.param_nbr", text):
+            return False
+        self._loop.append(text)
+        if found := FROM_STRUCTURE.fullmatch(";".join(self._loop)):
+            self._loop, structure = [], self.values.get(found["name"])
+            del self._open[-1]
+            if not isinstance(structure, Mapping) or self.doubt:
+                raise Refusal(f"{found['name']} is not a structure that sirest has read.")
+            for name in filter(structure.__contains__, self.parameters):
+                self.parameters[name] = self._value(
+                    f"{found['name']}.{name}", statement.place, True
+                )
+            return True
+        expected = ("for", "", "ifisfield", "M_.params(", "end")[len(self._loop) - 1 :][:1]
+        if not (expected and text.startswith(expected[0])):
+            if len(self._loop) > 4:  # its assignment was let pass
+                raise Refusal("this loop sets parameters in MATLAB, which sirest does not run.")
+            self._loop = []
+        return len(self._loop) == 4
 
     def run(self, statement: Statement) -> bool:
         """Whether the statement was skipped as one that cannot change a number."""
-        if self._follows_control(statement) or self.is_skipping:
+        if not self.is_skipping and self._follows_loop(statement):
+            return False
+        if self._follows_control(statement) or self.is_skipping or self._follows_load(statement):
             return False
         word, place = statement.word, statement.place
         if word == "set_param_value" and len(parts := split(statement.rest[1:-1])) == 2:
-            self.set_parameter(parts[0].strip("'\""), self._value(parts[1], place))
+            self._set_parameter(parts[0].strip("'\""), self._value(parts[1], place, True))
             return False
-        code = re.sub(r"'[^']*'", "''", statement.text)
-        left, right = sides(code)
-        runs_code = re.search(RUNS_CODE, code) or any(
-            name in self.functions and name not in self.values
+        left, right = sides(re.sub(QUOTED, "''", statement.text))
+        functions = self.beside.functions
+        runs_code = re.search(RUNS_CODE, f"{left} {right}") or any(
+            name in functions and name not in self.values
             for name in re.findall(WORD, right or left)
         )
         if runs_code or (word in STATE and right):
@@ -135,6 +170,7 @@ class Workspace:
             self.values[left] = value = self._value(right, place)
             return isinstance(value, Unknown)
         elif word in DISPLAY.split() or (not right and (word in self.values or word in STATE)):
+            self.values |= dict.fromkeys([word] * bool(right), Unknown(place))
             return True
         elif right and not set(names := re.findall(WORD, left)) & set(STATE):
             self.values |= dict.fromkeys([word] if word else names, Unknown(place))
@@ -143,11 +179,7 @@ class Workspace:
             return True  # it only shows a number
         elif word == "clear" and not self.values:
             return True
-        advice = (
-            "Write the values that it loads in the file."
-            if word == "load"
-            else "Remove it, and write any results that the model needs in the file."
-        )
         raise Refusal(
-            f"{excerpt(statement.text)} is MATLAB code, which sirest does not run. {advice}"
+            f"{excerpt(statement.text)} is MATLAB code, which sirest does not run. Remove it, and "
+            "write any results that the model needs in the file."
         )

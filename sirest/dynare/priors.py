@@ -1,16 +1,20 @@
 """`estimated_params` with its `_init` and `_bounds` blocks: priors, and values to start from."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from sirest.common.errors import InputError
 from sirest.dynare.grammar import split
+from sirest.dynare.reader import ModFile
 from sirest.dynare.scanner import Statement
 from sirest.dynare.source import Place, Refusal, excerpt
 from sirest.dynare.translation import Translation, correlation_name, observed_as
 from sirest.modelling.prior import Prior
 from sirest.modelling.vocabulary import ERROR
 
+USUAL_TRUNCATION = 1e-10  # Dynare's default, which changes no digit
+NEGLIGIBLE = 1e-6  # of a prior's mass
 SHAPES = {
     "beta_pdf": "beta",
     "gamma_pdf": "gamma",
@@ -64,6 +68,7 @@ class _Blocks:
     def __init__(self, translation: Translation) -> None:
         self.translation, self.file = translation, translation.file
         self.entries, self.pairs = dict[str, _Estimated](), list[frozenset[str]]()
+        self.numbers = self.file.numbers
 
     def _parsed(self, statement: Statement) -> tuple[str, list[str]]:
         """The parameter that a statement is about, and its other fields."""
@@ -83,7 +88,7 @@ class _Blocks:
         return self.translation.renamed(fields[0]), fields[1:]
 
     def _numbers(self, fields: list[str], count: int) -> list[float]:
-        numbers = [self.file.numbers.value(each) if each else math.nan for each in fields]
+        numbers = [self.numbers.number(each) if each else math.nan for each in fields]
         return [*numbers, *[math.nan] * count][:count]
 
     def add(self, statement: Statement) -> None:
@@ -111,14 +116,17 @@ class _Blocks:
             (entry.start,) = self._numbers(fields, 1)
 
 
-def _bounded(name: str, entry: _Estimated) -> Prior:
-    """As in Dynare, bounds cut a prior off and leave its density as it is."""
+def _bounded(name: str, entry: _Estimated, ends: tuple[float, float], tail: float) -> Prior:
+    """As in Dynare, bounds and `tail`s cut a prior off and leave its density as it is."""
     if entry.prior is None:
         raise entry.place.error(
             f"{name} has no prior, as for maximum likelihood. sirest is Bayesian: give it one, "
             "such as uniform_pdf, , , LOW, HIGH."
         )
-    floor, ceiling = (-1.0, 1.0) if name.startswith("corr_") else (-math.inf, math.inf)
+    floor, ceiling = ends
+    if tail > USUAL_TRUNCATION:
+        lowest, highest = (float(entry.prior.untruncated.quantile(x)) for x in (tail, 1 - tail))
+        floor, ceiling = max(floor, lowest), min(ceiling, highest)
     low = floor if math.isnan(entry.low) else max(entry.low, floor)
     high = ceiling if math.isnan(entry.high) else min(entry.high, ceiling)
     try:
@@ -126,6 +134,26 @@ def _bounded(name: str, entry: _Estimated) -> Prior:
     except InputError as error:
         raise entry.place.error(str(error)) from None
     return prior if prior == entry.prior else replace(prior, rescaled=False)
+
+
+def _priors(blocks: _Blocks) -> tuple[dict[str, Prior], list[str]]:
+    """With a remark on each standard deviation that Dynare would let go below zero."""
+    file, priors, remarks = blocks.file, {}, []
+    sizes = {f"sigma_{name}" for name in file.declared.exogenous}
+    sizes |= {ERROR + observed_as(file, name) for name in file.declared.variables}
+    correlations = {correlation_name(blocks.translation.ordered(each)) for each in blocks.pairs}
+    tail = file.numbers.finite(file.options.get("prior_trunc", "0"))
+    for name, entry in blocks.entries.items():
+        ends = (-1.0, 1.0) if name in correlations else (-math.inf, math.inf)
+        priors[name] = whole = _bounded(name, entry, ends, tail)
+        if name in sizes and whole.support[0] < 0:
+            priors[name] = _bounded(name, entry, (0.0, math.inf), tail)
+            if (lost := whole.cdf(0.0)) > NEGLIGIBLE:
+                remarks.append(
+                    f"{lost:.2%} of the prior of {name} is below zero. Dynare samples there too, "
+                    "and sirest cuts it off"
+                )
+    return priors, remarks
 
 
 def estimated(translation: Translation, to_estimate: bool) -> tuple[Translation, dict[str, Prior]]:
@@ -136,17 +164,15 @@ def estimated(translation: Translation, to_estimate: bool) -> tuple[Translation,
     file, blocks = translation.file, _Blocks(translation)
     if not to_estimate and file.task != "estimation":
         return translation, {}
-    calibrated = False
-    for block in ("estimated_params", "estimated_params_init", "estimated_params_bounds"):
-        for statement in file.blocks.get(block, []):
+    calibrated = any("use_calibration" in each.options for each in file.estimation)
+    for word, _, statements, blocks.numbers in file.estimation:
+        for statement in statements:
             with statement.place.blamed():
-                if block == "estimated_params":
+                if word == "estimated_params":
                     blocks.add(statement)
-                elif statement.word.lower() == block:  # its opening, with use_calibration
-                    calibrated = True
                 else:
-                    blocks.amend(statement, block.endswith("bounds"))
-    priors = {name: _bounded(name, each) for name, each in blocks.entries.items() if to_estimate}
+                    blocks.amend(statement, word.endswith("bounds"))
+    priors, remarks = _priors(blocks) if to_estimate else ({}, [])
     own = {translation.renamed(name): value for name, value in file.values.items()}
     starts = {}
     for name, entry in blocks.entries.items():
@@ -158,4 +184,47 @@ def estimated(translation: Translation, to_estimate: bool) -> tuple[Translation,
             starts[name] = entry.start
         elif prior := priors.get(name, entry.prior):
             starts[name] = float(prior.quantile(0.5))
-    return replace(translation, starts=starts, pairs=tuple(blocks.pairs)), priors
+    resized = [x for x in file.declared.exogenous if f"sigma_{x}" in priors]
+    return replace(
+        translation,
+        starts=starts,
+        pairs=tuple(blocks.pairs),
+        resized=frozenset([] if file.declared.as_released else resized),
+        remarks=tuple(remarks),
+    ), priors
+
+
+def require_estimable(file: ModFile, functions: Collection[str]) -> None:
+    """Refuse what would give Dynare another posterior."""
+    place = file.command.place if file.command else Place(f"{file.name}.mod", 1)
+    if f"{file.name}_prior_restrictions" in functions:
+        raise place.error(
+            f"{file.name}_prior_restrictions.m changes the prior, and sirest runs no MATLAB."
+        )
+    if "dsge_prior_weight" in file.values:
+        raise file.declared.places["dsge_prior_weight"].error(
+            "dsge_prior_weight asks for a DSGE-VAR, which sirest does not estimate."
+        )
+    if file.shocks.paths:
+        raise place.error(
+            f"shocks gives {next(iter(file.shocks.paths))} values by period, which an estimation "
+            "does not use. To take out an outlier, leave its cell in the data empty."
+        )
+    statements = (x for each in file.estimation for x in each.statements)
+    if used := [
+        each.word for each in statements if each.word in file.shocks.uses.keys() & file.values
+    ]:
+        raise file.shocks.uses[used[0]].error(
+            f"{used[0]} is estimated, but this block is worked out only once. Estimate the shock's "
+            "stderr instead."
+        )
+    words = {x.word for each in file.estimation for x in each.statements}
+    for statement in file.blocks.get("steady_state_model", []):
+        if statement.word in words & file.values.keys():
+            raise statement.place.error(
+                f"{statement.word} is estimated, but the steady state sets it. Leave out either."
+            )
+    with place.blamed():
+        criterion = file.numbers.finite(file.options.get("qz_criterium", "1"))
+        if abs(criterion - 1) > 1e-3:
+            raise Refusal("sirest counts a root as stable below 1, so qz_criterium must be near 1.")

@@ -3,17 +3,23 @@
 import math
 import re
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
+from sirest.common.errors import InputError
 from sirest.dynare import commands
+from sirest.dynare.beside import Beside
 from sirest.dynare.equations import Declared, ModelBlock, assignments
-from sirest.dynare.grammar import parsed, sides
+from sirest.dynare.grammar import parsed, sides, split
 from sirest.dynare.labels import declared_names
-from sirest.dynare.matlab import Numbers, Unknown, Workspace
+from sirest.dynare.matlab import Workspace, apart
+from sirest.dynare.numbers import Known, Numbers, Unknown
 from sirest.dynare.scanner import WORD, Scanner, Statement
 from sirest.dynare.shocks import Shocks
 from sirest.dynare.source import Line, Place, Refusal, excerpt
 from sirest.dynare.steady import evaluated
+from sirest.dynare.steady_file import as_block
 
 AT_REST = "the steady state of a variable, which sirest has not yet found"
 ESTIMATION_BLOCKS = ("estimated_params", "estimated_params_init", "estimated_params_bounds")
@@ -21,34 +27,60 @@ ESTIMATION_BLOCKS = ("estimated_params", "estimated_params_init", "estimated_par
 
 @dataclass
 class Condition:
-    """An `initval` or `endval` block. If `steady` followed it, `parameters` are those of then."""
+    """An `initval` or `endval` block, which changes the levels `before` it. If `steady` followed
+    it, `parameters` are those of then.
+    """
 
     values: dict[str, float] = field(default_factory=dict)
     parameters: dict[str, float | Unknown] | None = None
+    before: "Condition | None" = None
+
+    @property
+    def chain(self) -> list["Condition"]:
+        return [*(self.before.chain if self.before else []), self]
+
+    @property
+    def stated(self) -> dict[str, float]:
+        """The latest value that any block has given each name."""
+        return {name: value for each in self.chain for name, value in each.values.items()}
+
+
+class EstimationBlock(NamedTuple):
+    """With the `numbers` as they stood where it was written."""
+
+    word: str
+    options: Collection[str]
+    statements: list[Statement]
+    numbers: Numbers
 
 
 @dataclass
 class ModFile:
     """`command` is the computing command at which reading stopped, with its `options` and the
     variables that it `listed`. `blocks` are kept as they were written, by name.
+
+    The present `levels` end a foreseen path, which starts from the `origin` after an `endval`.
+    What was `skipped` changes no number, and what was `not_run` would have given a further result.
     """
 
     name: str
-    model: ModelBlock = field(default_factory=lambda: ModelBlock(Declared()))
+    model: ModelBlock
     values: dict[str, float | Unknown] = field(default_factory=dict)
-    helpers: dict[str, float | Unknown] = field(default_factory=dict)
+    helpers: dict[str, Known] = field(default_factory=dict)
     predetermined: list[str] = field(default_factory=list)
     observed: list[str] = field(default_factory=list)
-    is_linear: bool = False
     shocks: Shocks = field(default_factory=Shocks)
-    initial: Condition = field(default_factory=Condition)
-    terminal: Condition | None = None
+    levels: Condition = field(default_factory=Condition)
+    origin: Condition | None = None
     history: dict[tuple[str, int], float] | None = None
     blocks: dict[str, list[Statement]] = field(default_factory=dict)
+    estimation: list[EstimationBlock] = field(default_factory=list)
+    groups: dict[str, tuple[str, ...]] = field(default_factory=dict)
     command: Statement | None = None
     options: dict[str, str] = field(default_factory=dict)
     listed: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
+    not_run: list[str] = field(default_factory=list)
 
     @property
     def declared(self) -> Declared:
@@ -63,24 +95,25 @@ class ModFile:
         """Dynare's statements see the parameters first, and then MATLAB's variables."""
         declared, levels = self.declared, dict[str, float | Unknown]()
         levels |= dict.fromkeys([*declared.variables, *declared.exogenous], 0.0)
-        for condition in filter(None, [self.initial, self.terminal]):
+        for condition in self.levels.chain:
             levels |= condition.values
             if condition.parameters is not None:  # only Dynare knows their steady state by now
                 levels |= {
                     name: Unknown(declared.places[name], AT_REST) for name in declared.variables
                 }
-        return Numbers(self.values, levels, self.helpers)
+        return Numbers(dict(self.values), levels, dict(self.helpers))
 
-    def number(self, text: str) -> float:
-        if not math.isfinite(value := self.numbers.value(text)):
-            raise Refusal(f"{excerpt(text)} is {value}. Has each parameter in it a value by now?")
-        return value
+
+def _at_lines(lines: Sequence[int]) -> str:
+    more = f" and {len(lines) - 6} more" if len(lines) > 6 else ""
+    return f"MATLAB at line {', '.join(map(str, lines[:6]))}{more}"
 
 
 class _Reader:
-    def __init__(self, lines: Sequence[Line], name: str, functions: Collection[str]) -> None:
-        self.file, self._scanner = ModFile(name), Scanner(lines)
-        self._matlab = Workspace(self._set_parameter, functions, self.file.helpers)
+    def __init__(self, lines: Sequence[Line], name: str, beside: Beside, as_released: bool) -> None:
+        self.file = ModFile(name, ModelBlock(Declared(as_released=as_released)))
+        self._scanner, self._beside, self._as_released = Scanner(lines), beside, as_released
+        self._matlab = Workspace(self.file.values, beside, self.file.helpers)
         self._skipped_lines: list[int] = []
         self._is_set_up = False  # for perfect foresight
 
@@ -95,13 +128,41 @@ class _Reader:
                     self._verbatim()
                 else:
                     self._native(self._scanner.matlab())
+        self._steady_block()
         if lines := list(dict.fromkeys(self._skipped_lines)):
-            more = f" and {len(lines) - 6} more" if len(lines) > 6 else ""
-            self.file.skipped.append(f"MATLAB at line {', '.join(map(str, lines[:6]))}{more}")
+            self.file.skipped.append(_at_lines(lines))
+        with suppress(InputError, Refusal):  # none of it bears on the model
+            self._name_the_rest()
         return self.file
 
+    def _name_the_rest(self) -> None:
+        """What follows the command at which reading stopped."""
+        file, lines = self.file, []
+        while (word := self._scanner.next_word()) is not None:
+            if word.lower() not in commands.COMMANDS and word not in file.declared.places:
+                lines.append(self._scanner.place.line)
+                self._scanner.matlab()
+                continue
+            statement, word = self._scanner.statement(), word.lower()
+            if word in commands.BLOCKS | commands.DISPLAY_BLOCKS:
+                block = self._scanner.block(statement)
+                if word == "shock_groups":
+                    self._groups(block)
+            if word in commands.COMMANDS - commands.BLOCKS - commands.SETTINGS:
+                file.not_run.append(f"{word} at line {statement.place.line}")
+        file.not_run += [_at_lines(lines)] if lines else []
+
+    def _steady_block(self) -> list[Statement]:
+        """A file of its own takes the place of any block, once the model is declared."""
+        file, name = self.file, f"{self.file.name}_steadystate"
+        if name in self._beside.functions:
+            with Place(f"{name}.m", 1).blamed():
+                text = self._beside.text(f"{name}.m")
+            file.blocks["steady_state_model"] = as_block(text, f"{name}.m", file.declared)
+        return file.blocks.get("steady_state_model", [])
+
     def _native(self, statements: Sequence[Statement]) -> None:
-        for statement in statements:
+        for statement in (part for each in statements for part in apart(each)):
             if statement.word.lower() == "sigma_e" and "[" in statement.text:
                 commands.require_supported("sigma_e")
             if self._matlab.run(statement):
@@ -115,11 +176,6 @@ class _Reader:
                 raise opening.place.error("this verbatim block has no end;.")
             with self._scanner.place.blamed():
                 self._native(self._scanner.matlab())
-
-    def _set_parameter(self, name: str, value: float | Unknown) -> None:
-        if name not in self.file.declared.parameters:
-            raise Refusal(f"{excerpt(name)} is not a parameter.")
-        self.file.values[name] = value
 
     def _assign(self, statement: Statement) -> None:
         name, formula = sides(statement.text)
@@ -151,7 +207,7 @@ class _Reader:
             self._declare(word, statement)
             return
         if word in commands.DISPLAY | commands.DISPLAY_BLOCKS:
-            file.skipped.append(word)
+            file.not_run.append(word)
             return
         # Dynare reads these before MATLAB runs anything.
         is_static = word in ("model", "steady_state_model", "predetermined_variables", "varobs")
@@ -163,13 +219,23 @@ class _Reader:
                 "sirest does not run. Take it out, for one set of values."
             )
         options, rest = ({}, "") if word in commands.OTHER_TASKS else statement.options()
-        if word in stops or word not in {*commands.STOCHASTIC, "check", "resid"}:
-            file.skipped += commands.skipped_options(word, options)
+        if self._as_released:  # its options were accepted then
+            options = {x: options[x] for x in options if x in commands.OPTIONS.get(word, [()])[0]}
+        skipped = commands.skipped_options(word, options)
+        if word in commands.STOCHASTIC and word not in stops:
+            file.not_run.append(f"{word} at line {statement.place.line}")
+        else:
+            is_output = word in commands.STOCHASTIC
+            file.not_run += [x for x in skipped if is_output and x in commands.OUTPUTS]
+            file.skipped += [x for x in skipped if not (is_output and x in commands.OUTPUTS)]
         if word in stops:
             file.command, file.options = statement, file.options | options
             file.listed = self._names(rest, file.declared.variables, "a variable")
+            file.not_run += [word] * (word in commands.OTHER_TASKS)
+        elif word in commands.OTHER_TASKS | commands.DETERMINISTIC:
+            file.not_run.append(f"{word} at line {statement.place.line}")
         elif word in commands.STEADY_STATE | commands.STOCHASTIC:
-            self._steady(word)
+            self._steady(word, options)
         elif is_block and rest:
             raise Refusal(f"{word} must be followed by a semicolon.")
         elif is_block:
@@ -194,16 +260,55 @@ class _Reader:
             if word == "parameters":
                 self.file.values.setdefault(name, math.nan)
 
-    def _steady(self, word: str) -> None:
-        """Computing the steady state updates the parameters that its block sets."""
+    def _steady(self, word: str, options: dict[str, str]) -> None:
+        """Computing the steady state updates the parameters that its block sets, and Dynare keeps
+        those of all commands but `check` and `resid`. So it does their options.
+        """
         file = self.file
-        condition = file.terminal or file.initial
+        if word in ("check", "resid") and not self._as_released:
+            return
+        if not self._as_released:
+            file.options |= {x: options[x] for x in ("loglinear", "irf") if x in options}
+        if options.get("homotopy_mode", "0") != "0":
+            self._homotopy()
         if word == "steady":
-            condition.parameters = dict(file.values)
+            file.levels.parameters = dict(file.values)
         at_rest = dict.fromkeys([*file.declared.variables, *file.declared.exogenous], 0.0)
-        before = {**at_rest, **file.initial.values, **condition.values, **file.values}
-        known = evaluated(file.blocks.get("steady_state_model", []), before)
-        file.values |= {name: value for name, value in known.items() if name in file.values}
+        known = evaluated(self._steady_block(), {**at_rest, **file.levels.stated, **file.values})
+        file.values.update({name: value for name, value in known.items() if name in file.values})
+
+    def _homotopy(self) -> None:
+        """It leaves each name at its last value."""
+        file = self.file
+        for statement in file.blocks.get("homotopy_setup", []):
+            (name, value) = statement.text.split()
+            if name in file.values:
+                file.values[name] = float(value)
+            else:
+                file.levels = Condition({name: float(value)}, None, file.levels)
+
+    def _ends(self, statement: Statement) -> Statement:
+        """Of a homotopy: the name, and the number that its last value is here."""
+        name, *values = split(statement.text)
+        with statement.place.blamed():
+            names = {**self.file.values, **self.file.declared.exogenous}
+            if name not in names or len(values) not in (1, 2):
+                raise Refusal(f"{excerpt(statement.text)} is not NAME, FIRST, LAST.")
+            return statement._replace(text=f"{name} {self.file.numbers.finite(values[-1])!r}")
+
+    def _groups(self, block: list[Statement]) -> None:
+        """Those of the first block."""
+        groups, shocks = {}, self.file.declared.exogenous
+        for statement in [] if self.file.groups or self._as_released else block:
+            name, members = sides(statement.text)
+            with statement.place.blamed():
+                groups[name.strip("'\"")] = tuple(self._names(members or "", shocks, "a shock"))
+        grouped = [each for group in groups.values() for each in group]
+        is_clear = len(set(grouped)) == len(grouped) and all(groups.values())
+        if is_clear and all(name in x or name not in shocks for name, x in groups.items()):
+            self.file.groups |= groups
+        else:
+            self.file.not_run.append("shock_groups")
 
     def _block(
         self, word: str, options: dict[str, str], block: list[Statement], opening: Statement
@@ -214,38 +319,44 @@ class _Reader:
                 f"Dynare ignores {word} after perfect_foresight_setup. Move it above that."
             )
         if word == "model":
-            file.is_linear |= "linear" in options
+            file.options |= {
+                x: "" for x in ("linear", "differentiate_forward_vars") if x in options
+            }
             for statement in block:
                 with statement.place.blamed():
                     file.model.add(statement)
         elif word == "shocks":
             file.shocks = Shocks() if "overwrite" in options else file.shocks
-            file.shocks.add(block, file.declared, file.number)
+            file.shocks.add(block, file.declared, file.numbers)
         elif word in ("initval", "endval"):
             self._condition(word, block)
         elif word == "histval":
             self._history(block)
         elif word in ESTIMATION_BLOCKS:
-            file.blocks[word] = [
-                *file.blocks.get(word, []),
-                *([opening] if options else []),
-                *block,
-            ]
+            if "overwrite" in options:
+                file.estimation.clear()
+            file.estimation.append(EstimationBlock(word, options, block, file.numbers))
+        elif word == "shock_groups":
+            self._groups(block)
+        elif word == "homotopy_setup" and not self._as_released:
+            file.blocks[word] = list(map(self._ends, block))
+        elif word == "steady_state_model" and not self._as_released:
+            file.blocks[word] = [*file.blocks.get(word, []), *block]
         else:
             file.blocks[word] = block
 
     def _condition(self, word: str, block: list[Statement]) -> None:
         file = self.file
-        if word == "initval":
-            file.initial, file.terminal = Condition(dict(file.initial.values)), None
-        else:
-            file.terminal = Condition()
-        values = (file.terminal or file.initial).values
+        if word == "initval" and file.origin and not self._as_released:
+            raise Refusal("initval cannot follow endval.")
+        file.origin = file.levels if word == "endval" else None
+        file.levels = Condition(before=file.levels)
+        values = file.levels.values
         for name, formula, place in assignments(block):
             with place.blamed():
                 if name not in file.declared.places or name in file.declared.parameters:
                     raise Refusal(f"{name} is not a variable.")
-                values[name] = file.number(formula)
+                values[name] = file.numbers.finite(formula)
 
     def _history(self, block: list[Statement]) -> None:
         self.file.history = history = self.file.history or {}
@@ -255,25 +366,21 @@ class _Reader:
             with statement.place.blamed():
                 if not (found and formula and found[1] in self.file.declared.places):
                     raise Refusal(f"{excerpt(statement.text)} is not NAME(LAG) = VALUE.")
-                history[found[1], int(found[2].replace(" ", ""))] = self.file.number(formula)
+                history[found[1], int(found[2].replace(" ", ""))] = self.file.numbers.finite(
+                    formula
+                )
 
 
 def read(
-    lines: Sequence[Line], name: str, functions: Collection[str], to_estimate: bool = False
+    lines: Sequence[Line], name: str, beside: Beside, to_estimate: bool, as_released: bool
 ) -> ModFile:
-    """Up to the first computing command or, `to_estimate`, up to `estimation` if there is one.
-
-    `functions` are the names of the .m files beside it.
-    """
-    if f"{name}_steadystate" in functions:
-        raise Place(lines[0].place.file, 1).error(
-            f"its steady state is in {name}_steadystate.m, which sirest does not run. Move those "
-            "formulas into a steady_state_model block, and remove that file."
-        )
-    estimates = any(re.match(r"\s*estimation\b", line.text, re.IGNORECASE) for line in lines)
+    """Up to the first computing command or, `to_estimate`, up to `estimation` if there is one."""
+    estimates = any(
+        re.search(r"(?:^|;)\s*estimation\b", line.text, re.IGNORECASE) for line in lines
+    )
     if to_estimate and estimates:
-        file = _Reader(lines, name, functions).read({"estimation"})
+        file = _Reader(lines, name, beside, as_released).read({"estimation"})
         if file.command:
             return file
     stops = commands.STOCHASTIC | commands.DETERMINISTIC | commands.OTHER_TASKS
-    return _Reader(lines, name, functions).read(stops)
+    return _Reader(lines, name, beside, as_released).read(stops)

@@ -11,7 +11,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from sirest.dynare.grammar import split
-from sirest.dynare.source import Line, Place, Refusal, excerpt
+from sirest.dynare.source import Line, Place, Refusal, excerpt, lines_of
 
 WORD = r"[A-Za-z_][A-Za-z0-9_]*"
 BLANK = re.compile(r"(?:[\s;\x1a]|(?://|%)[^\n]*|/\*.*?\*/)*+", re.DOTALL)
@@ -116,3 +116,16 @@ class Scanner:
         if depth > 0:
             raise place.error("a bracket that opens here is never closed.")
         return [Statement(each, place) for each in split("".join(parts), ",;") if each]
+
+
+def script(text: str, file: str) -> list[Statement]:
+    """The statements of an .m file, whose block comments stand on lines of their own."""
+    lines, depth, statements = [], 0, list[Statement]()
+    for line in lines_of(text, file):
+        depth += line.text.strip() in ("%{", "#{")
+        lines.append(line._replace(text="") if depth else line)
+        depth -= depth and line.text.strip() in ("%}", "#}")
+    scanner = Scanner(lines)
+    while scanner.next_word() is not None:
+        statements += scanner.matlab()
+    return statements

@@ -2,15 +2,18 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from sirest.dynare.equations import Declared
 from sirest.dynare.grammar import sides, split
-from sirest.dynare.scanner import Statement
-from sirest.dynare.source import Refusal, excerpt
+from sirest.dynare.numbers import Numbers
+from sirest.dynare.scanner import WORD, Statement
+from sirest.dynare.source import Place, Refusal, excerpt
 
-LAST_PERIOD = 5000
+LAST_PERIOD = 20_000
 
 
 def _spans(text: str) -> list[range]:
@@ -25,20 +28,39 @@ def _spans(text: str) -> list[range]:
     return spans
 
 
+def _path(spans: Sequence[range], text: str, numbers: Numbers) -> dict[int, float]:
+    """A span has one value for all its periods, or a vector of them."""
+    values = [numbers.value(each) for each in split(text, ", \n\t") if each]
+    path: dict[int, float] = {}
+    if len(values) != len(spans):
+        raise Refusal(f"there are {len(values)} values for {len(spans)} periods.")
+    for span, value in zip(spans, values, strict=True):
+        fits = not isinstance(value, Mapping) and np.size(value) in (1, len(span))
+        if not (fits and np.isfinite(value).all()):
+            raise Refusal(f"periods {span[0]}:{span[-1]} need one finite value, or one each.")
+        path |= dict(zip(span, np.resize(np.ravel(value), len(span)).tolist(), strict=True))
+    return path
+
+
 @dataclass
 class Shocks:
     """Standard deviations are of exogenous variables, or of observed ones' measurement errors.
 
-    `paths` are by period, from 1.
+    `correlations` are those that were stated as such, and not as covariances. `paths` are by
+    period, from 1. `uses` has the place at which each name first occurs in a formula.
     """
 
     sizes: dict[str, float] = field(default_factory=dict)
     covariances: dict[frozenset[str], float] = field(default_factory=dict)
+    correlations: dict[frozenset[str], float] = field(default_factory=dict)
     paths: dict[str, dict[int, float]] = field(default_factory=dict)
+    uses: dict[str, Place] = field(default_factory=dict)
 
-    def add(
-        self, block: Sequence[Statement], declared: Declared, number: Callable[[str], float]
-    ) -> None:
+    def add(self, block: Sequence[Statement], declared: Declared, numbers: Numbers) -> None:
+        def number(text: str) -> float:
+            self.uses |= dict.fromkeys(re.findall(WORD, text), statement.place)
+            return numbers.finite(text)
+
         current, spans, pairs = "", list[range](), []
         for statement in block:
             with statement.place.blamed():
@@ -62,16 +84,15 @@ class Shocks:
                 elif word == "periods" and current in declared.exogenous:
                     spans = _spans(statement.rest)
                 elif word == "values" and spans:
-                    values = [number(each) for each in split(statement.rest, ", \n\t") if each]
-                    if len(values) != len(spans):
-                        raise Refusal(f"there are {len(values)} values for {len(spans)} periods.")
                     path = self.paths.setdefault(current, {})
-                    path |= {t: x for span, x in zip(spans, values, strict=True) for t in span}
+                    path |= _path(spans, statement.rest, numbers)
                 else:
                     raise Refusal(f"{excerpt(statement.text)} does not belong in a shocks block.")
         for word, pair, value in pairs:  # after the variances, as in Dynare
             scale = math.prod(self.sizes.get(name, 0.0) for name in pair)
             self.covariances[pair] = value * scale if word == "corr" else value
+            if word == "corr":
+                self.correlations[pair] = value
 
     def correlation(self, pair: frozenset[str]) -> float:
         covariance, scale = (

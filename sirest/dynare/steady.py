@@ -10,9 +10,9 @@ import sympy
 
 from sirest.common.arrays import Values
 from sirest.dynare.equations import assignments, parameter, parameters_in
-from sirest.dynare.matlab import Numbers, Unknown
+from sirest.dynare.numbers import Numbers, Unknown
 from sirest.dynare.scanner import Statement
-from sirest.modelling.symbols import dated
+from sirest.modelling.symbols import Magnitude, Power, dated
 
 
 def evaluated(
@@ -62,7 +62,7 @@ class ClosedForm:
         return free, sympy.lambdify(
             list(map(parameter, free)),
             results,
-            "scipy",
+            [{each.__name__: each._imp_ for each in (Power, Magnitude)}, "scipy"],
             cse=lambda _: (steps, results),
             docstring_limit=0,
         )

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from types import SimpleNamespace
 
 import sympy
 
@@ -11,8 +12,8 @@ from sirest.common.errors import InputError
 from sirest.common.periods import PeriodName
 from sirest.dynare import commands
 from sirest.dynare.arithmetic import symbolic
-from sirest.dynare.equations import STEADY, Symbols, parameter, parameters_in, steady_formulas
-from sirest.dynare.matlab import Unknown
+from sirest.dynare.equations import Symbols, parameter, parameters_in, steady_formulas
+from sirest.dynare.numbers import Unknown
 from sirest.dynare.reader import ModFile
 from sirest.dynare.source import Place, Refusal
 from sirest.dynare.steady import ClosedForm, require_repeatable
@@ -24,6 +25,7 @@ from sirest.modelling.vocabulary import (
     LOG_UNITS,
     NON_NEGATIVE,
     UNITS,
+    WITH_TREND,
     Eq,
     Equations,
     Parameter,
@@ -38,7 +40,7 @@ TIME = "period_number"  # the instrument behind observation_trends
 def observed_as(file: ModFile, name: str) -> str:
     """The variable that a series measures: one of its own if it has a trend."""
     trends = [each.word for each in file.blocks.get("observation_trends", [])]
-    return f"{name}_with_trend" if name in trends else name
+    return file.declared.unused(name + WITH_TREND) if name in trends else name
 
 
 def _as_block(equations: Equations, *_: object) -> Equations:
@@ -54,6 +56,7 @@ class Translation:
     """Exogenous variables rest at their `levels`, and move around those as shocks or, in a
     `deterministic` model, as instruments. `starts` are values in place of the file's, by the
     model's names for its parameters, and `pairs` of shocks get a correlation though it gives none.
+    The standard deviations of the shocks in `resized` are estimated. `remarks` join the notes.
     """
 
     file: ModFile
@@ -62,6 +65,8 @@ class Translation:
     deterministic: bool = False
     starts: Mapping[str, float] = field(default_factory=dict)
     pairs: tuple[frozenset[str], ...] = ()
+    resized: frozenset[str] = frozenset()
+    remarks: tuple[str, ...] = ()
 
     @property
     def is_loglinear(self) -> bool:
@@ -87,10 +92,27 @@ class Translation:
                 own[error] = size(name, f"{label}, error s.d.")
         for pair, name in self._correlations.items():
             with declared.places[pair[0]].blamed():
-                value = shocks.correlation(frozenset(pair))
+                value = None if name in self._covariances else self._correlation(frozenset(pair))
             label, tex = f"Correlation of {' and '.join(pair)}", self._subscripted(r"\rho", *pair)
             own[name] = Parameter(value, label, Range(-1, 1), tex=tex)
         return {} if self.deterministic else own
+
+    def _correlation(self, pair: frozenset[str]) -> float:
+        """Once it estimates any size, Dynare takes a stated correlation for its covariance."""
+        shocks = self.file.shocks
+        if pair in shocks.correlations and (self.resized or self.pairs):
+            return shocks.correlations[pair]
+        return shocks.correlation(pair)
+
+    @cached_property
+    def _covariances(self) -> dict[str, sympy.Expr]:
+        """The correlations that move, so that a covariance stays while its sizes are estimated."""
+        shocks, formulas = self.file.shocks, {}
+        for names, name in self._correlations.items():
+            pair, sizes = frozenset(names), [parameter(f"sigma_{each}") for each in names]
+            if pair & self.resized and pair not in (*self.pairs, *shocks.correlations):
+                formulas[name] = shocks.covariances[pair] / (sizes[0] * sizes[1])
+        return formulas
 
     def ordered(self, pair: frozenset[str]) -> tuple[str, str]:
         first, second = (name for name in self.file.declared.exogenous if name in pair)
@@ -99,6 +121,9 @@ class Translation:
     @cached_property
     def _correlations(self) -> dict[tuple[str, str], str]:
         pairs = [pair for pair, size in self.file.shocks.covariances.items() if size]
+        pairs += [
+            pair for pair, size in self.file.shocks.correlations.items() if size and self.resized
+        ]
         ordered = [] if self.deterministic else map(self.ordered, [*pairs, *self.pairs])
         return {pair: correlation_name(pair) for pair in ordered}
 
@@ -121,12 +146,19 @@ class Translation:
                 new = symbolic(self.levels.get(name, 0.0)) + (moving if is_dynamic else 0)
             else:
                 new = dated(name, shift - (is_dynamic and name in file.predetermined))
-                new = sympy.exp(new) if self.is_loglinear else new
+                is_logged = self.is_loglinear and name not in file.model.auxiliary
+                new = sympy.exp(new) if is_logged else new
             changes[dated(name, shift)] = new
         for name in parameters_in([expression]):
-            exogenous = name.startswith(STEADY) and name[len(STEADY) :] in file.declared.exogenous
-            level = symbolic(self.levels.get(name.removeprefix(STEADY), 0.0))
-            changes[parameter(name)] = level if exogenous else parameter(self.renamed(name))
+            of = file.declared.at_rest.get(name, "")
+            own = parameter(self.renamed(name))
+            if of in file.declared.exogenous and self.deterministic:
+                raise file.declared.places[of].error(
+                    f"steady_state() takes no exogenous variable, as {of} is. Use a parameter."
+                )
+            if of in file.declared.exogenous:
+                own = symbolic(self.levels.get(of, 0.0))
+            changes[parameter(name)] = own
         return expression.xreplace(changes)
 
     @cached_property
@@ -141,7 +173,19 @@ class Translation:
             raise file.declared.places[f"eps_{clash[0]}"].error(
                 f"eps_{clash[0]} is what sirest calls the innovation of {clash[0]}. Rename it."
             )
-        return {name: Eq(*map(self._restated, each)) for name, each in file.model.equations.items()}
+        if len(file.model.static) != len(file.model.dynamic):
+            raise Refusal("there must be as many [static] equations as [dynamic] ones.")
+        own = {f"of {name}": Eq(dated(name), x) for name, x in file.model.auxiliary.items()}
+        equations = file.model.equations | own
+        return {name: Eq(*map(self._restated, each)) for name, each in equations.items()}
+
+    @cached_property
+    def _static(self) -> Equations | None:
+        """The equations of the steady state, where the file has some for that alone."""
+        model = self.file.model
+        own = (Eq(*map(self._restated, each)) for each in model.static)
+        equations = self._equations | dict(zip(model.dynamic, own, strict=True))
+        return equations if model.static else None
 
     @cached_property
     def _trends(self) -> dict[str, sympy.Expr]:
@@ -168,13 +212,24 @@ class Translation:
         file, block = self.file, self.file.blocks.get("steady_state_model", [])
         guesses = {name: self.levels.get(name, 0.0) for name in file.declared.variables}
         before = self._values | guesses
-        stated = steady_formulas(block, file.declared, before)
+        stated = steady_formulas(block, file.declared, before, file.model.shared)
         self._require_values([*stated.values()], {*stated})
         at_rest = {name: self.levels.get(name, 0.0) for name in file.declared.exogenous}
         require_repeatable(block, before | at_rest)
         formulas = {name: symbolic(x) for name, x in guesses.items() if name not in stated} | stated
-        used = parameters_in([side for each in self._equations.values() for side in each])
-        formulas |= {STEADY + name: dated(name) for name in guesses if STEADY + name in used}
+        written = [side for each in file.model.equations.values() for side in each]
+        used = parameters_in(
+            [*written, *file.model.shared.values(), *file.model.auxiliary.values()]
+        )
+        formulas |= {
+            own: dated(name)
+            for name in guesses
+            for own, of in file.declared.at_rest.items()
+            if of == name and own in used
+        }
+        formulas |= file.model.shared
+        for name, formula in file.model.auxiliary.items():
+            formulas[name] = formula.xreplace({dated(*x): dated(x[0]) for x in datings(formula)})
         formulas = {name: self._restated(each, False) for name, each in formulas.items()}
         for name in guesses if self.is_loglinear else ():
             if formulas[name].is_number and not formulas[name] > 0:
@@ -183,7 +238,23 @@ class Translation:
                     f"starts at {formulas[name]}."
                 )
             formulas[name] = sympy.log(formulas[name])
-        return {name if name in guesses else self.renamed(name): x for name, x in formulas.items()}
+        variables = {*guesses, *file.model.auxiliary}
+        formulas = {n if n in variables else self.renamed(n): x for n, x in formulas.items()}
+        return formulas | self._covariances
+
+    def derived(self, model: Model, levels: Mapping[str, float]) -> dict[str, float]:
+        """The calibrated parameters of a `model` with no steady state's block, at these levels."""
+        then = replace(self, levels=levels)
+        found = then.model().guessed(SimpleNamespace(**model.defaults))
+        return {name: float(found[name]) for name in model.calibrated}
+
+    def auxiliary_levels(
+        self, levels: Mapping[str, float], values: Mapping[str, float]
+    ) -> dict[str, float]:
+        if not self.file.model.auxiliary:
+            return {}
+        found = replace(self, levels=levels).model().guessed(SimpleNamespace(**values))
+        return {name: float(found[name]) for name in self.file.model.auxiliary}
 
     def _require_values(self, expressions: list[sympy.Expr], exempt: set[str]) -> None:
         file = self.file
@@ -195,9 +266,16 @@ class Translation:
                     raise value.refusal(f"the parameter {name}")
                 raise Refusal(f"the parameter {name} has no value, or none that is a real number.")
 
+    @property
+    def _variables(self) -> dict[str, str]:
+        return self.file.declared.variables | {name: name for name in self.file.model.auxiliary}
+
     def _parameters(self) -> dict[str, Parameter]:
-        file, calibrated = self.file, self._formulas.keys() - self.file.declared.variables.keys()
-        written = [side for each in file.model.equations.values() for side in each]
+        file, calibrated = self.file, self._formulas.keys() - self._variables.keys()
+        written = [
+            side for each in (*file.model.equations.values(), *file.model.static) for side in each
+        ]
+        written += [*file.model.shared.values(), *file.model.auxiliary.values()]
         self._require_values(written, {n for n in file.values if self.renamed(n) in calibrated})
         used = parameters_in([*written, *self._formulas.values(), *self._trends.values()])
         labels = {self.renamed(name): label for name, label in file.declared.parameters.items()}
@@ -219,11 +297,24 @@ class Translation:
         file, notes = self.file, []
         if skipped := list(dict.fromkeys(file.skipped)):
             notes.append(
-                f"{file.name}.mod: skipped, as sirest's results do not depend on them: "
-                f"{', '.join(skipped)}"
+                f"{file.name}.mod: skipped, since they only set Dynare's algorithms or its "
+                f"display: {', '.join(skipped)}"
+            )
+        not_run = list(dict.fromkeys(file.not_run))
+        not_run += ["the values of shocks by period"] * bool(
+            file.shocks.paths and not self.deterministic
+        )
+        if not_run:
+            notes.append(
+                f"{file.name}.mod: not run, so their results are not given: {', '.join(not_run)}"
             )
         if commands.FILTERING & set(file.options):
             notes.append(f"{file.name}.mod: moments are of the variables as they are, not filtered")
+        if file.options.get("irf", "0").strip("0") and not self._horizon:
+            notes.append(
+                f"{file.name}.mod: responses run for at most 999 periods, so irf is set aside"
+            )
+        notes += [f"{file.name}.mod: {each}" for each in self.remarks]
         notes += [
             f"{file.name}.mod: its parameter {name} is called {new}, since that name is "
             "sirest's for a shock or a measurement error"
@@ -232,8 +323,13 @@ class Translation:
         ]
         return notes
 
+    @property
+    def _horizon(self) -> int | None:
+        text = self.file.options.get("irf", "")
+        return int(text) or None if text.isdecimal() and len(text) < 4 else None
+
     def model(self) -> Model:
-        file, variables = self.file, dict(self.file.declared.variables)
+        file, variables = self.file, self._variables
         equations, formulas = dict(self._equations), dict(self._formulas)
         instruments = dict(file.declared.exogenous) if self.deterministic else {}
         for name, slope in self._trends.items():
@@ -252,7 +348,7 @@ class Translation:
         parameters, unit = self._parameters(), LOG_UNITS if self.is_loglinear else UNITS
         tex = file.declared.tex
         shocks = {n: Shock(label, tex=tex[n]) for n, label in file.declared.exogenous.items()}
-        horizon = file.options.get("irf", "")
+        stated = steady if "steady_state_model" in file.blocks else self._static
         return Model(
             file.name,
             {n: Variable(label, unit=unit, tex=tex.get(n, "")) for n, label in variables.items()},
@@ -262,22 +358,19 @@ class Translation:
             {name: Variable(label) for name, label in instruments.items()},
             targets=partial(_as_block, targets) if targets else None,
             guess=form,
-            reports=Reporting(
-                headline=tuple(file.listed),
-                horizon=int(horizon)
-                if horizon.isdecimal() and 0 < len(horizon) < 4 and int(horizon)
-                else None,
-            ),
+            groups={} if self.deterministic else file.groups,
+            reports=Reporting(headline=tuple(file.listed), horizon=self._horizon),
             period=self.period,
-            steady=partial(_as_block, steady) if "steady_state_model" in file.blocks else None,
+            steady=partial(_as_block, stated) if stated else None,
             correlations=self._correlations,
             notes=tuple(self._notes(parameters)),
+            lines={name: str(place) for name, place in file.model.places.items()},
         )
 
 
 def _is_linear(file: ModFile) -> bool:
-    for left, right in file.model.equations.values():
-        residual = left - right
+    residuals = [left - right for left, right in file.model.equations.values()]
+    for residual in (*residuals, *file.model.auxiliary.values()):
         variables = [s for s in residual.free_symbols if not s.name.startswith(PARAMETER)]
         if any(datings(residual.diff(each)) for each in variables):
             return False
@@ -289,10 +382,10 @@ def require_first_order(file: ModFile, order: int | None) -> None:
     if order not in (None, 1):
         raise InputError(f"sirest solves to first order only, so order cannot be {order}.")
     asked = file.options.get("order", "2" if file.task == "stoch_simul" else "1")
-    if asked != "1" and order is None and not (file.is_linear or _is_linear(file)):
+    if asked != "1" and order is None and not ("linear" in file.options or _is_linear(file)):
         place = file.command.place if file.command else Place(file.name, 1)
         default = "" if "order" in file.options else ", Dynare's default"
         raise place.error(
             f"{file.task} is of order {asked[:10]}{default}, and sirest solves to first order. For "
-            "that instead, pass --order 1, or order=1 in Python."
+            "that instead, pass --order 1."
         )

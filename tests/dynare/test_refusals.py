@@ -50,7 +50,7 @@ def test_parameters_get_the_values_that_dynare_gives_them(read, statements, rho)
 @pytest.mark.parametrize(
     ("statements", "cause"),
     [
-        ("load values.mat", "line 3.*Write the values"),
+        ("load values.mat", "line 3.*no file .values.mat"),
         ("calibrate", "line 3.*MATLAB code"),
         ("M_.params(1) = 0.2;", "line 3.*MATLAB code"),
         ("x = eval('rho = 1');", "line 3.*MATLAB code"),
@@ -79,12 +79,7 @@ def test_parameters_get_the_values_that_dynare_gives_them(read, statements, rho)
         ('@#include "m.mod"', "nest more than 20 deep"),
         ('@#include "../m.mod"', "line 3.*--include-from"),
         (f"rho = {'(' * 500}1{')' * 500};", "line 3.*brackets"),
-        (
-            "model; #a0 = y*e;"
-            + "".join(f"#a{i + 1} = a{i}*a{i} + a{i};" for i in range(60))
-            + "end;",
-            "operations",
-        ),
+        (f"model; y = {'+'.join(['rho*y'] * 9000)}; end;", "line 3.*(operations|too long)"),
     ],
     ids=lambda text: text[:24],
 )
@@ -115,7 +110,7 @@ def test_files_beside_the_model(read, tmp_path, tmp_path_factory):
     with pytest.raises(sirest.InputError, match="MATLAB code"):  # it could set a parameter
         read(f"{START}rho = 0.5;\ndone = adjust(1);\n{MODEL}")
     (tmp_path / "m_steadystate.m").touch()
-    with pytest.raises(sirest.InputError, match="steady_state_model block"):
+    with pytest.raises(sirest.InputError, match=r"m_steadystate.m, line 1.*function"):
         read(f"{START}rho = 0.5;\n{MODEL}")
 
 
