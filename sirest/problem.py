@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,7 +18,7 @@ from sirest.analysis.sample import Sample
 from sirest.common.arrays import Floats
 from sirest.common.errors import DataWarning, InputError, NotMeaningful, SolveError, require_known
 from sirest.common.periods import PeriodName
-from sirest.config.dynare import OPTIONS, Data, DynareEstimation
+from sirest.config.dynare import CHANGES, Data, DynareEstimation
 from sirest.config.parameters import prepared, with_relative_error, within_ranges
 from sirest.config.presets import OWN, PRESETS
 from sirest.config.settings import overlay, read_settings, recorded
@@ -27,7 +26,7 @@ from sirest.config.study import Study
 from sirest.data.assembly import with_series
 from sirest.data.settings import SeriesSettings
 from sirest.data.sources import Entry
-from sirest.dynare.files import Folders, ModSource
+from sirest.dynare.files import Folders
 from sirest.inference.specification import Specification, with_errors
 from sirest.kernels.threads import available_cores
 from sirest.modelling.model import Model
@@ -209,20 +208,20 @@ class Problem(Specification):
         first_date
             That of the data's first row, such as "1947Q3". Without dates, periods are numbered.
         **options
-            `first_obs`, `nobs`, `presample`, `prefilter` or `lik_init`, in place of the file's; or
+            `first_obs`, `nobs`, `presample`, `prefilter` or `lik_init`, in place of the file's;
+            `start` or `end`; how to read the data, such as `sheet` or `column={"y": "GDP"}`; or
             a whole table of settings, such as `priors`, `fixed` or `sampler`.
 
         Returns
         -------
         The problem, checked to have a likelihood.
         """
-        changes = {name: options.pop(name) for name in OPTIONS if name in options}
-        source = ModSource.of(path, period, order, include_from, to_estimate=True)
-        stated = DynareEstimation(source, Path(path).expanduser().parent, data, first_date, changes)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DataWarning)  # their dates may be made up
-            problem = build(stated.settings(overlay({}, options)), model=stated.model)
-        return replace(problem, observations=stated.observations(problem.observations))
+        changes = {name: options.pop(name) for name in CHANGES if name in options}
+        stated = DynareEstimation.of(path, data, period, first_date, order, include_from, **changes)
+        problem = of_dynare(stated, options)
+        for message in problem.observations.warnings:
+            warnings.warn(message, DataWarning, stacklevel=2)
+        return problem
 
     def observe(
         self,
@@ -463,3 +462,10 @@ def build(
             if study.preset != OWN
         )
         raise SolveError(f"{where + ': ' if where else ''}{error}{advice}") from None
+
+
+def of_dynare(stated: DynareEstimation, raw: Mapping[str, Any]) -> Problem:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # their dates may be made up
+        problem = build(stated.settings(overlay({}, raw)), model=stated.model)
+    return replace(problem, observations=stated.observations(problem.observations))

@@ -6,13 +6,20 @@ from typing import Annotated, Any
 import typer
 
 from sirest.cli import console
+from sirest.cli.dynare import dynare_estimation
 from sirest.cli.model_file import load_model
 from sirest.cli.options import (
     Cores,
+    DataFile,
+    Estimation,
+    FirstDate,
+    IncludeFrom,
     Location,
     ModelFile,
+    ModelPeriod,
+    Order,
     Scheduler,
-    StudyFile,
+    StudyOrModFile,
     Targets,
     assignments,
     raw_settings,
@@ -23,7 +30,7 @@ from sirest.cli.options import (
 @with_data_options
 def backtest(
     out: Annotated[Path, typer.Option(help="Its folder; finished origins in it are kept.")],
-    study: StudyFile = None,
+    study: StudyOrModFile = None,
     vintages: Annotated[
         Path | None, typer.Option(help="The data of each day, or a hub's time-series file.")
     ] = None,
@@ -47,19 +54,31 @@ def backtest(
     scheduler: Scheduler = None,
     cores: Cores = None,
     model: ModelFile = None,
+    data_file: DataFile = None,
+    period: ModelPeriod = None,
+    first_date: FirstDate = None,
+    order: Order = None,
+    include_from: IncludeFrom = None,
+    option: Estimation = None,
     **options: Any,
 ) -> None:
     """Forecast from many past periods, and score the forecasts beside rivals'."""
     from sirest.studies import backtest as backtests
 
-    own = load_model(model)
-    raw = raw_settings(study, options | {"seed": seed}, own)
+    options["seed"] = seed
+    dynare = {"data": data_file, "period": period, "first_date": first_date, "order": order}
+    stated, raw = dynare_estimation(
+        study, model, options, **dynare, include_from=include_from, option=option
+    ) or (None, {})
+    own = stated.model if stated else load_model(model)
+    raw = raw if stated else raw_settings(study, options, own)
     with console.progress() as progress:
         result = backtests.backtest(
             raw,
             out,
             where=str(study or ""),
             model=own,
+            dynare=stated,
             vintages=vintages,
             rivals=rivals or (),
             every=every,

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sirest.cli import console
+from sirest.cli.dynare import dynare_estimation
 from sirest.cli.model_file import load_model
 from sirest.cli.options import (
     Cores,
@@ -20,13 +21,10 @@ from sirest.cli.options import (
     Order,
     Overwrite,
     StudyOrModFile,
-    assignments,
-    dynare_options,
     raw_settings,
     with_data_options,
 )
-from sirest.common.errors import InputError, require_known
-from sirest.common.flags import is_mod
+from sirest.common.errors import InputError
 
 if TYPE_CHECKING:
     from sirest.data.observations import Observations
@@ -52,32 +50,10 @@ def _draw(observations: "Observations", model: "Model", title: str, file: Path) 
     console.say(f"Wrote {file}")
 
 
-def _of_dynare(
-    study: Path | None, model: str | None, options: dict[str, Any], **own: Any
-) -> "Problem | None":
-    """The estimation of a Dynare file, if one is named and no series is.
+def _of_dynare(*given: Any, **own: Any) -> "Problem | None":
+    from sirest.problem import of_dynare
 
-    Under `--model`, it may come with a settings file.
-    """
-    from sirest.config.dynare import OPTIONS
-    from sirest.config.settings import read_toml
-    from sirest.problem import Problem
-
-    if is_mod(study) and model:
-        raise InputError("name the model once: as the Dynare file, or with --model.")
-    file = study if is_mod(study) else model
-    own = dynare_options(file, **own)
-    raw = read_toml(study) if is_mod(model) and study else {}
-    if not is_mod(file) or (is_mod(model) and not own and ("series" in raw or options["series"])):
-        return None
-    if others := [name for name, value in options.items() if value and name != "seed"]:
-        raise InputError(
-            f"--{others[0].replace('_', '-')} does not apply to a Dynare file's own data. Pass "
-            "--data FILE, and --option first_obs=N or nobs=N for the sample."
-        )
-    changes: dict[str, Any] = assignments(own.pop("option", None), "--option")
-    require_known("option", changes, OPTIONS, "--option")
-    return Problem.from_dynare(str(file), **own, **changes, **raw, seed=options.get("seed"))
+    return of_dynare(*found) if (found := dynare_estimation(*given, **own)) else None
 
 
 @with_data_options

@@ -60,9 +60,6 @@ READING = {
 COUNTS_ONLY = {"counts", "dated", "unit", "regions", "total", "absent", "daily", "weekly"}
 ANY_SOURCE = {"column", "timing", "delay"}  # these apply to bundled series too
 
-StudyFile = Annotated[
-    Path | None, typer.Argument(metavar="[STUDY.TOML]", help="A settings file; see sirest init.")
-]
 StudyOrModFile = Annotated[
     Path | None,
     typer.Argument(metavar="[FILE]", help="A settings file (see sirest init), or a Dynare file."),

@@ -16,6 +16,10 @@ class NoValues(InputError):
     """A file has a series' column, but nothing in it for this place."""
 
 
+class NoDates(InputError):
+    """A table has no dates that can be used."""
+
+
 class NotYetPublished(InputError):
     """A series has no value that was known on a backtest's day."""
 

@@ -31,11 +31,15 @@ class Columns:
     grid: Grid
     header: list[str]
     request: Request
+    header_row: int = 1
 
     @classmethod
     def of(cls, file: str | PathLike[str], sheet: str | None = None) -> "Columns":
         request = _request(file, sheet)
-        grid = read_grid(request)[0]
+        return cls.in_grid(read_grid(request)[0], request)
+
+    @classmethod
+    def in_grid(cls, grid: Grid, request: Request) -> "Columns":
         firsts = grid.cells(np.arange(len(grid)), [0])
         blank = (grid.widths == 1) & firsts.where(lambda cell: cell == "")
         grid = grid.only(~blank)
@@ -43,7 +47,7 @@ class Columns:
             raise request.error("it has no rows below its header.")
         header, body = [text(cell) for cell in grid.row(0)], grid.only(slice(1, None))
         require_aligned(body, len(header), request)
-        return cls(body, header, request)
+        return cls(body, header, request, int(grid.numbers[0]))
 
     @property
     def name(self) -> str:

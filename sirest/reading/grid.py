@@ -96,6 +96,12 @@ class Grid:
             self, starts=self.starts[rows], widths=self.widths[rows], numbers=self.numbers[rows]
         )
 
+    def within(self, rows: range, columns: range) -> Grid:
+        """By the rows' numbers."""
+        widths = np.clip(self.widths - columns.start, 0, len(columns))
+        cut = replace(self, starts=self.starts + columns.start, widths=widths)
+        return cut.only((self.numbers >= rows.start) & (self.numbers < rows.stop) & (widths > 0))
+
     def row(self, index: int) -> list[Cell]:
         return list(map(self.clean, self.raw(self.starts[index] + np.arange(self.widths[index]))))
 

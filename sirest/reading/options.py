@@ -108,6 +108,7 @@ class Request:
     region: str | None = None
     heading: str = ""
     chosen: Chosen | None = None
+    first_sheet: bool = False  # unless another is named
 
     @classmethod
     def of(cls, source: Source, subject: Subject, region: str | None = None) -> "Request":

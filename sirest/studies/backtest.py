@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from sirest.analysis import hub
 from sirest.analysis.horizons import HORIZONS
 from sirest.analysis.scores import AUTOREGRESSION, MODEL, OURS, WALK, predictions
 from sirest.common.errors import DataWarning, InputError, SirestError, require_known
+from sirest.config.dynare import DynareEstimation
 from sirest.config.parameters import prepared
 from sirest.config.presets import OWN
 from sirest.config.settings import overlay
@@ -65,6 +66,7 @@ class _Data:
     whole: Observations
     files: Files
     targets: Mapping[str, str]
+    dynare: DynareEstimation | None = None
 
     @property
     def horizon(self) -> int:
@@ -142,15 +144,14 @@ class _Data:
         return raw
 
     def problem(self, origin: pd.Timestamp, vintage: pd.DataFrame | None) -> Problem | SirestError:
+        raw, study = self.settings(origin, vintage), self.study
         try:
-            return build(
-                self.settings(origin, vintage),
-                self.study.where,
-                self.study.model,
-                self.files.as_of(origin),
-            )
+            problem = build(raw, study.where, study.model, self.files.as_of(origin))
         except SirestError as error:
             return error
+        if self.dynare:
+            return replace(problem, observations=self.dynare.observations(problem.observations))
+        return problem
 
     def outcomes(self, last: pd.Timestamp, vintages: Vintages | None) -> pd.Series:
         """By target and date. A vintage's are taken as they stand, corrections and all."""
@@ -261,6 +262,7 @@ def backtest(
     *,
     where: str = "",
     model: Model | None = None,
+    dynare: DynareEstimation | None = None,
     vintages: str | PathLike[str] | None = None,
     rivals: Sequence[str | PathLike[str]] = (),
     every: int = 1,
@@ -273,9 +275,12 @@ def backtest(
     progress: Callable[[str], None] = lambda _: None,
 ) -> Backtest:
     """Run again with the same `out`, it estimates only the origins that are missing."""
+    if dynare:
+        dynare.require_refittable(vintages is not None)
+        raw = overlay(dynare.settings(overlay({}, raw)), {"start": dynare.first_day})
     study, files = Study.of(raw, where, model), Files()
     whole = prepared(study, files).observations  # a mistake here would fail every origin alike
-    data = _Data(raw, study, whole, files, hub.targets(study.model, whole, targets))
+    data = _Data(raw, study, whole, files, hub.targets(study.model, whole, targets), dynare)
     saved, place = None, location or hub.location(whole)
     if vintages is not None:
         if not data.columns:

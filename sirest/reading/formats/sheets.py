@@ -62,7 +62,7 @@ def chosen(
     found = found or [title for title in titles if fold(title) == fold(wanted or "")][:1]
     if wanted and not found:
         raise unknown("sheet", wanted, titles, request.name)
-    if not wanted and len(titles) > 1:
+    if not (wanted or request.first_sheet) and len(titles) > 1:
         found = [title for title in titles if _is_dated(rows(title))]
     if len(found := found or list(titles[:1])) > 1:
         names = listed([name_of(title) for title in found], 20)

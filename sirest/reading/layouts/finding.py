@@ -1,5 +1,6 @@
 """Finds the table in a grid, whichever way it is laid out."""
 
+from sirest.common.errors import NoDates
 from sirest.reading.grid import Grid
 from sirest.reading.layouts import across, down, labels, split_dates, year_by_month, years
 from sirest.reading.notes import Notes
@@ -25,16 +26,17 @@ def find_table(grid: Grid, request: Request) -> tuple[Table, Notes]:
     found = next(filter(None, (layout(grid, request) for layout in layouts)), None)
     if not found and (dated := years.with_years_dated(grid, request)):
         if not request.subject.by_month:
-            raise request.error(
-                'its only dates are years, which are too coarse. If a column beside "year" numbers '
-                'the weeks, months or quarters, call it "week", "month" or "quarter".'
+            raise NoDates(
+                f"{request.name}: its only dates are years, which are too coarse. If a column "
+                'beside "year" numbers the weeks, months or quarters, call it "week", "month" or '
+                '"quarter".'
             )
         found = next(filter(None, (layout(dated, request) for layout in layouts)), None)
     if not found or not len(found[0].grid):
-        raise request.error(
-            "no dates with values were found down a column or across a row. Dates may be written "
-            "like 2020-03-07, 7 Mar 2020, 3/7/20, 2020-03 or 2020Q1; --delimiter, --layout and "
-            "--date-column say where to look."
+        raise NoDates(
+            f"{request.name}: no dates with values were found down a column or across a row. Dates "
+            "may be written like 2020-03-07, 7 Mar 2020, 3/7/20, 2020-03 or 2020Q1; --delimiter, "
+            "--layout and --date-column say where to look."
         )
     table, notes = found
     for repair in REPAIRS:
