@@ -1,6 +1,6 @@
 """Dynare's commands and options, by what each can do to an answer."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 
 from sirest.dynare.source import Refusal
 
@@ -112,6 +112,14 @@ LINEARISED = _words("order loglinear irf qz_criterium")
 OF_THE_DATA = _words(
     "datafile first_obs nobs presample prefilter lik_init logdata xls_sheet xls_range"
 )
+# Tolerances change no answer while they stay within these limits.
+USUAL = {
+    "qz_criterium": (0.999, 1.001),
+    "kalman_tol": (0.0, 1e-5),
+    "diffuse_kalman_tol": (0.0, 1e-4),
+    "qz_zero_threshold": (0.0, 1e-4),
+    "cutoff": (0.0, 1e-6),
+}
 NONE = frozenset[str]()
 # For each command, the options that sirest follows and those that it skips.
 OPTIONS = {
@@ -146,6 +154,15 @@ def skipped_options(command: str, options: Collection[str]) -> list[str]:
             "not have it. Remove it to go on without it."
         )
     return [name for name in options if name not in followed]
+
+
+def require_usual(options: Mapping[str, str], number: Callable[[str], float]) -> None:
+    for name, (low, high) in USUAL.items():
+        if name in options and not low <= number(options[name]) <= high:
+            raise Refusal(
+                f"{name} changes the answer unless it lies between {low:g} and {high:g}, and "
+                "sirest does not follow it. Remove it."
+            )
 
 
 def require_supported(command: str) -> None:

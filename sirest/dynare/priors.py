@@ -224,7 +224,3 @@ def require_estimable(file: ModFile, functions: Collection[str]) -> None:
             raise statement.place.error(
                 f"{statement.word} is estimated, but the steady state sets it. Leave out either."
             )
-    with place.blamed():
-        criterion = file.numbers.finite(file.options.get("qz_criterium", "1"))
-        if abs(criterion - 1) > 1e-3:
-            raise Refusal("sirest counts a root as stable below 1, so qz_criterium must be near 1.")

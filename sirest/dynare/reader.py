@@ -222,6 +222,9 @@ class _Reader:
         if self._as_released:  # its options were accepted then
             options = {x: options[x] for x in options if x in commands.OPTIONS.get(word, [()])[0]}
         skipped = commands.skipped_options(word, options)
+        if not self._as_released:
+            commands.require_usual(options, file.numbers.finite)
+            self._require_in_order(word)
         if word in commands.STOCHASTIC and word not in stops:
             file.not_run.append(f"{word} at line {statement.place.line}")
         else:
@@ -247,6 +250,14 @@ class _Reader:
         elif word in ("perfect_foresight_setup", "periods"):
             file.options |= options if word != "periods" else {"periods": rest.lstrip("= ")}
             self._is_set_up |= word != "periods"
+
+    def _require_in_order(self, word: str) -> None:
+        if self._is_set_up and word in ("shocks", "initval", "endval", "histval", "steady"):
+            raise Refusal(
+                f"Dynare ignores {word} after perfect_foresight_setup. Move it above that."
+            )
+        if word == "varobs" and self.file.observed:
+            raise Refusal("there is a varobs already. List all observed series in one.")
 
     def _declare(self, word: str, statement: Statement) -> None:
         declared = self.file.declared
@@ -314,10 +325,6 @@ class _Reader:
         self, word: str, options: dict[str, str], block: list[Statement], opening: Statement
     ) -> None:
         file = self.file
-        if self._is_set_up and word in ("shocks", "initval", "endval", "histval"):
-            raise Refusal(
-                f"Dynare ignores {word} after perfect_foresight_setup. Move it above that."
-            )
         if word == "model":
             file.options |= {
                 x: "" for x in ("linear", "differentiate_forward_vars") if x in options

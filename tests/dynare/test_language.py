@@ -170,4 +170,6 @@ def test_names_like_ours_and_groups_of_shocks_reach_the_report(cli):
     assert cli(*command, "--out", "run").status == 0
     fit = sirest.load("run")
     assert fit.problem.parameters == ["draw", "chain"]
-    assert "Both" in [text.get_text() for text in fit.figure("decomposition_grouped").legends[0].texts]
+    assert "Both" in [
+        text.get_text() for text in fit.figure("decomposition_grouped").legends[0].texts
+    ]
