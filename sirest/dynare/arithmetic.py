@@ -16,6 +16,7 @@ Value: TypeAlias = Any  # a float, or a SymPy expression
 LARGEST = 20_000  # operations in one formula, with its local variables written out
 CONSTANTS = {"inf": math.inf, "Inf": math.inf, "nan": math.nan, "NaN": math.nan, "pi": math.pi}
 CONSTANTS |= {"INF": math.inf, "NAN": math.nan, "eps": 2.0**-52, "true": 1.0, "false": 0.0}
+NESTED = "a comparison stands to the right of another, which Dynare has MATLAB regroup"
 COMPARISONS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne", "~=": "ne"}
 
 
@@ -185,10 +186,7 @@ class Formulas:
             each.data in ("order", node.data) for each in parts[1:]
         )
         if nested and self.dialect == "dynare" and not self.as_released:
-            raise Refusal(
-                "a comparison stands to the right of another, and Dynare hands that to MATLAB in "
-                "another order. Give it a name of its own."
-            )
+            raise Refusal(f"{NESTED}. Give it a name of its own.")
         value, *others = map(self.at, parts)
         if node.data == "sum" and any(isinstance(each, sympy.Expr) for each in (value, *others)):
             signed = (x if sign == "+" else -x for sign, x in zip(words, others, strict=True))

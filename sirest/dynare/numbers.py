@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sirest.common.arrays import Floats
-from sirest.dynare.arithmetic import CONSTANTS, Formulas, Value, applied, combined
+from sirest.dynare.arithmetic import CONSTANTS, NESTED, Formulas, Value, applied, combined
 from sirest.dynare.grammar import Dialect, Node, branches, parsed, tokens
 from sirest.dynare.scanner import WORD
 from sirest.dynare.source import Place, Refusal, excerpt
@@ -204,5 +204,7 @@ class Numbers(Formulas):
         except Refusal as refusal:
             if str(refusal).endswith(UNSET):
                 return Unknown(place, f"a formula in which {str(refusal).removesuffix('.')}")
+            if str(refusal).startswith(NESTED):
+                return Unknown(place, f"a formula in which {NESTED}")
             causes = (s.get(name) for name in re.findall(WORD, text) for s in self._scopes)
             return next((each for each in causes if isinstance(each, Unknown)), Unknown(place))

@@ -112,7 +112,7 @@ def test_a_vector_of_values_gives_a_path(tmp_path):
 @pytest.mark.parametrize(
     ("statements", "cause"),
     [
-        ("rho = 2 == -rho <= 2;\nmodel; y = rho*y(-1) + e; end;", "rho"),
+        ("rho = 2 == -rho <= 2;\nmodel; y = rho*y(-1) + e; end;", "rho comes.*a comparison"),
         ("model; y = (1 == (rho < 1))*e; end;", "line 2: a comparison"),
         (
             "var a b c d; model; a = e; b = e; c = e; d = e;"
