@@ -39,7 +39,9 @@ def _singular_root(model: Model, values: Values, x: Floats) -> tuple[Floats, boo
         if np.linalg.svd(jacobian, compute_uv=False)[-1] > SINGULAR:
             break
         if np.abs(residuals).max() < 1e-11:
-            return np.where(np.abs(x) < 1e-11, 0.0, x), True
+            rounded = np.where(np.abs(x) < 1e-11, 0.0, x)  # unless something divides by it
+            is_usable = np.isfinite(system_of(model).jacobian(point_of(model, values, rounded)))
+            return rounded if is_usable.all() else x, True
         x = x - columns * np.linalg.lstsq(jacobian, residuals, 1e-11)[0]
     return x, False
 
