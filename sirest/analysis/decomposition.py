@@ -107,7 +107,7 @@ class Decomposition(NamedTuple):
         cls, sample: Sample, variables: Sequence[str], modes: Mapping[str, Ints]
     ) -> "Decomposition":
         """In one pass, so that the draws behind it need not be kept."""
-        tables, grouped, by_mode = [], [], []
+        tables, grouped, by_mode = [], [], list[pd.DataFrame]()
         products, sums, origin = np.zeros(1), np.zeros(1), None
         for piece in Contributions.pieces(sample, variables):
             merged = piece.grouped(True)
@@ -125,6 +125,7 @@ class Decomposition(NamedTuple):
         with np.errstate(invalid="ignore", divide="ignore"):
             columns = mean_and_band(covariances / covariances.sum(axis=-1, keepdims=True))
         shares = tidy({"variable": variables, "source": merged.sources}, columns).dropna()
+        by_mode = [each[each["mode"] == mode] for mode in modes for each in by_mode]
         return cls(
             pd.concat(tables, ignore_index=True),
             pd.concat(grouped, ignore_index=True),

@@ -121,10 +121,11 @@ def test_a_parameter_that_cannot_matter_is_flagged_as_unmoved():
 def test_a_decomposition_in_pieces_is_the_same(monkeypatch):
     problem = sirest.Problem.preset("us", measurement_error={"consumption": 0.01})
     sample = Sample(problem.engine, POINT, 20)
-    whole = decomposition.Decomposition.of(sample, sample.headline)
+    modes = {"first": np.arange(8), "second": np.arange(8, 20)}
+    whole = decomposition.Decomposition.of(sample, sample.headline, modes)
     monkeypatch.setattr("sirest.statespace.linear.engine.VALUES_A_PIECE", 3000)
     assert len(list(decomposition.Contributions.pieces(sample, sample.headline))) > 5
     for one, other in zip(
-        whole, decomposition.Decomposition.of(sample, sample.headline), strict=True
+        whole, decomposition.Decomposition.of(sample, sample.headline, modes), strict=True
     ):
         pd.testing.assert_frame_equal(one, other, rtol=1e-9)

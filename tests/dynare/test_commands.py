@@ -76,7 +76,7 @@ def test_every_kind_of_data_file_gives_the_same_observations(suffix, tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "cause"),
     [
-        ("d.m", "y = [1; 2];\nw = 100*y;", "d.m, line 2.*plain array"),
+        ("d.m", "y = [1; 2];\nw = hpfilter(y);", "d.m, line 2.*MATLAB code"),
         ("d.m", "y = [1 2 3];\nw = [1 2];", "differ in length"),
         ("d.mat", "# Created by Octave", "-v7"),
         ("d.csv", "y,W\n1,2\n2,3\n", "no columns headed w"),

@@ -113,7 +113,7 @@ def test_bands_hold_the_uncertainty_about_the_states(fit):
 def test_a_share_of_the_movement_counts_the_periods_in_which_nothing_is_observed():
     model = small(lambda x, p: {"y": Eq(x.y, x.eps_e), "z": Eq(x.z, x.y + x.eps_f)}, "y z", "e f")
     problem = Problem.from_series(model, {"y": noise(400), "z": noise(4, 1)}, SIZE)
-    shares = Decomposition.of(Sample(problem.engine, {}, 200), ["z"]).shares.set_index("source")
+    shares = Decomposition.of(Sample(problem.engine, {}, 200), ["z"], {}).shares.set_index("source")
     variance = noise(400).var()
     assert shares.loc["f", "mean"] == pytest.approx(1 / (1 + variance), abs=0.03)
 
