@@ -136,9 +136,7 @@ def test_a_workbook_gives_its_first_sheet_or_the_range_that_the_file_names(obser
     with pd.ExcelWriter(tmp_path / "d.xlsx") as book:
         Y.to_excel(book, sheet_name="plain", index=False)
         (2 * Y).set_axis(DAYS).to_excel(book, sheet_name="dated")
-        wide = (
-            pd.DataFrame({"y": 3 * Y, "x": 0}).join(4 * Y, rsuffix="_").rename(columns={"y_": "y"})
-        )
+        wide = pd.concat([3 * Y, (0 * Y).rename("x"), 4 * Y], axis=1)
         wide.to_excel(book, sheet_name="wide", index=False, startrow=2, startcol=1)
     for options, data, expected in (
         ("", None, Y),
