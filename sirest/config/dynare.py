@@ -169,8 +169,8 @@ class DynareEstimation:
                 raise InputError(f"{data}: a MATLAB file takes no --{given[0].replace('_', '-')}.")
             return data.name, matlab_series(data, self._columns), Notes()
         source = self._checked(Source, options, file=data)
-        request = Request(str(data) if isinstance(data, Path) else "the data", source)
-        request, period = replace(request, region=source.region), PERIODS[self.model.period]
+        name = str(data) if isinstance(data, Path) else "the data"
+        request, period = Request(name, source, region=source.region), PERIODS[self.model.period]
         grid, notes = self._grid(request)
         table, more = read_periods(grid, self._columns, period, request, bool(self.first_date))
         return request.short_name, table, notes + more

@@ -210,17 +210,14 @@ def require_estimable(file: ModFile, functions: Collection[str]) -> None:
             f"shocks gives {next(iter(file.shocks.paths))} values by period, which an estimation "
             "does not use. To take out an outlier, leave its cell in the data empty."
         )
-    statements = (x for each in file.estimation for x in each.statements)
-    if used := [
-        each.word for each in statements if each.word in file.shocks.uses.keys() & file.values
-    ]:
+    names = [x.word for each in file.estimation for x in each.statements if x.word in file.values]
+    if used := [name for name in names if name in file.shocks.uses]:
         raise file.shocks.uses[used[0]].error(
             f"{used[0]} is estimated, but this block is worked out only once. Estimate the shock's "
             "stderr instead."
         )
-    words = {x.word for each in file.estimation for x in each.statements}
     for statement in file.blocks.get("steady_state_model", []):
-        if statement.word in words & file.values.keys():
+        if statement.word in names:
             raise statement.place.error(
                 f"{statement.word} is estimated, but the steady state sets it. Leave out either."
             )

@@ -20,8 +20,8 @@ from sirest.reading.table import column_named, require_aligned
 from sirest.reading.text import fold, text
 
 
-def _request(file: str | PathLike[str], sheet: str | None = None) -> Request:
-    return Request(str(file), Source(file=file, sheet=sheet))
+def _request(file: str | PathLike[str]) -> Request:
+    return Request(str(file), Source(file=file))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +34,8 @@ class Columns:
     header_row: int = 1
 
     @classmethod
-    def of(cls, file: str | PathLike[str], sheet: str | None = None) -> "Columns":
-        request = _request(file, sheet)
+    def of(cls, file: str | PathLike[str]) -> "Columns":
+        request = _request(file)
         return cls.in_grid(read_grid(request)[0], request)
 
     @classmethod

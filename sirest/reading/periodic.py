@@ -21,7 +21,7 @@ from sirest.reading.table import Table
 from sirest.reading.text import listed, name_of, words
 
 WITHOUT_DATES = {"file", "sheet", "encoding", "delimiter", "decimal"}  # options that need none
-OF_TIME = {"", "time", "period", "obs", "t", "quarter", "month", "year"}  # headings, beside dates'
+OF_TIME = {"", "obs", "t", "year"}  # headings, beside those of DATE_WORD
 
 
 def _require_heading(header: list[str], name: str, request: Request) -> None:
@@ -50,7 +50,7 @@ def _by_period(
             f"its rows are {own.frequency}, and the model's period is a {period.name}. If each "
             f"row is one period of the model, pass --period {own.name}."
         )
-    return values.set_axis(periods), notes + replace(more, facts=())
+    return values.set_axis(periods), notes + more
 
 
 def _dated(

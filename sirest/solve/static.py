@@ -71,9 +71,14 @@ def point_of(model: Model, values: Values, x: Floats) -> dict[str, Floats]:
     return prefixed(PARAMETER, values) | dict(zip(_symbols(model), x.T, strict=True))
 
 
+def with_exact_zeros(x: Floats) -> Floats:
+    """What a search left of a zero would otherwise set the scale of its variable."""
+    return np.where(np.abs(x) < 1e-11, 0.0, x)
+
+
 def nearest_root(model: Model, values: Values, start: Floats) -> Floats:
     """By Levenberg and Marquardt's method, whose steps stay short where Newton's would leave the
-    equations' domain or meet a singular Jacobian. What is zero but for rounding becomes zero.
+    equations' domain or meet a singular Jacobian.
     """
     from scipy.optimize import root
 
@@ -85,4 +90,4 @@ def nearest_root(model: Model, values: Values, start: Floats) -> Floats:
         method="lm",
         options={"maxiter": 400},
     ).x
-    return np.asarray(np.where(np.abs(x) < 1e-11, 0.0, x))
+    return with_exact_zeros(x)

@@ -10,7 +10,7 @@ from sirest.common.arrays import Floats, Values
 from sirest.modelling.model import Model
 from sirest.modelling.symbols import dated
 from sirest.modelling.vocabulary import Eq, Equations
-from sirest.solve.static import guess, nearest_root, point_of, system_of, unknowns
+from sirest.solve.static import guess, nearest_root, point_of, system_of, unknowns, with_exact_zeros
 
 UNIT_ROOT = 1e-6  # the distance from the unit circle within which a root is one, as in Dynare
 SINGULAR = 1e-13  # smallest singular value of the scaled Jacobian
@@ -39,7 +39,7 @@ def _singular_root(model: Model, values: Values, x: Floats) -> tuple[Floats, boo
         if np.linalg.svd(jacobian, compute_uv=False)[-1] > SINGULAR:
             break
         if np.abs(residuals).max() < 1e-11:
-            rounded = np.where(np.abs(x) < 1e-11, 0.0, x)  # unless something divides by it
+            rounded = with_exact_zeros(x)  # unless something divides by it
             is_usable = np.isfinite(system_of(model).jacobian(point_of(model, values, rounded)))
             return rounded if is_usable.all() else x, True
         x = x - columns * np.linalg.lstsq(jacobian, residuals, 1e-11)[0]
