@@ -15,6 +15,7 @@ from sirest.data.calendar import Calendar
 from sirest.modelling.model import Model
 from sirest.modelling.paths import Exogenous, Tabulated
 from sirest.modelling.series import Timing
+from sirest.modelling.volatility import Volatility
 
 Density: TypeAlias = Literal["level", "log", "poisson", "lognormal"]  # the last two are of counts
 COUNT_OFFSET = 0.5  # gives a count of zero a logarithm
@@ -89,8 +90,9 @@ class Observations:
     not it is there; `counts` are the people behind some of them. `paths` are the instruments'.
     Simulated data keep the `first_values`, by variable, from which their initial state was drawn.
     A linear model's likelihood leaves out the first `presample` periods, and with an
-    `initial_variance` starts as Dynare's lik_init=2 does. With a `cold_start`, a nonlinear
-    model's smoother starts from the model's own initial path.
+    `initial_variance` starts as Dynare's lik_init=2 does. Its shocks may have a `volatility` that
+    changes over this calendar. With a `cold_start`, a nonlinear model's smoother starts from the
+    model's own initial path.
     """
 
     calendar: Calendar
@@ -106,6 +108,7 @@ class Observations:
     presample: int = 0
     initial_variance: float | None = None
     cold_start: bool = False
+    volatility: Volatility | None = None
 
     @property
     def period(self) -> Period:
@@ -126,6 +129,10 @@ class Observations:
     def values(self) -> Floats:
         """Periods x series."""
         return np.column_stack([series.values for series in self.series])
+
+    @property
+    def surges(self) -> bool:
+        return self.volatility is not None and self.volatility.start is not None
 
     @property
     def new_cases(self) -> Floats:

@@ -47,6 +47,9 @@ class Solution:
     `pushes` is to the instruments what `impact` is to the innovations. `steady` holds a number, or
     one for each draw. The last `exogenous` states each follow an AR(1) of their own. A model that
     has `unit_roots` may have states that never return.
+
+    The impact is U diag(σ) L, for the `unit_impact` U, the shocks' standard deviations σ, and the
+    factor L of their correlations, which is `mixing`. One draw of U or L may stand for all.
     """
 
     transition: Floats
@@ -56,6 +59,8 @@ class Solution:
     steady: Values
     rejection: Ints
     exogenous: int
+    unit_impact: Floats
+    mixing: Floats
     unit_roots: bool = False
 
     @property
@@ -66,13 +71,17 @@ class Solution:
     def _drifting(self) -> Floats:
         return drifting_directions(self.transition)
 
+    def without_drift(self, matrices: Floats) -> Floats:
+        """Columns of states, without their parts along the unit roots."""
+        return matrices - self._drifting @ matrices if self.unit_roots else matrices
+
     @cached_property
     def stationary(self) -> tuple[Floats, Floats]:
         """The transition and the impact without what unit roots add to the state."""
         if not self.unit_roots:
             return self.transition, self.impact
         kept = np.eye(self.transition.shape[1]) - self._drifting
-        return kept @ self.transition @ kept, kept @ self.impact
+        return kept @ self.transition @ kept, self.without_drift(self.impact)
 
     def drifts(self, loading: Floats) -> Bools:
         """Whether each row of a loading (draws x rows x states) has a unit root."""
@@ -93,7 +102,8 @@ class LinearModel:
     """A model at one calibration, with all the work done that draws have in common."""
 
     def __init__(self, model: Model, values: Values) -> None:
-        require_small(model)
+        if model.source:  # a few lines of a file can ask for a model that takes hours
+            require_small(model)
         model = pinned(model, values)
         self.model, self.values = model, dict(values)
         self.steady = steady_state(model, values)
@@ -283,10 +293,11 @@ class LinearModel:
         sizes, shocks = np.ones((draws, 1, impact.shape[-1])), len(self.model.shocks)
         for index, shock in enumerate(self.model.shocks):
             sizes[:, 0, index] = values[f"sigma_{shock}"]
-        impact = impact * sizes
+        unit, impact = impact[..., :shocks], impact * sizes
+        mixing: Floats = np.eye(shocks)[None]
         if self.model.correlations:
-            factor, is_valid = correlation_factor(self.model, {**steady, **values}, draws)
-            impact[..., :shocks] = impact[..., :shocks] @ factor
+            mixing, is_valid = correlation_factor(self.model, {**steady, **values}, draws)
+            impact[..., :shocks] = impact[..., :shocks] @ mixing
             rejection[possible & ~is_valid] = Rejection.OUT_OF_RANGE
             possible, solved = possible & is_valid, solved & is_valid
         transition[~solved], impact[~solved], loading[~solved] = 0.0, 0.0, 0.0
@@ -294,8 +305,9 @@ class LinearModel:
         impact, pushes = impact[..., :shocks], impact[..., shocks:]
         exogenous = 0 if self.unit_roots else layout.exogenous
         return Solution(
-            transition, impact, pushes, loading, steady, rejection, exogenous, self.unit_roots
-        )
+            transition, impact, pushes, loading, steady, rejection, exogenous, unit, mixing,
+            self.unit_roots,
+        )  # fmt: skip
 
 
 def correlation_factor(model: Model, values: Values, draws: int) -> tuple[Floats, Bools]:

@@ -26,6 +26,9 @@ from sirest.statespace.measurement import Measurement
 from sirest.statespace.schedule import Schedule
 
 INITIAL, MEASUREMENT = "initial", "measurement_error"  # sources, beside the shocks
+ONE_SIDED = (
+    "filtered paths are left out: this model is linearised along the path that all the data give."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,6 +227,14 @@ class Batch(ABC):
 
         If that takes a particle filter, `effort` multiplies its particles.
         """
+
+    def filtered(self) -> Floats:
+        """Each period's expected `states`, given the data up to that period."""
+        raise NotMeaningful(ONE_SIDED)
+
+    def sample_filtered(self, rng: np.random.Generator) -> Floats:
+        """A draw of the same. Each period's is one of its own, so together they are no history."""
+        raise NotMeaningful(ONE_SIDED)
 
     @abstractmethod
     def sample_prior(self, rng: np.random.Generator) -> History:

@@ -15,7 +15,8 @@ DRAWS, STATES, SERIES = 20, 13, 3
 def space_of(transition, impact, design, data, errors=0.0, presample=0):
     draws, shape = len(transition), data.shape
     plan = Schedule(data, np.ones(shape), np.zeros(shape), np.zeros(shape), np.full(shape[1], -1))
-    solution = Solution(transition, impact, impact[..., :0], design, {}, np.zeros(draws, int), 0)
+    solved, mixing = np.zeros(draws, int), np.eye(impact.shape[2])[None]
+    solution = Solution(transition, impact, impact[..., :0], design, {}, solved, 0, impact, mixing)
     means = np.linspace(-1, 1, draws * shape[1]).reshape(draws, 1, -1)
     return StateSpace(solution, design, np.full((draws, shape[1]), errors), means, plan, presample)
 

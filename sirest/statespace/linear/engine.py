@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +16,7 @@ from sirest.data.observations import Observations, Series
 from sirest.modelling.model import Model
 from sirest.modelling.paths import Exogenous
 from sirest.modelling.vocabulary import ERROR, WITH_TREND
-from sirest.solve.linear import LinearModel, Solution, correlation_factor, reference
+from sirest.solve.linear import LinearModel, Solution, reference
 from sirest.solve.outcomes import Evaluation, Rejection
 from sirest.solve.steady import elsewhere, is_steady
 from sirest.statespace.engine import (
@@ -28,9 +30,17 @@ from sirest.statespace.engine import (
 )
 from sirest.statespace.linear.singular import require_separate_series
 from sirest.statespace.linear.smoother import Smoother
-from sirest.statespace.linear.system import StateSpace, apply, propagate, stationary_covariance
+from sirest.statespace.linear.system import (
+    StateSpace,
+    apply,
+    impacts_of,
+    propagate,
+    pushes_of,
+    stationary_covariance,
+)
 from sirest.statespace.linear.vague_start import from_vague_start
 from sirest.statespace.measurement import Measurement
+from sirest.statespace.schedule import Schedule
 
 VALUES_A_PIECE = 8_000_000  # of a decomposition
 BATCH = 1024  # keeps a batch's arrays in the processor's cache
@@ -59,6 +69,26 @@ class LinearEngine(Engine):
                 raise InputError(
                     f"{name} cannot be observed in logs: its steady state is {steady[name]:g}."
                 )
+
+    def on(self, observations: Observations) -> LinearEngine:
+        """The same model with more periods, or with more series, which have no error."""
+        other = copy(self)
+        other.observations, other.schedule = observations, Schedule.of(observations)
+        other.values = {ERROR + name: 0.0 for name in observations.variables} | {**self.values}
+        other._instruments = other.instruments(observations.paths, range(len(other.schedule.data)))
+        return other
+
+    def sizes(self, changes: Values, draws: int, periods: range) -> Floats | None:
+        """Each innovation's standard deviation, draws x periods x shocks; None if none changes.
+
+        A shock whose size is changed to zero is off, even in periods that have their own.
+        """
+        if not (volatility := self.observations.volatility):
+            return None
+        values, names = {**self.values, **changes}, {x: f"sigma_{x}" for x in self.shocks}
+        kept = {x: v for x, v in volatility.values.items() if np.any(changes.get(names[x], 1))}
+        usual = {x: np.broadcast_to(values[name], draws).astype(float) for x, name in names.items()}
+        return replace(volatility, values=kept).sizes(usual, values, periods)
 
     def measurement(self, series: Series, steady: Values, values: Values) -> Measurement:
         """To first order around each draw's steady state x̄.
@@ -99,7 +129,9 @@ class LinearEngine(Engine):
         solution = self.linear.solve(structural, draws, None if every_variable else observed)
         rows = [list(self.model.variables).index(name) for name in observed]
         loading = solution.loading[:, rows] if every_variable else solution.loading
-        return self._observing(solution, loading, {**self.values, **changes})
+        space = self._observing(solution, loading, {**self.values, **changes})
+        sizes = self.sizes(changes, draws, range(len(self.schedule.data)))
+        return space if sizes is None else replace(space, sizes=sizes)
 
     def _observing(self, solution: Solution, loading: Floats, values: Values) -> StateSpace:
         steady, shape = solution.steady, loading.shape[:2]
@@ -144,14 +176,13 @@ class LinearEngine(Engine):
         return LinearBatch(self, changes, size, paths)
 
     def require_likelihood(self, candidates: Floats) -> None:
-        points = dict(zip(self.estimated, candidates.T, strict=True))
         if self.linear.unit_roots:
-            self._require_stationary_series({name: each[:16] for name, each in points.items()})
-        require_separate_series(self, self.space, self.linear.why_unsolved, points)
+            self._require_stationary_series(candidates[:16])
+        require_separate_series(self, self.space, self.linear.why_unsolved, candidates)
 
-    def _require_stationary_series(self, points: Values) -> None:
+    def _require_stationary_series(self, points: Floats) -> None:
         with np.errstate(all="ignore"):
-            space = self.space(points, len(points[self.estimated[0]]))
+            space = self.space(dict(zip(self.estimated, points.T, strict=True)), len(points))
         drifts = space.solution.drifts(space.design)[space.solution.solved]
         if len(drifts) and drifts.any(axis=1).all():
             name = self.observations.variables[drifts[0].argmax()]
@@ -186,7 +217,7 @@ class LinearBatch(Batch):
         self, engine: LinearEngine, changes: Values, size: int, paths: Exogenous | None
     ) -> None:
         super().__init__(engine, changes, size, paths)
-        self.space = engine.space(changes, size)
+        self.changes, self.space = changes, engine.space(changes, size)
         self.solution = self.space.solution
         self.solved, self.steady = self.solution.solved, self.solution.steady
 
@@ -209,14 +240,36 @@ class LinearBatch(Batch):
     def sample_smoothed(self, rng: np.random.Generator, effort: int = 1) -> History:
         return History(*self.smoother.draw(rng))
 
+    def sample_filtered(self, rng: np.random.Generator) -> Floats:
+        """With simulated states x⁺ and their data y⁺, it is x⁺ + E[x | y − y⁺ up to then]."""
+        initial, innovations, simulated = self.space.simulate(rng)
+        correction = self.smoother.filtered(self.space.data - simulated)
+        return self.states(History(initial, innovations)) + correction
+
+    def filtered(self) -> Floats:
+        return self.states(self.at_rest()) + self.smoother.filtered(self.space.data)
+
+    def at_rest(self) -> History:
+        """One that starts from the steady state, and has no innovations."""
+        _, states, shocks = self.solution.impact.shape
+        periods = len(self.engine.schedule.data)
+        return History(np.zeros((self.size, states)), np.zeros((self.size, periods, shocks)))
+
     def sample_prior(self, rng: np.random.Generator) -> History:
         return History(*self.space.sample_prior(rng))
 
     def forecast_errors(self) -> tuple[Floats, Floats]:
         return self.smoother.forecast_errors(self.space.data)
 
+    def _sizes(self, periods: range) -> Floats | None:
+        return self.engine.sizes(self.changes, self.size, periods)
+
+    def innovation_sizes(self, periods: range) -> Floats:
+        sizes = self._sizes(periods)
+        return super().innovation_sizes(periods) if sizes is None else sizes
+
     def states(self, history: History) -> Floats:
-        pushes = history.innovations @ self.solution.impact.mT
+        pushes = pushes_of(self.solution, history.innovations, self._sizes(history.periods))
         if self.engine.linear.instruments:
             paths = self.engine.instruments(self.exogenous, history.periods)
             pushes += paths @ self.solution.pushes.mT
@@ -269,6 +322,7 @@ class LinearBatch(Batch):
         paths = engine.instruments(self.exogenous, history.periods) if given else np.empty(0)
         owners = np.equal.outer(given, sources[shocks:-1]) if given else np.empty(0)
         shape = (self.size, len(variables), len(sources) + bool(noisy))
+        sizes = self._sizes(history.periods)
 
         def pieces() -> Iterator[Floats]:
             state = np.zeros((*history.initial.shape, len(sources)))
@@ -277,7 +331,8 @@ class LinearBatch(Batch):
                 piece = np.empty((self.size, min(step, periods - first), *shape[1:]))
                 for t in range(first, first + piece.shape[1]):
                     state = solution.transition @ state
-                    state[..., :shocks] += solution.impact * history.innovations[:, t, None]
+                    impact = impacts_of(solution, None if sizes is None else sizes[:, [t]])[:, 0]
+                    state[..., :shocks] += impact * history.innovations[:, t, None]
                     if given:
                         state[..., shocks:-1] += (solution.pushes * paths[t]) @ owners
                     piece[:, t - first, :, : len(sources)] = loading @ state
@@ -296,14 +351,11 @@ class LinearBatch(Batch):
         periods: int,
         size: float | None = None,
     ) -> Floats:
-        """The same in every period, and after any history."""
+        """The same in every period, and after any history. `sigma` is the usual size."""
         paths = self._response(shock, variables, periods)
         if size:
             index = self.engine.shocks.index(shock)
-            factor = correlation_factor(
-                self.engine.model, {**self.solution.steady, **self.values}, self.size
-            )[0]
-            own = self.value(f"sigma_{shock}") * factor[:, index, index]
+            own = self.value(f"sigma_{shock}") * self.solution.mixing[:, index, index]
             paths *= size / np.where(own > 0, own, np.inf)[:, None, None]
         return paths
 

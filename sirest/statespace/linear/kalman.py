@@ -1,11 +1,8 @@
 """The Kalman filter's log likelihood for a batch of draws.
 
-Observations are taken one at a time, so no matrix is inverted (Koopman and Durbin 2000). From the
-state's stationary mean a = 0 and covariance P, with design row Z and error variance H:
-
-    update       v = y - Z a     F = Z P Z' + H     K = P Z' / F     a ← a + K v     P ← P - K Z P
-    predict      a ← T a         P ← T P T' + Q
-    likelihood   -Σ (log 2πF + v² / F) / 2
+Observations are taken one at a time, so no matrix is inverted (Koopman and Durbin 2000). The state
+starts from its stationary mean a = 0 and covariance P. With each forecast error v and its variance
+F, the log likelihood is -Σ (log 2πF + v² / F) / 2.
 
 The state is a running sum for each series that averages over periods (see `Schedule`), followed by
 the model's own. Its last `exogenous` entries are AR(1) processes: their rows of the transition hold
@@ -13,12 +10,14 @@ only the diagonal, and are never multiplied out. Once P has settled, only the me
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from sirest.common.arrays import Floats, Ints
 from sirest.kernels.lanes import (
     WIDTH,
+    Lanes,
     Matrix,
     any_greater,
     fill,
@@ -41,6 +40,46 @@ SPARE = 3  # extra rows and columns, for the mean and for `_dots` to run into
 SETTLED = 1e-12  # relative change in P from one period to the next
 
 
+class Matrices(NamedTuple):
+    """Each starts with the draw. Where there is a period, one draw or period may stand for all.
+
+        transition   states x states
+        impact       states x shocks, of standard normal innovations at their usual sizes
+        loading      series x states
+        errors       series x 1: measurement variances
+        means        periods x series: the data without shocks
+        start        states x states: the first P; if empty, it is the stationary one
+
+    Unless `sizes` (periods x shocks) is empty, a period's impact is U diag(sizes) L, for the
+    `unit_impact` U and the lower triangular `mixing` L.
+    """
+
+    transition: Floats
+    impact: Floats
+    loading: Floats
+    errors: Floats
+    means: Floats
+    start: Floats
+    unit_impact: Floats
+    mixing: Floats
+    sizes: Floats
+    exogenous: int
+
+
+class Emissions(NamedTuple):
+    """As in `Schedule`. P can settle from the period `regular` on. The first `presample` periods
+    are filtered, but left out of the likelihood.
+    """
+
+    data: Floats
+    own: Floats
+    keep: Floats
+    carry: Floats
+    sum_of: Ints
+    regular: int
+    presample: int
+
+
 @inlined
 def _dots(out: Matrix, a: Matrix, i: int, b: Matrix, rows: int, start: int, size: int) -> None:
     """out[i, j] = a[i] . b[j], from column `start`, for j below `rows`.
@@ -57,11 +96,35 @@ def _dots(out: Matrix, a: Matrix, i: int, b: Matrix, rows: int, start: int, size
         out[i, j], out[i, j + 1], out[i, j + 2] = first, second, third
 
 
+@inlined
+def _forecast(
+    ZP: Matrix, Z: Matrix, s: int, P: Matrix, error_variance: Lanes, start: int, size: int
+) -> tuple[Lanes, Lanes]:
+    """The mean Z a and the variance F = Z P Z' + H of series s. Row s of ZP receives Z P."""
+    _dots(ZP, Z, s, P, size + 1, start, size)
+    variance = error_variance
+    for j in range(size):
+        variance += Z[s, j] * ZP[s, j]
+    return ZP[s, size], variance
+
+
+@inlined
+def _update(
+    P: Matrix, ZP: Matrix, s: int, error: Lanes, precision: Lanes, size: int, settled: bool
+) -> None:
+    """With the gain K = P Z' / F: a ← a + K v and, unless it has settled, P ← P - K Z P."""
+    for i in range(size):
+        gain = ZP[s, i] * precision
+        P[size, i] += gain * error
+        for j in range(0 if settled else i + 1):
+            P[i, j] = P[j, i] = P[i, j] - gain * ZP[s, j]
+
+
 @helper
 def _predict(
     P: Matrix, T: Matrix, Q: Matrix, TP: Matrix, sums: int, size: int, exogenous: int
 ) -> None:
-    """P = T P T' + Q. Row `size` of P holds the mean, which becomes T times itself."""
+    """a ← T a and P ← T P T' + Q. Row `size` of P holds the mean a."""
     dense = size - exogenous
     for i in range(dense):
         _dots(TP, T, i, P, size + 1, min(i, sums), size)  # no other state depends on a sum
@@ -106,20 +169,42 @@ def _padded(size: int) -> Matrix:
 
 
 @helper
-def _start(
-    transition: Matrix, impact: Matrix, sums: int, exogenous: int, is_stationary: bool
-) -> tuple[Matrix, Matrix, Matrix]:
-    """T, Q and the P that solves P = T P T' + Q, if that is wanted."""
-    n, shocks = impact.shape
-    size = sums + n
-    T, Q, P, own = _padded(size), _padded(size), _padded(size), slice(sums, size)
-    assign(T[own, own], transition)
+def _set_noise(Q: Matrix, R: Matrix, sums: int) -> None:
+    """Q = R R', for the states that follow the sums."""
+    n, shocks = R.shape
     for i in range(n):
         for j in range(i + 1):
             entry = fill(0.0)
             for k in range(shocks):
-                entry += impact[i, k] * impact[j, k]
+                entry += R[i, k] * R[j, k]
             Q[sums + i, sums + j] = Q[sums + j, sums + i] = entry
+
+
+@helper
+def _resize(Q: Matrix, R: Matrix, U: Matrix, L: Matrix, sizes: Matrix, t: int, sums: int) -> None:
+    """R = U diag(sizes) L and its Q in period t, unless they are those of the period before."""
+    (n, shocks), differs = R.shape, t == 0
+    for k in range(shocks if t else 0):
+        differs |= any_greater(magnitude(sizes[t, k] - sizes[t - 1, k]), 0.0)
+    if differs:
+        for i in range(n):
+            for j in range(shocks):
+                entry = fill(0.0)
+                for k in range(j, shocks):
+                    entry += U[i, k] * sizes[t, k] * L[k, j]
+                R[i, j] = entry
+        _set_noise(Q, R, sums)
+
+
+@helper
+def _start(
+    transition: Matrix, impact: Matrix, sums: int, exogenous: int, is_stationary: bool
+) -> tuple[Matrix, Matrix, Matrix]:
+    """T, Q and the P that solves P = T P T' + Q, if that is wanted."""
+    size = sums + len(transition)
+    T, Q, P, own = _padded(size), _padded(size), _padded(size), slice(sums, size)
+    assign(T[own, own], transition)
+    _set_noise(Q, impact, sums)
     if is_stationary:
         stationary(P[own, own], transition, Q[own, own], exogenous)
     return T, Q, P
@@ -127,61 +212,41 @@ def _start(
 
 @kernel
 def log_likelihood_batch(
-    transitions: Floats,
-    impacts: Floats,
-    loadings: Floats,
-    errors: Floats,
-    means: Floats,
-    starts: Floats,
-    presample: int,
-    exogenous: int,
-    data: Floats,
-    own: Floats,
-    keep: Floats,
-    carry: Floats,
-    sum_of: Ints,
-    regular: int,
-    out: Floats,
-    filtered: Floats,
+    model: Matrices, emissions: Emissions, out: Floats, filtered: Floats
 ) -> None:
     """Fill `out` with each draw's log likelihood, or minus infinity if that is not finite.
 
-        transitions  draws x states x states
-        impacts      draws x states x shocks
-        loadings     draws x series x states
-        errors       draws x series x 1: measurement variances
-        means        draws x periods x series: the data without shocks; one draw or one period may
-                     stand for all
-        starts       draws x states x states: the first P; if empty, it is the stationary one
-        presample    periods that are filtered, but left out of the likelihood
-        regular      the period from which nothing is missing or summed, so that P can settle
-        filtered     draws x (states + 1) x states, if not empty: receives the last period's updated
-                     P, and the mean below it
-
-    The rest is as in `Schedule`.
+    Unless it is empty, `filtered` (draws x (states + 1) x states) receives the last period's
+    updated P, and the mean below it.
     """
-    draws, n, _ = transitions.shape
-    periods, series = data.shape
-    sums = np.intp(0)
+    data, own, keep, carry, sum_of, regular, presample = emissions
+    (draws, n, _), (periods, series) = model.transition.shape, data.shape
+    exogenous, varies, sums = model.exogenous, len(model.sizes) > 0, np.intp(0)
     for s in range(series):
         sums = max(sums, sum_of[s] + 1)
     size = sums + n
     for first in range(0, draws, WIDTH):
-        loading, error_variance = gather(loadings, first), gather(errors, first)
-        mean = gather(means, first)
-        T, Q, P = _start(
-            gather(transitions, first), gather(impacts, first), sums, exogenous, not len(starts)
-        )
-        if len(starts):
-            assign(P[sums:size, sums:size], gather(starts, first))
+        loading, error_variance = gather(model.loading, first), gather(model.errors, first)
+        mean, R = gather(model.means, first), gather(model.impact, first)
+        T, Q, P = _start(gather(model.transition, first), R, sums, exogenous, not len(model.start))
         Z, ZP, work = zeros(series, size), zeros(series, size + SPARE), _padded(size)
         variances, before, floor = zeros(series, 1), zeros(size, size), zeros(1, size)
+        U, L = gather(model.unit_impact, first), gather(model.mixing, first)
+        sizes = gather(model.sizes, first)
+        if varies:  # the first period has its own Q in place of the usual one
+            assign(work, Q)
+            _resize(Q, R, U, L, sizes, np.intp(0), sums)
+            for i in range(size):
+                for j in range(size):
+                    P[i, j] += Q[i, j] - work[i, j]
+        if len(model.start):
+            assign(P[sums:size, sums:size], gather(model.start, first))
         for i in range(size):
             floor[0, i] = 1e-3 * P[i, i]
 
         squares, logs, product, count, settled = fill(0.0), fill(0.0), fill(1.0), 0, False
         for t in range(periods):
-            is_watched = t >= regular and t % 4 == 0 and not settled and not len(filtered)
+            is_watched = t >= regular and t % 4 == 0 and not (settled or varies or len(filtered))
             if is_watched:
                 assign(before, P)
             for s in range(series):
@@ -196,21 +261,15 @@ def log_likelihood_batch(
                         Z[s, j] = fill(j == sum_of[s])
                     for j in range(n):
                         Z[s, sums + j] = own[t, s] * loading[s, j]
-                    _dots(ZP, Z, s, P, size + 1, sums if sum_of[s] < 0 else 0, size)
-                    variance, forecast = error_variance[s, 0], ZP[s, size]
-                    for j in range(size):
-                        variance += Z[s, j] * ZP[s, j]
+                    start = sums if sum_of[s] < 0 else 0
+                    forecast, variance = _forecast(ZP, Z, s, P, error_variance[s, 0], start, size)
                     variances[s, 0] = variance
-                forecast_error = data[t, s] - mean[min(t, len(mean) - 1), s] - forecast
+                error = data[t, s] - mean[min(t, len(mean) - 1), s] - forecast
                 precision = if_greater(variance, 0.0, 1.0 / variance, math.nan)
-                for i in range(size):
-                    gain = ZP[s, i] * precision
-                    P[size, i] += gain * forecast_error
-                    for j in range(0 if settled else i + 1):
-                        P[i, j] = P[j, i] = P[i, j] - gain * ZP[s, j]
+                _update(P, ZP, s, error, precision, size, settled)
                 if t < presample:
                     continue
-                squares += forecast_error * forecast_error * precision
+                squares += error * error * precision
                 count += 1
                 # One logarithm serves until the product of variances nears overflow.
                 product *= variance
@@ -228,6 +287,8 @@ def log_likelihood_batch(
                     T[sum_of[s], sum_of[s]] = fill(keep[t, s])
                     for j in range(n):
                         T[sum_of[s], sums + j] = carry[t, s] * loading[s, j]
+            if varies:
+                _resize(Q, R, U, L, sizes, t + 1, sums)
             _predict(P, T, Q, work, sums, size, exogenous)
             settled = is_watched and _has_settled(P, before, floor, size)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sirest.common.arrays import Values
+from sirest.common.arrays import Floats, Values
 from sirest.common.errors import InputError, SolveError
 from sirest.modelling.vocabulary import ERROR
 from sirest.statespace.engine import Engine
@@ -52,9 +52,9 @@ def require_separate_series(
     engine: Engine,
     space_at: Callable[[Values, int], StateSpace],
     why_unsolved: Callable[[Values], str],
-    points: Values,
+    candidates: Floats,
 ) -> None:
-    """`space_at` solves the model at so many draws, and `points` are some from the prior."""
+    """`space_at` solves the model at so many draws, and `candidates` are some from the prior."""
     series, model = engine.observations.series, engine.model
     shocks = [shock for shock in model.shocks if engine.active(f"sigma_{shock}")]
     exact = [s for s, each in enumerate(series) if not engine.active(ERROR + each.variable)]
@@ -63,21 +63,19 @@ def require_separate_series(
             f"fewer active shocks ({len(shocks)}: {', '.join(shocks) or 'none'}) than series "
             f"observed without error ({len(exact)}), so the likelihood is singular. {ADVICE}"
         )
-    sizes = {f"sigma_{shock}": float(shock in shocks) for shock in model.shocks}
+    sizes = {f"sigma_{shock}": 1.0 for shock in shocks}
     kinds = [(each.frequency, each.timing) for each in series]
     space, tied = space_at(sizes, 1), list[int]()
     if space.solution.solved[0] and not (tied := _tied(space, exact, kinds)):
         return
 
     # The defaults may be a special case, so the prior has the last word.
-    count = len(points[engine.estimated[0]])
+    count, points = len(candidates), dict(zip(engine.estimated, candidates.T, strict=True))
     with np.errstate(all="ignore"):
         solved = np.flatnonzero(space_at({**points, **sizes}, count).solution.solved)
     if not solved.size and not space.solution.solved[0]:
-        raise SolveError(
-            f"only 0 of {count} draws from the prior have a unique stable solution, and "
-            f"at its default values {why_unsolved({})}."
-        )
+        none = f"only 0 of {count} draws from the prior have a unique stable solution, and "
+        raise SolveError(f"{none * bool(points)}at its default values {why_unsolved({})}.")
     for draw in solved[:POINTS]:
         point = {name: values[draw] for name, values in points.items()}
         if not (tied := _tied(space_at(point | sizes, 1), exact, kinds)):

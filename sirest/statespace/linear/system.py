@@ -1,6 +1,6 @@
 """A batch of solved models together with the calendar on which they are observed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +21,9 @@ class StateSpace:
 
     `means` is what would be observed without any shock: draws x periods x series, where one draw
     or one period may stand for all. The states here are what the shocks add to that.
-    The likelihood leaves out the first `presample` periods.
+    The likelihood leaves out the first `presample` periods. `sizes` (draws x periods x shocks) are
+    the shocks' standard deviations, if they change by period. Before the first period they were the
+    usual ones.
     """
 
     solution: Solution
@@ -30,6 +32,16 @@ class StateSpace:
     means: Floats
     schedule: Schedule
     presample: int = 0
+    sizes: Floats | None = None
+
+    def part(self, periods: slice) -> "StateSpace":
+        return replace(
+            self,
+            means=self.means if self.means.shape[1] == 1 else self.means[:, periods],
+            schedule=self.schedule.part(periods),
+            presample=max(self.presample - (periods.start or 0), 0),
+            sizes=None if self.sizes is None else self.sizes[:, periods],
+        )
 
     @property
     def data(self) -> Floats:
@@ -46,7 +58,7 @@ class StateSpace:
         if usable.any() and self._reveals_innovations:
             values[usable] = self._augmented(usable, start)
         if (rest := np.isnan(values)).any():
-            values[rest] = self._filter(rest, start, self.schedule)
+            values[rest] = self._filter(rest, start)
         return values
 
     @cached_property
@@ -60,13 +72,13 @@ class StateSpace:
         is_long = len(plan.data) > 2 * max(plan.regular, self.presample) + 8
         is_large = states >= max(series, AUGMENTED_STATES)
         is_square = is_large and not self.errors.any() and self._active_shocks.sum() == series
-        return bool(is_long and is_square)
+        return bool(is_long and is_square and self.sizes is None)
 
     def _augmented(self, draws: Bools, start: Floats | None) -> Floats:
         """The ordinary filter runs past the presample and any missing values, and hands over."""
         head, states = max(self.schedule.regular + 1, self.presample), self.design.shape[2]
         filtered = np.empty((draws.sum(), states + 1, states))
-        values = self._filter(draws, start, self.schedule.part(slice(head)), filtered)
+        values = self.part(slice(head))._filter(draws, start, filtered)
         transition, impact = self.solution.stationary
         means = self.means if self.means.shape[1] == 1 else self.means[:, head - 1 :]
         parts = transition, impact[..., self._active_shocks], self.design, means
@@ -80,26 +92,23 @@ class StateSpace:
         )
         return values + rest
 
-    def _filter(
-        self, draws: Bools, start: Floats | None, plan: Schedule, filtered: Floats | None = None
-    ) -> Floats:
+    def _filter(self, draws: Bools, start: Floats | None, filtered: Floats | None = None) -> Floats:
+        solution, plan, nothing = self.solution, self.schedule, np.empty((0, 0, 0))
         with np.errstate(over="ignore"):
             variances = self.errors[..., None] ** 2
-        nothing, out = np.empty((0, 0, 0)), np.empty(draws.sum())
-        parts = *self.solution.stationary, self.design, variances, self.means
+        parts = [*solution.stationary, self.design, variances, self.means]
+        parts += [nothing if start is None else start]
+        if self.sizes is None:
+            parts += [nothing] * 3
+        else:
+            parts += [solution.without_drift(solution.unit_impact), solution.mixing, self.sizes]
+        model = kalman.Matrices._make([*(_of(draws, each) for each in parts), solution.exogenous])
+        emissions = kalman.Emissions(
+            plan.data, plan.own, plan.keep, plan.carry, plan.sum_of, plan.regular, self.presample
+        )
+        out = np.empty(draws.sum())
         kalman.log_likelihood_batch(
-            *(_of(draws, part) for part in parts),
-            nothing if start is None else _of(draws, start),
-            self.presample,
-            self.solution.exogenous,
-            plan.data,
-            plan.own,
-            plan.keep,
-            plan.carry,
-            plan.sum_of,
-            plan.regular,
-            out,
-            nothing if filtered is None else filtered,
+            model, emissions, out, nothing if filtered is None else filtered
         )
         return out
 
@@ -110,7 +119,8 @@ class StateSpace:
 
     def run(self, initial: Floats, innovations: Floats) -> Floats:
         """States (draws x periods x states) from the state before period 0 and the innovations."""
-        return propagate(self.solution.transition, initial, innovations @ self.solution.impact.mT)
+        pushes = pushes_of(self.solution, innovations, self.sizes)
+        return propagate(self.solution.transition, initial, pushes)
 
     def measure(self, states: Floats) -> Floats:
         """The observations that these states imply, before measurement error."""
@@ -133,7 +143,24 @@ class StateSpace:
 
 def _of(draws: Bools, part: Floats) -> Floats:
     """For a kernel. One draw may stand for all."""
-    return np.ascontiguousarray(part if len(part) == 1 or draws.all() else part[draws])
+    return np.ascontiguousarray(part if len(part) <= 1 or draws.all() else part[draws])
+
+
+def impacts_of(solution: Solution, sizes: Floats | None, rows: slice = slice(None)) -> Floats:
+    """Draws x periods x states x shocks, for some `rows` of the draws. Without `sizes`, one period
+    stands for all.
+    """
+    if sizes is None:
+        return solution.impact[rows, None]
+    unit, mixing = (x if len(x) == 1 else x[rows] for x in (solution.unit_impact, solution.mixing))
+    return unit[:, None] * sizes[rows, :, None] @ mixing[:, None]
+
+
+def pushes_of(solution: Solution, innovations: Floats, sizes: Floats | None) -> Floats:
+    """What standard normal innovations add to the state in each period."""
+    if sizes is None:
+        return innovations @ solution.impact.mT
+    return (innovations @ solution.mixing.mT * sizes) @ solution.unit_impact.mT
 
 
 def apply(matrices: Floats, vectors: Floats) -> Floats:

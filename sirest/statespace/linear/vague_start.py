@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from sirest.common.arrays import Floats
-from sirest.statespace.linear.system import StateSpace, apply, propagate
+from sirest.statespace.linear.system import StateSpace, apply, impacts_of, propagate
 
 
 def from_vague_start(
@@ -27,13 +27,13 @@ def from_vague_start(
     means[:, observed] = np.where(seen, variance * first / whole, 0.0)
     variances[:, observed] = np.where(seen, variance * space.errors**2 / whole, variance)
 
-    later = space.means if space.means.shape[1] == 1 else space.means[:, 1:]
+    rest = space.part(slice(1, None))
     if (state := apply(lags, means)).any():
         pushes = np.zeros((draws, len(plan.data) - 1, state.shape[1]))
         pushes[:, 0] = state
-        later = later + propagate(solution.transition, 0 * state, pushes) @ space.design.mT
-    shorter = plan.part(slice(1, None))
-    rest = replace(space, means=later, schedule=shorter, presample=max(space.presample - 1, 0))
-    start = (lags * variances[:, None]) @ lags.mT + solution.impact @ solution.impact.mT
+        moved = propagate(solution.transition, 0 * state, pushes) @ space.design.mT
+        rest = replace(rest, means=rest.means + moved)
+    impact = impacts_of(solution, rest.part(slice(1)).sizes)[:, 0]
+    start = (lags * variances[:, None]) @ lags.mT + impact @ impact.mT
     own = -np.nansum(np.log(2 * np.pi * whole) + first**2 / whole, axis=1) / 2
     return rest.log_likelihood(start) + (0.0 if space.presample else own)
