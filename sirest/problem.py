@@ -275,7 +275,7 @@ class Problem(Specification):
             warnings.warn(message, DataWarning, stacklevel=2)
         name, priors, values = ERROR + variable, dict(self.priors), dict(self.values)
         if isinstance(error, Prior):
-            specs = with_errors(self.model, observations.variables)
+            specs = with_errors(self.model, observations.variables, observations.surges)
             priors |= within_ranges(self.model, specs, {name: error})[0]
         values[name] = 0.0 if isinstance(error, Prior) else error
         return replace(self, observations=observations, priors=priors, values=values).checked()

@@ -10,14 +10,8 @@ from sirest.cli.dynare import dynare_estimation
 from sirest.cli.model_file import load_model
 from sirest.cli.options import (
     Cores,
-    DataFile,
-    Estimation,
-    FirstDate,
-    IncludeFrom,
     Location,
     ModelFile,
-    ModelPeriod,
-    Order,
     Scheduler,
     StudyOrModFile,
     Targets,
@@ -54,22 +48,13 @@ def backtest(
     scheduler: Scheduler = None,
     cores: Cores = None,
     model: ModelFile = None,
-    data_file: DataFile = None,
-    period: ModelPeriod = None,
-    first_date: FirstDate = None,
-    order: Order = None,
-    include_from: IncludeFrom = None,
-    option: Estimation = None,
     **options: Any,
 ) -> None:
     """Forecast from many past periods, and score the forecasts beside rivals'."""
     from sirest.studies import backtest as backtests
 
     options["seed"] = seed
-    dynare = {"data": data_file, "period": period, "first_date": first_date, "order": order}
-    stated, raw = dynare_estimation(
-        study, model, options, **dynare, include_from=include_from, option=option
-    ) or (None, {})
+    stated, raw = dynare_estimation(study, model, options) or (None, {})
     own = stated.model if stated else load_model(model)
     raw = raw if stated else raw_settings(study, options, own)
     with console.progress() as progress:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sirest.cli.options import assignments, dynare_options
+from sirest.cli.options import OF_DYNARE, assignments, dynare_options, surge_options
 from sirest.common.errors import InputError, require_known
 from sirest.common.flags import is_mod
 
@@ -23,7 +23,7 @@ def _setting(name: str, value: str | list[str]) -> object:
 
 
 def dynare_estimation(
-    study: Path | None, model: str | None, options: dict[str, Any], **own: Any
+    study: Path | None, model: str | None, options: dict[str, Any]
 ) -> "tuple[DynareEstimation, dict[str, Any]] | None":
     """With its other settings, if a Dynare file is named and no series is.
 
@@ -35,11 +35,11 @@ def dynare_estimation(
     if is_mod(study) and model:
         raise InputError("name the model once: as the Dynare file, or with --model.")
     file = study if is_mod(study) else model
-    own = dynare_options(file, **own)
+    own = dynare_options(file, **{name: options[name] for name in OF_DYNARE})
     raw = read_toml(study) if is_mod(model) and study else {}
     if not is_mod(file) or (is_mod(model) and not own and ("series" in raw or options["series"])):
         return None
-    given = {name: value for name, value in options.items() if value and name != "seed"}
+    given = {n: x for n, x in options.items() if x and n not in ("seed", "volatility", *OF_DYNARE)}
     if others := [name for name in given if name not in CHANGES]:
         raise InputError(
             f"--{others[0].replace('_', '-')} does not apply to a Dynare file's own data, which "
@@ -49,4 +49,5 @@ def dynare_estimation(
     require_known("option", changes, OPTIONS, "--option")
     changes |= {name: _setting(name, value) for name, value in given.items()}
     changes = {name: raw.pop(name) for name in CHANGES if name in raw} | changes
-    return DynareEstimation.of(str(file), **own, **changes), raw | {"seed": options.get("seed")}
+    raw |= {"seed": options.get("seed")} | surge_options(options["volatility"])
+    return DynareEstimation.of(str(file), **own, **changes), raw

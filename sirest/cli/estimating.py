@@ -12,13 +12,7 @@ from sirest.cli.dynare import dynare_estimation
 from sirest.cli.model_file import load_model
 from sirest.cli.options import (
     Cores,
-    DataFile,
-    Estimation,
-    FirstDate,
-    IncludeFrom,
     ModelFile,
-    ModelPeriod,
-    Order,
     Overwrite,
     StudyOrModFile,
     raw_settings,
@@ -63,12 +57,6 @@ def data(
         Path | None, typer.Option(metavar="FILE", help="Also draw them, in a .png or .pdf file.")
     ] = None,
     model: ModelFile = None,
-    data_file: DataFile = None,
-    period: ModelPeriod = None,
-    first_date: FirstDate = None,
-    order: Order = None,
-    include_from: IncludeFrom = None,
-    option: Estimation = None,
     **options: Any,
 ) -> None:
     """Print the observations as the filter sees them, as CSV."""
@@ -77,10 +65,7 @@ def data(
 
     if figure and figure.suffix.lower() not in (".png", ".pdf"):
         raise InputError(f"--figure {figure}: its name must end in .png or .pdf.")
-    dynare = {"data": data_file, "period": period, "first_date": first_date, "order": order}
-    if problem := _of_dynare(
-        study, model, options, **dynare, include_from=include_from, option=option
-    ):
+    if problem := _of_dynare(study, model, options):
         observations, chosen, title = problem.observations, problem.model, problem.title
     else:
         own = load_model(model)
@@ -121,12 +106,6 @@ def estimate(
     ] = None,
     cores: Cores = None,
     model: ModelFile = None,
-    data_file: DataFile = None,
-    period: ModelPeriod = None,
-    first_date: FirstDate = None,
-    order: Order = None,
-    include_from: IncludeFrom = None,
-    option: Estimation = None,
     **options: Any,
 ) -> None:
     """Estimate the model, and write tables, figures and a report."""
@@ -135,11 +114,8 @@ def estimate(
     from sirest.problem import build
     from sirest.runs.folder import fresh_folder
 
-    dynare = {"data": data_file, "period": period, "first_date": first_date, "order": order}
     options["seed"] = seed
-    if problem := _of_dynare(
-        study, model, options, **dynare, include_from=include_from, option=option
-    ):
+    if problem := _of_dynare(study, model, options):
         own: Model | None = problem.model
     else:
         own = load_model(model)

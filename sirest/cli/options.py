@@ -31,6 +31,7 @@ REPEATED = {
     "region": "The country or state to take from the files; deaths=NAME for one of them.",
     "series": "NAME=FILE, for any series or variable of the model. May be repeated.",
     "date": "NAME=DAY, for any path of the model that follows from a day. May be repeated.",
+    "volatility": "The day on which a linear model's shocks surge; and shocks=NAME,... for some.",
 }
 # A bare value applies to every file, and `hours=VALUE` to one.
 READING = {
@@ -72,16 +73,9 @@ ModelFile = Annotated[
     ),
 ]
 DYNARE = "Dynare files"
-DataFile = Annotated[
-    Path | None, typer.Option("--data", help="In place of its datafile.", rich_help_panel=DYNARE)
-]
 ModelPeriod = Annotated[
     str | None,
     typer.Option(help="day, week, month, quarter (the default) or year.", rich_help_panel=DYNARE),
-]
-FirstDate = Annotated[
-    str | None,
-    typer.Option(help="That of undated data's first row, as in 1947Q3.", rich_help_panel=DYNARE),
 ]
 Order = Annotated[
     int | None,
@@ -91,15 +85,26 @@ IncludeFrom = Annotated[
     list[Path] | None,
     typer.Option(help="A further folder that @#include may read.", rich_help_panel=DYNARE),
 ]
-Estimation = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--option",
-        metavar="NAME=VALUE",
-        help="first_obs, nobs, presample, prefilter or lik_init, in place of the file's.",
-        rich_help_panel=DYNARE,
-    ),
-]
+OF_DYNARE = {
+    "data": Annotated[
+        Path | None, typer.Option(help="In place of its datafile.", rich_help_panel=DYNARE)
+    ],
+    "period": ModelPeriod,
+    "first_date": Annotated[
+        str | None,
+        typer.Option(help="Of undated data's first row, as in 1947Q3.", rich_help_panel=DYNARE),
+    ],
+    "order": Order,
+    "include_from": IncludeFrom,
+    "option": Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUE",
+            help="first_obs, nobs, presample, prefilter or lik_init, in place of the file's.",
+            rich_help_panel=DYNARE,
+        ),
+    ],
+}
 Targets = Annotated[
     list[str] | None,
     typer.Option("--target", metavar="SERIES=NAME", help="What the hub calls a series."),
@@ -120,6 +125,7 @@ def with_data_options(command: Callable[..., None]) -> Callable[..., None]:
     """Declare the options above on a command that takes them as `**options`."""
     signature = inspect.signature(command)
     own = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
+    annotations: dict[str, Any] = dict(OF_DYNARE)
     for group, kind, panel in (
         (DATA, str | None, "Data"),
         (REPEATED, list[str] | None, "Data"),
@@ -127,12 +133,11 @@ def with_data_options(command: Callable[..., None]) -> Callable[..., None]:
     ):
         for name, text in group.items():
             option = typer.Option(help=text, rich_help_panel=panel, metavar="")
-            annotation = Annotated[kind, option]  # type: ignore[valid-type]
-            own.append(
-                inspect.Parameter(
-                    name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
-                )
-            )
+            annotations[name] = Annotated[kind, option]
+    own += [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for name, annotation in annotations.items()
+    ]
     command.__signature__ = signature.replace(parameters=own)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in own}
     return command
@@ -174,6 +179,15 @@ def assignments(
             raise InputError(f'{option} "{text}": expected NAME=VALUE, once for each name.')
         pairs[name] = value
     return pairs
+
+
+def surge_options(texts: list[str] | None) -> dict[str, Any]:
+    """The settings that `--volatility` stands for."""
+    keyed = [text if "=" in text else f"start={text}" for text in texts or ()]
+    return {
+        f"volatility.{key}": listed([value]) if key == "shocks" else value
+        for key, value in assignments(keyed, "--volatility").items()
+    }
 
 
 def _files_meant(
@@ -218,7 +232,8 @@ def raw_settings(
     from sirest.config.presets import PRESETS
     from sirest.config.settings import overlay, read_settings, series_names
 
-    plain = {name: value for name, value in options.items() if name not in {*READING, *REPEATED}}
+    plain = {n: x for n, x in options.items() if n not in {*READING, *REPEATED, *OF_DYNARE}}
+    plain |= surge_options(options.get("volatility"))
     require_known("preset", filter(None, [plain.get("preset")]), PRESETS)
     if plain.get("population") is not None:
         digits = plain["population"].replace("_", "")

@@ -24,6 +24,10 @@ class NotYetPublished(InputError):
     """A series has no value that was known on a backtest's day."""
 
 
+class AfterSample(InputError):
+    """A setting concerns only periods that the sample does not reach."""
+
+
 class SolveError(SirestError):
     """The model has no solution at these values, or none was found."""
 

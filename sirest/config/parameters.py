@@ -13,6 +13,7 @@ from sirest.common.errors import InputError, require_known
 from sirest.config.presets import OWN
 from sirest.config.settings import PriorSettings, SeriesSource
 from sirest.config.study import Study
+from sirest.config.volatility import in_words, surge_of
 from sirest.data.observations import Observations
 from sirest.inference.specification import with_errors
 from sirest.modelling.model import Model
@@ -20,6 +21,7 @@ from sirest.modelling.paths import LogisticShare
 from sirest.modelling.prior import Prior
 from sirest.modelling.series import Given, Observed
 from sirest.modelling.vocabulary import ERROR, Parameter, check_values
+from sirest.modelling.volatility import usual_priors
 from sirest.reading.files import Files
 from sirest.solve.linear import reference
 from sirest.solve.steady import steady_state
@@ -57,7 +59,8 @@ def within_ranges(
 def possible_specs(study: Study) -> dict[str, Parameter]:
     """Every parameter that the settings could name, whichever series turn out to be there."""
     variables = [each.variable for each in study.model.observes.values()] + [*study.settings.series]
-    return with_errors(study.model, [name for name in variables if name in study.model.variables])
+    variables = [name for name in variables if name in study.model.variables]
+    return with_errors(study.model, variables, study.settings.volatility is not None)
 
 
 def with_relative_error(
@@ -162,7 +165,8 @@ def prepared(study: Study, files: Files | None = None) -> Prepared:
     """Parameters that no series informs keep their defaults, and such shocks are off."""
     settings, model = study.settings, study.model
     observations, defined = study.observed(files)
-    specs, errors = with_errors(model, observations.variables), _stated_errors(study, observations)
+    surges, errors = settings.volatility is not None, _stated_errors(study, observations)
+    specs = with_errors(model, observations.variables, surges)
     for table in ("calibration", "fixed"):
         check_values(specs, getattr(settings, table), study.place(table))
     sizes = {name: error for name, error in errors.items() if isinstance(error, float)}
@@ -177,6 +181,7 @@ def prepared(study: Study, files: Files | None = None) -> Prepared:
     own: dict[str, Prior | None] = dict(model.priors)
     for variable, name in observations.declared.items():
         own |= model.observes[name].priors if variable in observations.variables else {}
+    own |= usual_priors() if surges else {}
     usual = {n: prior for n, prior in own.items() if prior and n not in {**uninformed, **sizes}}
     allowed = [name for name in values if name not in defined]
     require_known("parameter", [*usual, *stated], allowed, study.place("priors"))
@@ -186,4 +191,9 @@ def prepared(study: Study, files: Files | None = None) -> Prepared:
         note = "no series informs these, so they are fixed, and no band covers them: "
         observations = replace(observations, notes=(*observations.notes, note + ", ".join(held)))
     priors, notes = within_ranges(model, specs, _priors(study, stated, usual))
-    return Prepared(replace(observations, notes=(*observations.notes, *notes)), priors, values)
+    active = [x for x in model.shocks if f"sigma_{x}" in priors or values.get(f"sigma_{x}")]
+    volatility = surge_of(study, observations.calendar, active)
+    notes = [*observations.notes, *notes, *in_words(volatility, observations.calendar)]
+    return Prepared(
+        replace(observations, notes=tuple(notes), volatility=volatility), priors, values
+    )

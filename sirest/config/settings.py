@@ -4,6 +4,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import date
 from math import inf
 from numbers import Real
 from os import PathLike
@@ -123,6 +124,24 @@ class SeriesSource(SeriesSettings):
         return value if value is None else float(value)
 
 
+class VolatilitySettings(Strict):
+    """The `[volatility]` table: a surge from the period `start`, in these `shocks` or in all."""
+
+    start: str
+    shocks: list[str] | None = Field(default=None, min_length=1)
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _as_text(cls, value: Any) -> Any:
+        """A day, a period such as 2020Q1, or the number of an undated one."""
+        return str(value)[:10] if isinstance(value, date) else str(value)
+
+    @field_validator("shocks", mode="before")
+    @classmethod
+    def _as_list(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else [*value] if type(value) is tuple else value
+
+
 class Settings(Strict):
     title: str | None = None
     preset: Literal[*PRESETS, OWN] | None = None  # type: ignore[valid-type]
@@ -133,6 +152,7 @@ class Settings(Strict):
     fixed: dict[str, float] = Field(default_factory=dict)
     priors: dict[str, PriorSettings] = Field(default_factory=dict)
     measurement_error: dict[str, NonNegativeFloat | None] = Field(default_factory=dict)
+    volatility: VolatilitySettings | None = None
     sampler: SamplerSettings = SamplerSettings()
 
 
@@ -159,17 +179,18 @@ def series_names(model: Model | None) -> list[str]:
     ]
     names = list(dict.fromkeys(name for each in models for name in each.series))
     names += [name for name in _dated(model) if name not in DATA_KEYS]
-    if isinstance(model, Model) and (
-        taken := [n for n in names if n in {*SHORT, *Settings.model_fields, "model"}]
-    ):
+    reserved = {*SHORT, *Settings.model_fields, "model"} - {"volatility"}
+    if isinstance(model, Model) and (taken := [n for n in names if n in reserved]):
         raise InputError(
             f"model {model.name}: a series cannot be called {taken[0]}, as a setting is."
         )
     return names
 
 
-def _path_of(option: str) -> list[str]:
+def _path_of(option: str, value: object) -> list[str]:
     """Where an option stands in the settings. One that is no setting names a series."""
+    if option == "volatility" and not (isinstance(value, dict) and "file" not in value):
+        return ["data", option]  # a model may have a series of that name
     if option in SHORT or option.partition(".")[0] in Settings.model_fields:
         return SHORT.get(option, option).split(".")
     return ["data", *re.sub("_column$", ".column", option).split(".")]
@@ -228,7 +249,7 @@ def overlay(
     layer: dict[str, Any] = {}
     for key, value in options.items():
         if value is not None:
-            for part in reversed(_path_of(key)):
+            for part in reversed(_path_of(key, value)):
                 value = {part: value}
             layer = _merged(layer, value, ())
     for source in source_tables(layer):
@@ -279,6 +300,8 @@ def _require_series(raw: Mapping[str, Any], where: str, model: Model | None) -> 
         # An option that is neither a setting nor a series has landed here, too.
         meant = [*allowed, "seed", *Settings.model_fields] if table == "data" else allowed
         for key in (key for key in raw[table] if key not in allowed):
+            if key == "volatility":
+                raise InputError('volatility is a table of its own, as in {"start": "2020-03-21"}.')
             choices = allowed if where or key in meant else meant
             raise unknown("key", key, choices, f"{where} [{table}]".lstrip())
 

@@ -18,7 +18,7 @@ class JointPrior:
 
     def __init__(self, priors: Mapping[str, Prior]) -> None:
         self.priors = dict(priors)
-        self.low, self.high = np.array([prior.support for prior in priors.values()]).T
+        self.low, self.high = np.reshape([prior.support for prior in priors.values()], (-1, 2)).T
         self._bounded = np.isfinite(self.low) & np.isfinite(self.high)
         self._one_sided = np.isfinite(self.low) ^ np.isfinite(self.high)
         self._edge = np.where(np.isfinite(self.low), self.low, self.high)[self._one_sided]
@@ -42,7 +42,8 @@ class JointPrior:
         return np.where(self.contains(x), total, -np.inf)
 
     def sample(self, rng: np.random.Generator, draws: int) -> Floats:
-        x = np.column_stack([prior.sample(rng, draws) for prior in self.priors.values()])
+        columns = [prior.sample(rng, draws) for prior in self.priors.values()]
+        x = np.column_stack(columns) if columns else np.empty((draws, 0))
         # A prior piled up at a bound can round onto it.
         return np.clip(x, np.nextafter(self.low, np.inf), np.nextafter(self.high, -np.inf))
 

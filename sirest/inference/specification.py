@@ -8,11 +8,12 @@ from typing import Any, Self
 import numpy as np
 
 from sirest.common.arrays import Bools, Floats
-from sirest.common.errors import InputError, require_known
+from sirest.common.errors import require_known
 from sirest.data.observations import Observations
 from sirest.inference.priors import JointPrior
 from sirest.inference.settings import SamplerSettings
 from sirest.kernels.threads import using_cores
+from sirest.modelling import volatility
 from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior
 from sirest.modelling.vocabulary import ERROR, NON_NEGATIVE, Parameter, check_values
@@ -23,9 +24,12 @@ from sirest.statespace.engine import Engine
 CANDIDATES = 400  # draws from the prior, among which some must have a likelihood
 
 
-def with_errors(model: Model, variables: Iterable[str]) -> dict[str, Parameter]:
-    """The model's free parameters, and a measurement error for each observed variable."""
+def with_errors(model: Model, variables: Iterable[str], surges: bool) -> dict[str, Parameter]:
+    """The model's free parameters, those of a surge in volatility if there is one, and a
+    measurement error for each observed variable.
+    """
     specs = {name: model.parameters[name] for name in model.defaults}
+    specs |= volatility.PARAMETERS if surges else {}
     for name in variables:
         require_known("variable", [name], model.variables)
         label = f"{model.variables[name].label}, error s.d."
@@ -48,8 +52,6 @@ class Specification:
     def checked(self) -> Self:
         """This problem, once it is known to have a steady state and a likelihood."""
         check_values(self.specs, self.values)
-        if not self.priors:
-            raise InputError("every parameter is fixed, so there is nothing to estimate.")
         candidates = self.prior.sample(np.random.default_rng(0), CANDIDATES)
         self.engine.require_likelihood(candidates[self._possible(candidates)])
         return self
@@ -66,7 +68,7 @@ class Specification:
     @cached_property
     def specs(self) -> dict[str, Parameter]:
         """Each parameter's declaration, those of the measurement errors included."""
-        return with_errors(self.model, self.observations.variables)
+        return with_errors(self.model, self.observations.variables, self.observations.surges)
 
     @cached_property
     def engine(self) -> Engine:

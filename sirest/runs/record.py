@@ -29,6 +29,7 @@ from sirest.inference.specification import Specification
 from sirest.modelling.model import Model
 from sirest.modelling.paths import Clock, LogisticShare, Tabulated
 from sirest.modelling.prior import Prior
+from sirest.modelling.volatility import Volatility
 from sirest.runs import migration, netcdf
 from sirest.runs.folder import CHECKPOINT, RECORD, settle
 from sirest.runs.migration import FORMAT_VERSION
@@ -90,6 +91,7 @@ def describe(problem: Specification) -> dict[str, Any]:
         "presample": observations.presample,
         "initial_variance": observations.initial_variance,
         "cold_start": observations.cold_start,
+        "volatility": observations.volatility and observations.volatility.record(),
         "equations": None if model is BUILT_IN.get(model.name) else signature(model),
     }
     return {
@@ -302,6 +304,7 @@ def _observations(folder: Path, record: dict[str, Any], model: Model) -> Observa
         presample=saved.get("presample", 0),
         initial_variance=saved.get("initial_variance"),
         cold_start=saved.get("cold_start", False),
+        volatility=Volatility.from_record(saved["volatility"]) if "volatility" in saved else None,
     )
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from sirest.analysis import hub
 from sirest.analysis.horizons import HORIZONS
 from sirest.analysis.scores import AUTOREGRESSION, MODEL, OURS, WALK, predictions
-from sirest.common.errors import DataWarning, InputError, SirestError, require_known
+from sirest.common.errors import AfterSample, DataWarning, InputError, SirestError, require_known
 from sirest.config.dynare import DynareEstimation
 from sirest.config.parameters import prepared
 from sirest.config.presets import OWN
@@ -23,6 +23,7 @@ from sirest.config.study import Study
 from sirest.data.observations import Observations
 from sirest.data.sources import Entry
 from sirest.estimation import sampled
+from sirest.modelling import volatility
 from sirest.modelling.model import Model
 from sirest.problem import Problem, build
 from sirest.reading.files import Files
@@ -55,6 +56,16 @@ def forecast_from(problem: Problem, origin: str) -> Result:
         "seconds": round(time.perf_counter() - started, 1),
         "forecasts": table.astype({"reference_date": str, "target_end_date": str}).to_dict("list"),
     }
+
+
+def _calm(raw: Mapping[str, Any]) -> dict[str, Any]:
+    """Without the surge in volatility, of which nobody knew before its start."""
+    tables = {
+        key: {name: x for name, x in raw[key].items() if name not in volatility.PARAMETERS}
+        for key in ("priors", "fixed")
+        if key in raw
+    }
+    return {key: value for key, value in raw.items() if key != "volatility"} | tables
 
 
 @dataclass(frozen=True)
@@ -95,8 +106,11 @@ class _Data:
         ]
 
     def held(self) -> list[str]:
-        """A note of each curve that a forecast from the whole sample would follow."""
-        return [
+        """A note of each curve that a forecast from the whole sample would follow, and of any
+        change in volatility.
+        """
+        known = "volatility: forecasts know of it from its first period on, which may flatter them."
+        return [known] * bool(self.whole.volatility) + [
             f"{name}: each forecast holds it at its value at the origin, since the day on which it "
             f"reached half of {path.curve.of} was known only later. sirest forecast lets it go on."
             for name, path in self.whole.given.items()
@@ -146,7 +160,10 @@ class _Data:
     def problem(self, origin: pd.Timestamp, vintage: pd.DataFrame | None) -> Problem | SirestError:
         raw, study = self.settings(origin, vintage), self.study
         try:
-            problem = build(raw, study.where, study.model, self.files.as_of(origin))
+            try:
+                problem = build(raw, study.where, study.model, self.files.as_of(origin))
+            except AfterSample:
+                problem = build(_calm(raw), study.where, study.model, self.files.as_of(origin))
         except SirestError as error:
             return error
         if self.dynare:
