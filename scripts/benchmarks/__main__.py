@@ -22,6 +22,7 @@ PARTS = {
     "modes": estimation.modes,
     "update": estimation.update,
     "smets-wouters": large.smets_wouters,
+    "surge": large.surge,
     "sixty-parameters": large.sixty_parameters,
     "many-series": processes.many_series,
     "command": processes.command,

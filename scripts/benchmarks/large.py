@@ -22,6 +22,7 @@ from sirest.inference.diagnostics import diagnose
 from sirest.kernels.threads import using_cores
 
 SAMPLE = {"first_obs": 71, "presample": 0, "lik_init": 1}  # 1965Q1 to 2004Q4
+SMETS_WOUTERS = "Smets_Wouters_2007/Smets_Wouters_2007_45.mod"
 CHAINS, STEPS, THIN = 16, 20_000, 10
 TIMING = """
 estimation(datafile=usmodel_data, mode_file=usmodel_mode, mode_compute=0, mh_replic=0,
@@ -37,7 +38,7 @@ printf('RESULT microseconds per evaluation %.0f\\n', toc / 200 * 1e6);
 """
 
 
-def constant_filter(problem, point):
+def peer_filter(problem, point):
     """statsmodels on the same states, already solved at this point."""
     space = problem.engine.space(dict(zip(problem.parameters, point, strict=True)), 1)
     (states, shocks), data = space.solution.impact.shape[1:], space.data[0]
@@ -45,6 +46,9 @@ def constant_filter(problem, point):
     peer.bind(np.ascontiguousarray(data))
     peer["design"], peer["transition"] = space.design[0], space.solution.transition[0]
     peer["selection"], peer["state_cov"] = space.solution.impact[0], np.eye(shocks)
+    if space.sizes is not None:  # its period t holds the shocks of t + 1
+        peer["selection"], variances = space.solution.unit_impact[0], space.sizes[0] ** 2
+        peer["state_cov"] = np.eye(shocks)[..., None] * np.roll(variances, -1, axis=0).T
     peer.initialize_known(np.zeros(states), space.covariance[0])
     return peer
 
@@ -115,10 +119,10 @@ def python_peers(problem, file, point):
 def smets_wouters():
     if not (folder := os.environ.get("SIREST_DYNARE_FILES")):
         return show("Set SIREST_DYNARE_FILES to a copy of JohannesPfeifer/DSGE_mod", "")
-    file = Path(folder, "Smets_Wouters_2007/Smets_Wouters_2007_45.mod")
+    file = Path(folder, SMETS_WOUTERS)
     problem = sirest.Problem.from_dynare(file, **SAMPLE)
     point = np.array([prior.quantile(0.5) for prior in problem.priors.values()])
-    peer = constant_filter(problem, point)
+    peer = peer_filter(problem, point)
     agree("statsmodels", peer.loglike(), problem.log_likelihood(point))
 
     with threadpool_limits(1), using_cores(1):
@@ -126,7 +130,7 @@ def smets_wouters():
         fit, elapsed = timed(problem, cores=1)
         unit = (before + seconds(peer.loglike, 1000)) / 2
         draws = fit.draws.sample(8192, random_state=0).to_numpy()
-        timing = beside(constant_filter(problem, draws[0]), problem, draws[:1024])
+        timing = beside(peer_filter(problem, draws[0]), problem, draws[:1024])
         others = {name: seconds(call, 20) for name, call in python_peers(problem, file, draws[0])}
         length = random_walk_draws_per_effective(problem, draws)
     ess, calls = worst_ess(fit.posterior.diagnostics), fit.posterior.likelihood_calls
@@ -148,6 +152,30 @@ def smets_wouters():
         return show("Dynare on Octave", "not available")
     show("Dynare on Octave, solve and filter", f"{microseconds:,.0f} µs")
     return show("  for the same effective sample", f"{microseconds * length * ess / 6e7:,.0f} min")
+
+
+@threadpool_limits.wrap(1)
+@using_cores(1)
+def surge():
+    """It starts in 1979Q4, so that the variances change in nearly two thirds of the sample."""
+    if not (folder := os.environ.get("SIREST_DYNARE_FILES")):
+        return show("Set SIREST_DYNARE_FILES to a copy of JohannesPfeifer/DSGE_mod", "")
+    file, rng = Path(folder, SMETS_WOUTERS), np.random.default_rng(0)
+    for label, volatility in (("constant variances", None), ("a surge", {"start": "1979Q4"})):
+        problem = sirest.Problem.from_dynare(
+            file, first_date="1947Q3", volatility=volatility, **SAMPLE
+        )
+        levels = rng.uniform(0.3, 0.7, (len(problem.priors), 1024))
+        draws = np.column_stack(
+            [prior.quantile(x) for prior, x in zip(problem.priors.values(), levels, strict=True)]
+        )
+        peer = peer_filter(problem, draws[0])
+        agree("statsmodels", peer.loglike(), problem.log_likelihood(draws[0]))
+        timing = beside(peer, problem, draws, repeats=20)
+        show(f"with {label}: statsmodels, filter alone", f"{timing.theirs * 1e6:,.0f} µs")
+        show("  sirest, solve and filter, batched", f"{timing.ours * 1e6:.0f} µs")
+        show("  times faster (median; 5% to 95% of repeats)", timing.ratio_with_spread())
+    return None
 
 
 def sixty_parameters():

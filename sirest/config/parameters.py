@@ -181,7 +181,6 @@ def prepared(study: Study, files: Files | None = None) -> Prepared:
     own: dict[str, Prior | None] = dict(model.priors)
     for variable, name in observations.declared.items():
         own |= model.observes[name].priors if variable in observations.variables else {}
-    own |= usual_priors() if surges else {}
     usual = {n: prior for n, prior in own.items() if prior and n not in {**uninformed, **sizes}}
     allowed = [name for name in values if name not in defined]
     require_known("parameter", [*usual, *stated], allowed, study.place("priors"))
@@ -190,7 +189,10 @@ def prepared(study: Study, files: Files | None = None) -> Prepared:
     if held := [f"{n} = {values[n]:g}" for n in dropped if uninformed[n] and n in values]:
         note = "no series informs these, so they are fixed, and no band covers them: "
         observations = replace(observations, notes=(*observations.notes, note + ", ".join(held)))
-    priors, notes = within_ranges(model, specs, _priors(study, stated, usual))
+    priors = _priors(study, stated, usual)
+    if surges:
+        priors |= _priors(study, {}, {n: x for n, x in usual_priors().items() if n not in priors})
+    priors, notes = within_ranges(model, specs, priors)
     active = [x for x in model.shocks if f"sigma_{x}" in priors or values.get(f"sigma_{x}")]
     volatility = surge_of(study, observations.calendar, active)
     notes = [*observations.notes, *notes, *in_words(volatility, observations.calendar)]

@@ -1,5 +1,7 @@
 """The augmented filter and the constant gain give the likelihood that statsmodels does."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.linalg import solve_discrete_lyapunov
@@ -28,6 +30,10 @@ def statsmodels(space, start=None):
         peer["design"], peer["transition"], peer["selection"] = space.design[draw], T, R
         peer["state_cov"], peer["obs_cov"] = np.eye(R.shape[1]), np.diag(space.errors[draw] ** 2)
         P = solve_discrete_lyapunov(T, R @ R.T) if start is None else start[draw]
+        if space.sizes is not None:
+            variances = np.eye(R.shape[1])[..., None] * space.sizes[draw].T ** 2
+            peer["state_cov"] = np.roll(variances, -1, axis=2)
+            P = T @ P @ T.T + R @ variances[..., 0] @ R.T
         peer.initialize_known(np.zeros(len(T)), P)
         yield peer.loglikeobs()[space.presample :].sum()
 
@@ -76,3 +82,17 @@ def test_a_gain_that_stands_still_for_a_while_has_not_settled():
     for errors in (0.0, 0.1):
         space = space_of(transition, impact, design, data, errors)
         assert space.log_likelihood() == pytest.approx(list(statsmodels(space)), rel=1e-10)
+
+
+@pytest.mark.parametrize(("late", "presample"), [(0, 0), (9, 3)])
+def test_the_augmented_filter_with_sizes_by_period(late, presample):
+    rng = np.random.default_rng(late)
+    data = rng.standard_normal((50, SERIES))
+    data[:late, 1] = np.nan
+    space = space_of(*random_system(rng, SERIES, 0.1), data, presample=presample)
+    space = replace(space, sizes=np.exp(rng.standard_normal((DRAWS, 50, SERIES))))
+    exact = np.array([*statsmodels(space)])
+    quick = space._augmented(np.ones(DRAWS, bool), None)
+    assert space._reveals_innovations and np.isfinite(quick).sum() > DRAWS / 2
+    assert quick[np.isfinite(quick)] == pytest.approx(exact[np.isfinite(quick)], abs=1e-7)
+    assert space._filter(np.ones(DRAWS, bool), None) == pytest.approx(exact, abs=1e-7)

@@ -13,6 +13,9 @@ With S = Σ (G Jᵗ)' G Jᵗ and s = Σ (G Jᵗ)' e_t, the log likelihood of n p
 
 No covariance is carried through time, and S takes log n matrix products. A constant gain is no
 substitute: the ordinary filter's never settles if a stationary variable's growth is observed.
+
+If the innovations have standard deviations D that change by period, each period's e and G Jᵗ are
+divided by its D, and Σ log det D² is added. S is then summed period by period.
 """
 
 import math
@@ -121,7 +124,42 @@ def _gramian(J: Matrix, G: Matrix, periods: int) -> Matrix:
 
 
 @helper
-def _sums(step: Matrix, first: Matrix, y: Matrix) -> tuple[Lanes, Matrix]:
+def _weighted_gramian(J: Matrix, G: Matrix, weights: Matrix) -> Matrix:
+    """S, for the `weights` D⁻¹ of the periods from the second on."""
+    (series, n), total = G.shape, zeros(len(J), len(J))
+    now, following, weighted = zeros(series, n), zeros(series, n), zeros(n, series)
+    assign(now, G)
+    for t in range(1, len(weights)):
+        for i in range(n):
+            for s in range(series):
+                weighted[i, s] = weights[t, s] * now[s, i]
+            for j in range(i + 1):
+                entry = total[i, j]
+                for s in range(series):
+                    entry += weighted[i, s] * weighted[j, s]
+                total[i, j] = entry
+        multiply(following, now, J)
+        now, following = following, now
+    for i in range(n):
+        for j in range(i):
+            total[j, i] = total[i, j]
+    return total
+
+
+@helper
+def _log_weight(weights: Matrix) -> Lanes:
+    """Σ log det D⁻¹, from the second period on."""
+    total = fill(0.0)
+    for t in range(1, len(weights)):
+        product = fill(1.0)
+        for s in range(weights.shape[1]):
+            product *= weights[t, s]
+        total += logarithm(product)
+    return total
+
+
+@helper
+def _sums(step: Matrix, first: Matrix, y: Matrix, weights: Matrix) -> tuple[Lanes, Matrix]:
     """Σ e'e by a pass forward from the `first` u, and s, as a row, by a pass backward."""
     states, (periods, series) = len(step), y.shape
     hidden, forward, squares = states - series, transposed(step), fill(0.0)
@@ -134,8 +172,9 @@ def _sums(step: Matrix, first: Matrix, y: Matrix) -> tuple[Lanes, Matrix]:
             now[0, hidden + s], now[0, states + s] = y[t - 1, s], y[t, s]
         multiply(following, now, forward)
         for s in range(series):
-            errors[t, s] = following[0, hidden + s]
-            squares += errors[t, s] * errors[t, s]
+            error = following[0, hidden + s]
+            errors[t, s] = error * weights[t, s] * weights[t, s] if len(weights) else error
+            squares += errors[t, s] * error
     score, backward = zeros(1, hidden), step[:, :hidden]
     for t in range(periods - 1, 0, -1):
         for j in range(states):
@@ -150,6 +189,7 @@ def log_likelihood_batch(
     impacts: Floats,
     loadings: Floats,
     means: Floats,
+    inverse_sizes: Floats,
     filtered: Floats,
     data: Floats,
     order: Ints,
@@ -159,7 +199,8 @@ def log_likelihood_batch(
     needs the ordinary filter.
 
     The arrays are as in `kalman`, and `filtered` is of the first period. `order` lists the states,
-    with those that the data fix at its end.
+    with those that the data fix at its end. Unless it is empty, `inverse_sizes` has D⁻¹ by draw and
+    period.
     """
     (draws, states, _), (periods, series) = transitions.shape, data.shape
     hidden = states - series
@@ -177,10 +218,12 @@ def log_likelihood_batch(
         step, log_scale = _recursion(
             gather(transitions, first), gather(impacts, first), Z, basis, order
         )
-        squares, score = _sums(step, u, y)
+        weights = gather(inverse_sizes, first)
+        squares, score = _sums(step, u, y, weights)
 
         table = zeros(hidden, hidden + 1)  # [I + C S, C s]
-        S = _gramian(step[:hidden, :hidden], step[hidden:, :hidden], periods - 1)
+        J, G = step[:hidden, :hidden], step[hidden:, :hidden]
+        S = _weighted_gramian(J, G, weights) if len(weights) else _gramian(J, G, periods - 1)
         multiply(table[:, :hidden], C, S)
         multiply(table[:, hidden:], C, transposed(score))
         size = squares + norm(table) + norm(basis) * norm(basis)
@@ -188,7 +231,7 @@ def log_likelihood_batch(
             table[i, i] += 1.0
         eliminate(table)
         total = (periods - 1) * (series * LOG_TWO_PI + 2.0 * log_scale) + squares
-        total += _log_determinant(table)
+        total += _log_determinant(table) - 2.0 * _log_weight(weights)
         for i in range(hidden):
             total += score[0, i] * table[i, hidden]
         for index in range(min(WIDTH, draws - first)):

@@ -63,7 +63,8 @@ class StateSpace:
 
     @cached_property
     def _active_shocks(self) -> Bools:
-        return np.asarray(self.solution.impact.any(axis=(0, 1)))
+        sizes = self.solution.impact if self.sizes is None else self.sizes
+        return np.asarray(sizes.any(axis=(0, 1)))
 
     @property
     def _reveals_innovations(self) -> bool:
@@ -72,21 +73,26 @@ class StateSpace:
         is_long = len(plan.data) > 2 * max(plan.regular, self.presample) + 8
         is_large = states >= max(series, AUGMENTED_STATES)
         is_square = is_large and not self.errors.any() and self._active_shocks.sum() == series
-        return bool(is_long and is_square and self.sizes is None)
+        is_mixed = self.sizes is not None and np.tril(self.solution.mixing, -1).any()
+        return bool(is_long and is_square and not is_mixed)
 
     def _augmented(self, draws: Bools, start: Floats | None) -> Floats:
         """The ordinary filter runs past the presample and any missing values, and hands over."""
         head, states = max(self.schedule.regular + 1, self.presample), self.design.shape[2]
         filtered = np.empty((draws.sum(), states + 1, states))
         values = self.part(slice(head))._filter(draws, start, filtered)
-        transition, impact = self.solution.stationary
-        means = self.means if self.means.shape[1] == 1 else self.means[:, head - 1 :]
-        parts = transition, impact[..., self._active_shocks], self.design, means
+        (transition, impact), active = self.solution.stationary, self._active_shocks
+        tail, weights = self.part(slice(head - 1, None)), np.empty((0, 0, 0))
+        if tail.sizes is not None:
+            impact = self.solution.without_drift(self.solution.unit_impact)
+            with np.errstate(divide="ignore"):
+                weights = 1 / (tail.sizes if active.all() else tail.sizes[..., active])
+        parts = transition, impact[..., active], self.design, tail.means, weights
         pivots = qr(np.nan_to_num(self.design[draws.argmax()]), mode="r", pivoting=True)[1]
         augmented.log_likelihood_batch(
             *(_of(draws, part) for part in parts),
             filtered,
-            self.schedule.data[head - 1 :],
+            tail.schedule.data,
             pivots[::-1].astype(np.intp),
             rest := np.empty(len(values)),
         )
