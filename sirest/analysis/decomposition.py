@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from sirest.analysis.sample import Sample, bands, mean_and_band, tidy
-from sirest.analysis.units import display_scale, seen_as_shown
+from sirest.analysis.units import display_scale, reported_levels, seen_as_shown, shown
 from sirest.common.arrays import Floats, Ints
 from sirest.common.errors import InputError, require_known
 from sirest.modelling.model import Model
 
 # True takes the model's own groups.
 Groups: TypeAlias = Mapping[str, Sequence[str]] | bool
+LEVEL = "level_"  # begins the columns of levels
 
 
 def members_of(sources: list[str], groups: Groups, model: Model) -> dict[str, list[str]]:
@@ -60,7 +61,7 @@ class Contributions:
         smoothed, first = None, 0
         if sample.engine.exact and not sample.smoothed_only:
             # The smoothed history is then the mean of all, without the noise of drawing one.
-            smoothed = batch.contributions_in_pieces(batch.smoothed(), variables)[1]
+            smoothed = batch.contributions_in_pieces(sample.expected, variables)[1]
         for piece in drawn:
             piece *= scale
             central = next(smoothed) * scale if smoothed else piece
@@ -139,12 +140,37 @@ def decomposition(sample: Sample, variables: Sequence[str], groups: Groups = Fal
     return pd.concat(tables, ignore_index=True)
 
 
-def smoothed_paths(sample: Sample) -> pd.DataFrame:
-    """Every variable by period; the bands cover parameters and states."""
-    variables = list(sample.model.variables)
-    parts = [bands(sample.paths([name])[..., 0]) for name in variables]
+def _paths(sample: Sample, states: Floats) -> pd.DataFrame:
+    """Every variable by period, as it is shown and then in levels."""
+    variables, parts = list(sample.model.variables), []
+    for name in variables:
+        path = shown(sample.batch, states, [name])[..., 0]
+        parts.append(bands(path) | level_bands(sample, name, path))
     columns = {name: np.column_stack([part[name] for part in parts]) for name in parts[0]}
-    return sample.with_units(tidy({**sample.by_date, "variable": variables}, columns))
+    return with_units_before(sample, tidy({**sample.by_date, "variable": variables}, columns))
+
+
+def level_bands(sample: Sample, variable: str, paths: Floats) -> dict[str, Floats]:
+    """Of paths as they are shown: (futures x) draws x periods. Each has its draw's steady state."""
+    found = reported_levels(sample.batch, variable, paths).reshape(-1, paths.shape[-1])
+    return {LEVEL + name: band for name, band in bands(found).items()}
+
+
+def with_units_before(sample: Sample, table: pd.DataFrame) -> pd.DataFrame:
+    """Units follow the bands that they are of, and so come before any mean and the levels."""
+    later = [name for name in table if name == "mean" or name.startswith(LEVEL)]
+    return sample.with_units(table.drop(columns=later)).join(table[later])
+
+
+def smoothed_paths(sample: Sample) -> pd.DataFrame:
+    """Given all the data. The bands cover parameters and states."""
+    return _paths(sample, sample.states)
+
+
+def filtered_paths(sample: Sample) -> pd.DataFrame:
+    """Given the data up to each period. The parameters are still those of the whole sample."""
+    states = sample.batch.sample_filtered(sample.rng("filtered"))
+    return _paths(sample, sample.mirrored(states, sample.batch.filtered))
 
 
 def innovations(sample: Sample) -> Floats:

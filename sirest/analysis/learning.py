@@ -24,7 +24,7 @@ def prior_shift(priors: Mapping[str, Prior], draws: Values) -> pd.DataFrame:
         some = np.linspace(0, len(ordered) - 1, min(len(ordered), POINTS)).astype(int)
         rows.append((name, np.abs(prior.cdf(ordered[some]) - levels[some]).max()))
     table = pd.DataFrame(rows, columns=["parameter", "shift"])
-    return table.assign(barely_moved=table["shift"] < BARELY_MOVED)
+    return table.assign(barely_moved=table["shift"].astype(float) < BARELY_MOVED)
 
 
 def normal_scores(priors: Mapping[str, Prior], draws: Values) -> dict[str, Floats]:

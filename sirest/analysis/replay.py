@@ -47,11 +47,14 @@ class Replay:
 
 
 def futures(sample: Sample, periods: int, count: int) -> Iterator[History]:
-    """Histories that go on from the end of each drawn one. Their shocks ignore the horizon."""
+    """Histories that go on from the end of each drawn one. Their shocks ignore the horizon.
+
+    With a `count` of zero there is one, which has no shocks.
+    """
     rng, shape = sample.rng("futures"), (periods, sample.size, len(sample.engine.shocks))
-    for _ in range(count):
-        innovations = rng.standard_normal(shape).swapaxes(0, 1)
-        yield History(sample.states[:, -1], innovations, len(sample.calendar))
+    for _ in range(max(count, 1)):
+        innovations = (rng.standard_normal(shape) if count else np.zeros(shape)).swapaxes(0, 1)
+        yield History(sample.states[:, -1], sample.mirrored(innovations), len(sample.calendar))
 
 
 def _edited(edit: Edit, path: Floats, plan: Plan, unit: Floats | float = 1.0) -> Floats:

@@ -119,7 +119,8 @@ def variance_decomposition(
     sample: Sample, variables: Sequence[str], horizons: Sequence[float] | None, groups: Groups
 ) -> pd.DataFrame:
     """Shares that add to one. A variable that no shock has moved yet has no rows."""
-    horizons = HORIZONS[sample.period].variance if horizons is None else horizons
+    if horizons is None:
+        horizons = sample.model.reports.variance_horizons or HORIZONS[sample.period].variance
     names, membership = grouping(sample.engine.shocks, groups, sample.model)
     parts = variances(sample, variables, horizons) @ membership
     with np.errstate(invalid="ignore"):

@@ -1,6 +1,6 @@
 """Parameter draws with their solutions and histories, which every analysis shares."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -29,7 +29,7 @@ class Sample:
     """`parameters` holds one array for each estimated parameter.
 
     With `smoothed_only` the smoothed history stands in for drawn ones. A `part` of a sample keeps
-    its `history`.
+    its `history`. If all draws are of one point of a linear model, they may be `antithetic`.
     """
 
     engine: Engine
@@ -38,6 +38,7 @@ class Sample:
     seed: int = 0
     smoothed_only: bool = False
     history: History | None = None
+    antithetic: bool = False
 
     @property
     def model(self) -> Model:
@@ -126,19 +127,38 @@ class Sample:
             parameters={name: np.asarray(x)[rows] for name, x in self.parameters.items()},
             size=len(rows),
             seed=seed,
+            antithetic=False,
             history=History(self.drawn.initial[rows], self.drawn.innovations[rows]),
         )
 
     def is_survey(self, variable: str) -> bool:
         return self.observations.is_survey(variable, self.model)
 
+    def mirrored(self, draws: Floats, mean: Callable[[], Floats | float] = float) -> Floats:
+        """If they are `antithetic`, the second half of these normal draws mirrors the first about
+        their `mean`. Medians and means of what follows from them then have no sampling error.
+        """
+        if not self.antithetic:
+            return draws
+        centre = mean()
+        gaps = (draws - centre)[: self.size // 2]
+        return centre + np.concatenate([gaps, 0 * gaps[: self.size % 2], -gaps])
+
+    @cached_property
+    def expected(self) -> History:
+        """The smoothed history of each draw."""
+        return self.history or self.batch.smoothed()
+
     @cached_property
     def drawn(self) -> History:
         """One history for each draw, so that bands hold the uncertainty about the states too."""
-        return self.history or (
-            self.batch.smoothed()
-            if self.smoothed_only
-            else self.batch.sample_smoothed(self.rng("states"))
+        if self.history or self.smoothed_only:
+            return self.expected
+        drawn = self.batch.sample_smoothed(self.rng("states"))
+        return replace(
+            drawn,
+            initial=self.mirrored(drawn.initial, lambda: self.expected.initial),
+            innovations=self.mirrored(drawn.innovations, lambda: self.expected.innovations),
         )
 
     @cached_property

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sirest.common.arrays import Floats, Numbers
+from sirest.common.arrays import Floats, Ints, Numbers
 from sirest.data.observations import Series
 from sirest.solve.linear import reference
 from sirest.statespace.engine import Batch
@@ -64,6 +64,14 @@ def levels(batch: Batch, variable: str, path: Floats) -> Floats:
     return origin + path / scale
 
 
+def reported_levels(batch: Batch, variable: str, path: Floats) -> Floats:
+    """The same, but where a series' mean stands for the steady state, they lie around that."""
+    series = batch.engine.observations.of(variable)
+    if series and series.centred:
+        return in_source_units(batch, series, path)
+    return levels(batch, variable, path)
+
+
 def shown_zero(batch: Batch, variable: str) -> Floats:
     """What is shown where a variable's level is zero, as a column."""
     origin, scale = _origin_and_scale(batch, variable)
@@ -71,7 +79,7 @@ def shown_zero(batch: Batch, variable: str) -> Floats:
 
 
 def in_source_units(
-    batch: Batch, series: Series, path: Floats, positions: Floats | int = 0
+    batch: Batch, series: Series, path: Floats, positions: Floats | Ints | int = 0
 ) -> Floats:
     """A variable as it is shown (... x draws x periods), in the units of its series."""
     scale = display_scale(batch, [series.variable])[..., 0]

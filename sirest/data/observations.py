@@ -205,11 +205,15 @@ class Observations:
         spans = self._spans(series)
         return spans[~np.isnan(series.values[spans[:, 1]])]
 
-    def sources(self, series: Series, seen: Floats | None = None) -> Floats:
-        """A series' values by period, or others like them, in its source's units."""
+    def middles(self, series: Series) -> Floats:
+        """By period, the position of the middle of what a series' value there measures."""
         middles, spans = np.arange(len(self.calendar), dtype=float), self._spans(series)
         middles[spans[:, 1]] = spans.mean(axis=1)
-        return series.source(series.values if seen is None else seen, middles)
+        return middles
+
+    def sources(self, series: Series, seen: Floats | None = None) -> Floats:
+        """A series' values by period, or others like them, in its source's units."""
+        return series.source(series.values if seen is None else seen, self.middles(series))
 
     def rates(self, series: Series) -> Floats:
         """The same, but with a sum spread evenly over the periods that it measures."""

@@ -1,6 +1,6 @@
-"""What a `Model` needs of the folders that are built on this one.
+"""What a `Model` and a `Problem` need of the modules that are built on them.
 
-It cannot import them. The top of the package can, so it supplies these when sirest is imported.
+They cannot import those. The top of the package can, and supplies these on its import.
 """
 
 from collections.abc import Callable
@@ -11,6 +11,7 @@ class Supplied:
     from_dynare: Callable[..., Any]  # (path, period, order, include_from) -> Model
     responses: Callable[..., Any]  # (model, periods) -> table
     moments: Callable[..., Any]  # (model) -> table
+    at: Callable[..., Any]  # (problem, point or fit) -> Fit
 
 
 supplied = Supplied()

@@ -1,6 +1,6 @@
 """The words in which a model says what a run of it should report."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Literal, NamedTuple, Self
@@ -84,6 +84,18 @@ class Picture:
 
 
 @dataclass(frozen=True)
+class Outlook:
+    """A forecast that every run gives, as for `Fit.forecast`. It starts from the sample's end, or
+    `from_steady_state`.
+    """
+
+    periods: int
+    conditions: Mapping[str, Sequence[float]] | None = None
+    by: Sequence[str] | None = None
+    from_steady_state: bool = False
+
+
+@dataclass(frozen=True)
 class Reporting:
     """What is reported and in which words; none of it changes a number. All of it is optional:
     without any, a report is about the series that were observed.
@@ -102,7 +114,8 @@ class Reporting:
 
     `colours` are those of shocks, groups, channels, paths and variables, by name, and
     `initial_label` is what figures call the part of a history that no shock causes. The report
-    gives the `citation`, a sentence on where the model comes from.
+    gives the `citation`, a sentence on where the model comes from. Variance shares are at the
+    `variance_horizons`, and `forecasts` are by the name of their files.
     """
 
     headline: tuple[str, ...] = ()
@@ -130,6 +143,8 @@ class Reporting:
     caveat: str = ""
     former_caveat: str = ""
     citation: str = ""
+    variance_horizons: tuple[float, ...] = ()
+    forecasts: Mapping[str, Outlook] = field(default_factory=dict)
 
     def outrun_by(self, last: date, what: str = "the sample") -> list[str]:
         """The warning for a sample that ends on this day, if it needs one."""

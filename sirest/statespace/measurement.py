@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirest.common.arrays import Floats, Numbers
+from sirest.common.arrays import Floats, Ints, Numbers
 from sirest.data.observations import Series
 
 LARGEST = 1e15  # mean, that NumPy can draw a Poisson count for
@@ -29,7 +29,7 @@ class Measurement:
         """The part inside the sum, for draws x periods."""
         return _column(self.intercept) + _column(self.slope) * path
 
-    def source(self, path: Floats, positions: Floats | int = 0) -> Floats:
+    def source(self, path: Floats, positions: Floats | Ints | int = 0) -> Floats:
         """In the source's units, as if it had a value for each period and no error."""
         linear = self.linear(path)
         return np.maximum(linear, 0) if self.logged else self.series.source(linear, positions)
