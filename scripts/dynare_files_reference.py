@@ -32,6 +32,28 @@ LIKELIHOOD += SHOW.format("'log_likelihood'", "-value - prior") + SHOW.format(
     "'log_prior'", "prior"
 )
 PATHS = f"for i = 1:3\n{SHOW.format('M_.endo_names{i}', 'oo_.endo_simul(i, M_.maximum_lag + (1:60))')}end\n"  # noqa: E501
+# Without random numbers, the means of Dynare's conditional forecast are exact.
+NO_NOISE = "function x = randn(m, n)\nx = 0;\nif isnumeric(m), x = zeros(m, n); end\n"
+
+
+def fields(prefix, structure, part=""):
+    shown = SHOW.format(f"['{prefix}_' name{{1}}]", f"{structure}.(name{{1}}){part}")
+    return f"for name = fieldnames({structure})'\n{shown}end\n"
+
+
+def of_a_round(macros):
+    conditional = fields("conditional", "oo_.conditional_forecast.cond.Mean", "(2:end)")
+    if macros == "simulated":
+        return conditional + SHOW.format(
+            "'shares'", "oo_.conditional_variance_decomposition(1, :, :)"
+        )
+    text = fields("shock", "oo_.SmoothedShocks") + fields("smoothed", "oo_.SmoothedVariables")
+    text += fields("updated", "oo_.UpdatedVariables")
+    text += "shock_decomposition(parameter_set=calibration, nograph) y;\n"
+    text += SHOW.format("'parts_of_y'", "oo_.shock_decomposition(1, 1:4, :)")
+    if macros == "calibrated":
+        return text
+    return conditional + fields("forecast", "oo_.forecast.Mean") + text + LIKELIHOOD
 
 
 def results(path, commands):
@@ -55,5 +77,13 @@ if __name__ == "__main__":
             for variant in variants.ESTIMATIONS
             if variant != "unit root"  # its likelihood is the plain one
         }
+        Path(folder, "randn.m").write_text(NO_NOISE)
+        for macros in variants.ROUNDS:
+            path = variants.policy_round(folder, macros)
+            table = Path(folder, "simulated.csv")  # Dynare wants no column of dates
+            table.write_text(re.sub(r"(?m)^\w+,", "", table.read_text()))
+            # Dynare's filter would otherwise stop updating its gain, and so miss any later size.
+            path.write_text("options_.riccati_tol = 0;\n" + path.read_text())
+            reference[f"round {macros}".strip()] = results(path, of_a_round(macros))
     text = re.sub(r"\n {6}|\n {4}(?=\])", " ", json.dumps(reference, indent=2))
     (ROOT / "tests" / "fixtures" / "dynare-files.json").write_text(text + "\n")

@@ -5,6 +5,8 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,17 +14,29 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from sirest.analysis import calibrated, companions
+from sirest.analysis.conditions import in_levels
+from sirest.analysis.forecast import Forecast
 from sirest.common.errors import InputError, NotMeaningful, require_known
 from sirest.common.flags import is_mod
+from sirest.common.periods import PERIODS
 from sirest.config.foresight import foresight_of
+from sirest.data.calendar import Calendar
+from sirest.data.observations import Observations
 from sirest.dynare.commands import DETERMINISTIC
 from sirest.dynare.files import ModSource
+from sirest.inference.settings import SamplerSettings
 from sirest.modelling.experiment import Companion, Outcome
 from sirest.modelling.model import Model
+from sirest.modelling.vocabulary import ERROR
+from sirest.problem import Problem
 from sirest.runs.folder import commit, locked, require_vacant
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from sirest.fit import Fit
+
+CONDITIONAL = "conditional_forecast"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +58,9 @@ class Simulation:
         for periods, welfare and figures whose names say otherwise.
     warnings
         Reasons for doubt, such as a horizon that ends before the epidemic does.
+    variance, forecast
+        The variance shares and the conditional forecast that a Dynare file asks for, as those of a
+        `Fit` that has no data and is at the steady state. `at_rest` is that fit.
     """
 
     model: Companion | Model
@@ -55,6 +72,19 @@ class Simulation:
     outcome: Outcome | None = None
     summary: Mapping[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    at_rest: Fit | None = None
+
+    @cached_property
+    def variance(self) -> pd.DataFrame | None:
+        if not (self.at_rest and self.at_rest.problem.model.reports.variance_horizons):
+            return None
+        table = self.at_rest.variance_decomposition().drop(columns=["q05", "q95"])
+        return table.rename(columns={"mean": "value"})
+
+    @property
+    def forecast(self) -> Forecast | None:
+        found = self.at_rest.findings.forecasts.get(CONDITIONAL) if self.at_rest else None
+        return None if isinstance(found, str) else found
 
     def __repr__(self) -> str:
         return f"<Simulation of {self.model.name}, policy {self.policy}>"
@@ -69,10 +99,13 @@ class Simulation:
                 return {"paths": path_figures.simulation(model, self.policy, self.outcome)}
             if self.irf is None:
                 return {"paths": calibrated_figures.paths(model, self.paths)}
-            return {
+            drawn = {
                 f"irf_{shock}": calibrated_figures.responses(model, str(shock), rows)
                 for shock, rows in self.irf.groupby("shock", sort=False)
             }
+        if self.at_rest and self.forecast:
+            drawn[CONDITIONAL] = self.at_rest.figure(CONDITIONAL)
+        return drawn
 
     def figure(self) -> Figure:
         """The figure of the paths, or of the responses to the first shock."""
@@ -82,11 +115,13 @@ class Simulation:
         """Write each table, any `summary.json` and `figures/`. Unless told to `overwrite`, refuse a
         `folder` that is not empty.
         """
+        from sirest.report.outputs import forecast_tables
         from sirest.report.rendering import rendered
         from sirest.report.text import csv
 
-        tables = {f"{name}.csv": getattr(self, name) for name in ("irf", "moments", "paths")}
+        tables = {f"{x}.csv": getattr(self, x) for x in ("irf", "moments", "paths", "variance")}
         files = {name: csv(table, 15) for name, table in tables.items() if table is not None}
+        files |= forecast_tables(self.forecast, CONDITIONAL) if self.forecast else {}
         if self.summary:
             record: dict[str, Any] = {"model": self.model.name, "policy": self.policy}
             record |= {**self.summary, "settings": self.settings, "warnings": self.warnings}
@@ -94,9 +129,21 @@ class Simulation:
         with locked(folder := Path(folder)):
             if not overwrite:
                 require_vacant(folder)
-            stale = [] if self.summary else [*tables, "figures/irf_*", "figures/paths.*"]
+            stale = [*tables, "figures/irf_*", "figures/paths.*", f"{CONDITIONAL}*.csv"]
+            stale = [] if self.summary else [*stale, f"figures/{CONDITIONAL}.*"]
             commit(folder, files | rendered(self.figures().items()), stale)
         return folder
+
+
+def _at_rest(model: Model) -> Fit:
+    """Its sample ends with period 0, and its series are the variables to show, with no values."""
+    period = PERIODS[model.period]
+    calendar = Calendar(pd.period_range(period.first_numbered - 2, periods=2), numbered=True)
+    asked = [name for each in model.reports.forecasts.values() for name in each.conditions or ()]
+    shown = dict.fromkeys([*(model.reports.headline or model.variables), *asked])
+    observations = Observations(calendar, tuple(in_levels(name, calendar) for name in shown))
+    values = model.defaults | {ERROR + name: 0.0 for name in shown}
+    return Problem(model, observations, {}, values, SamplerSettings(), model.name).at({})
 
 
 def simulate(
@@ -171,4 +218,10 @@ def simulate(
         return Simulation(model, values, paths)
     if not any(values[f"sigma_{shock}"] for shock in model.shocks):
         raise NotMeaningful(f"no shock of model {model.name} has a standard deviation above zero.")
-    return Simulation(model, values, irf=model.irf(periods), moments=model.moments())
+    result = Simulation(model, values, irf=model.irf(periods), moments=model.moments())
+    if not (model.reports.forecasts or model.reports.variance_horizons):
+        return result
+    fit = _at_rest(model)
+    answers = fit.findings.forecasts.values()
+    said = ([each] if isinstance(each, str) else each.warnings for each in answers)
+    return replace(result, at_rest=fit, warnings=tuple(chain(*said)))

@@ -56,9 +56,12 @@ def _show(model: "Model", result: "Simulation", folder: Path) -> None:
     console.show(
         header, [(name, *("" if x != x else number(x) for x in rest)) for name, *rest in rows]
     )
-    for note in model.notes:
+    for note in (*model.notes, *(result.forecast.notes if result.forecast else ())):
         console.say(note)
+    console.warn(result.warnings)
     tables = "paths.csv" if result.paths is not None else "irf.csv, moments.csv"
+    tables += ", variance.csv" * (result.variance is not None)
+    tables += ", conditional_forecast.csv" * bool(result.forecast)
     console.say(f"Wrote {tables} and figures/ in {folder}")
 
 

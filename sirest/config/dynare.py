@@ -17,6 +17,7 @@ from sirest.common.errors import InputError, require_known
 from sirest.common.periods import NUMBERED_FROM, PERIODS, PeriodName, last_days, weekday_of
 from sirest.config.presets import OWN
 from sirest.config.settings import overlay
+from sirest.config.volatility import in_words
 from sirest.data.calendar import Calendar
 from sirest.data.observations import Observations
 from sirest.data.settings import DataSettings
@@ -27,6 +28,7 @@ from sirest.dynare.source import Place, Refusal, excerpt
 from sirest.dynare.translation import TIME, observed_as
 from sirest.modelling.model import Model
 from sirest.modelling.paths import Clock
+from sirest.modelling.volatility import Volatility
 from sirest.reading.formats.opening import read_grid
 from sirest.reading.grid import Grid
 from sirest.reading.notes import Notes
@@ -74,11 +76,12 @@ class DynareEstimation:
     @cached_property
     def file(self) -> ModFile:
         file = self.source.read()
-        for name, there in (
-            ("varobs", file.observed),
-            ("estimated_params", file.estimation),
+        needs_priors = file.task == "estimation" and "smoother" not in file.options
+        for name, lacks in (
+            ("varobs", not file.observed),
+            ("estimated_params", needs_priors and not file.estimation),
         ):
-            if not there:
+            if lacks:
                 raise InputError(
                     f"{file.name}.mod has no {name} before its first computing command, so it "
                     f"cannot be estimated{'' if file.task == 'estimation' else UNREACHED}. For its "
@@ -259,7 +262,25 @@ class DynareEstimation:
             series[TIME] = pd.Series(time - time.mean() * self._option("prefilter"), table.index)
         frequency = PERIODS[self.model.period].frequency
         tables = {n: {"file": x.rename(n), "frequency": frequency} for n, x in series.items()}
-        return overlay({"preset": OWN, "series": tables}, raw)
+        found = overlay({"preset": OWN, "series": tables}, raw)
+        if self.is_numbered and (start := found.get("volatility", {}).get("start")) is not None:
+            calendar = Calendar(table.index, numbered=True)
+            position = calendar.position_of(start, "[volatility] start")
+            if position not in range(len(calendar)):
+                raise InputError(f"[volatility]: the surge must start inside the {calendar}.")
+            found = overlay(found, {"volatility.start": calendar.dates[position]})
+        return found
+
+    def _volatility(self, surge: Volatility | None) -> Volatility | None:
+        """The file counts its periods from the data's first row."""
+        if not self.file.sizes:
+            return surge
+        first = 1 + self._periods().get_loc(self._sample.index[0])
+        sizes = {
+            kind: {x: {t - first: size for t, size in path.items()} for x, path in paths.items()}
+            for kind, paths in self.file.sizes.items()
+        }
+        return replace(surge or Volatility(), **sizes)  # type: ignore[arg-type]
 
     def require_refittable(self, has_vintages: bool) -> None:
         """Refuse what would not hold for a shorter sample, or for other values of it."""
@@ -299,15 +320,24 @@ class DynareEstimation:
             )
         if any(not prior.rescaled for prior in self.model.priors.values()):
             notes.append("as in Dynare, bounds cut priors off, and the evidence is not rescaled")
+        volatility = self._volatility(read.volatility)
+        notes += in_words(volatility, calendar)
         paths, window = dict(read.paths), (calendar.dates[0].date(), calendar.dates[-1].date())
         if TIME in paths:
             paths[TIME] = Clock(TIME, calendar.dates[0].date(), first=read.inputs[TIME][0])
+        doubts = [*found.said(name, window)]
+        if self.file.sizes and "heteroskedastic_filter" not in self.file.options:
+            doubts.append(
+                f"{self.file.name}.mod: sirest follows heteroskedastic_shocks, which Dynare "
+                "ignores without the option heteroskedastic_filter."
+            )
         return replace(
             read,
             calendar=calendar,
             series=series,
             notes=(*notes, *(each for each in read.notes if "prior" in each)),
-            warnings=tuple(dict.fromkeys(found.said(name, window))),
+            warnings=tuple(dict.fromkeys(doubts)),
+            volatility=volatility,
             paths=paths,
             presample=presample,
             initial_variance=VAGUE_VARIANCE if is_vague else None,

@@ -12,7 +12,8 @@ def _words(text: str) -> frozenset[str]:
 DECLARATIONS = _words("var varexo varexo_det parameters")
 BLOCKS = _words(
     """model steady_state_model initval endval histval shocks estimated_params
-    estimated_params_init estimated_params_bounds observation_trends homotopy_setup shock_groups"""
+    estimated_params_init estimated_params_bounds observation_trends homotopy_setup shock_groups
+    heteroskedastic_shocks conditional_forecast_paths"""
 )
 STOCHASTIC = _words("stoch_simul estimation")
 DETERMINISTIC = _words("simul perfect_foresight_solver")
@@ -35,7 +36,10 @@ DISPLAY = _words(
     write_latex_parameter_table write_latex_prior_table write_latex_static_model
     write_latex_steady_state_model conditional_forecast unit_root_vars"""
 )
-DISPLAY_BLOCKS = _words("conditional_forecast_paths init2shocks")
+DISPLAY_BLOCKS = _words("init2shocks")
+LEAVING_THE_MODEL = DISPLAY.union(
+    STEADY_STATE, _words("stoch_simul shock_groups conditional_forecast_paths smoother2histval")
+)
 OPTIMAL_POLICY = _words(
     """discretionary_policy evaluate_planner_objective optim_weights osr osr_params
     osr_params_bounds planner_objective ramsey_constraints ramsey_model ramsey_policy"""
@@ -44,7 +48,7 @@ UNSUPPORTED = _words(
     """bvar_density bvar_forecast bvar_irf change_type data dsample matched_irfs smoother2histval
     perfect_foresight_with_expectation_errors_setup trend_component_model
     deterministic_trends epilogue estimated_params_remove extended_path filter_initial_state
-    heteroskedastic_shocks histval_file initval_file irf_calibration load_params_and_steady_state
+    histval_file initval_file irf_calibration load_params_and_steady_state
     log_trend_var markov_switching matched_moments model_options model_remove model_replace
     moment_calibration mshocks occbin_constraints occbin_setup occbin_solver pac_model sbvar
     set_time sigma_e svar trend_var var_expectation_model var_model var_remove
@@ -103,14 +107,15 @@ FILTERING = _words(
 )
 # These ask for a result that sirest does not give, or not in that form.
 OUTPUTS = FILTERING | _words(
-    """ar conditional_variance_decomposition conf_sig contemporaneous_correlation drop
+    """ar conf_sig contemporaneous_correlation drop
     filter_covariance filter_decomposition filter_step_ahead filtered_vars forecast
     forecasts_conf_sig mh_conf_sig mode_check periods pruning raftery_lewis_diagnostics relative_irf
     replic simul simul_replic simul_seed smoothed_state_uncertainty spectral_density"""
 )
-LINEARISED = _words("order loglinear irf qz_criterium")
+LINEARISED = _words("order loglinear irf qz_criterium conditional_variance_decomposition")
 OF_THE_DATA = _words(
-    "datafile first_obs nobs presample prefilter lik_init logdata xls_sheet xls_range"
+    """datafile first_obs nobs presample prefilter lik_init logdata xls_sheet xls_range
+    heteroskedastic_filter"""
 )
 # Tolerances change no answer while they stay within these limits.
 USUAL = {
@@ -129,6 +134,8 @@ OPTIONS = {
         LINEARISED | OF_THE_DATA | {"prior_trunc"},
         SOLVING | SHOWING | SAMPLING | OUTPUTS,
     ),
+    "calib_smoother": (OF_THE_DATA | {"loglinear", "parameter_set"}, SHOWING | SAMPLING | OUTPUTS),
+    "heteroskedastic_shocks": (_words("overwrite"), NONE),
     "simul": (_words("periods"), SOLVING | SHOWING),
     "perfect_foresight_setup": (_words("periods"), SOLVING | SHOWING),
     "perfect_foresight_solver": (NONE, SOLVING | SHOWING),

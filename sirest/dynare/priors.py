@@ -11,6 +11,7 @@ from sirest.dynare.scanner import Statement
 from sirest.dynare.source import Place, Refusal, excerpt
 from sirest.dynare.translation import Translation, correlation_name, observed_as
 from sirest.modelling.prior import Prior
+from sirest.modelling.prior_moments import moments
 from sirest.modelling.vocabulary import ERROR
 
 USUAL_TRUNCATION = 1e-10  # Dynare's default, which changes no digit
@@ -172,18 +173,24 @@ def estimated(translation: Translation, to_estimate: bool) -> tuple[Translation,
                     blocks.add(statement)
                 else:
                     blocks.amend(statement, word.endswith("bounds"))
-    priors, remarks = _priors(blocks) if to_estimate else ({}, [])
+    is_evaluated = file.is_evaluated and not file.declared.as_released
+    if is_evaluated and not all(each.prior for each in blocks.entries.values()):
+        priors, remarks = dict[str, Prior](), list[str]()
+    else:
+        priors, remarks = _priors(blocks) if to_estimate else ({}, [])
+    keeps = not to_estimate or (is_evaluated and file.task == "calib_smoother")
     own = {translation.renamed(name): value for name, value in file.values.items()}
     starts = {}
     for name, entry in blocks.entries.items():
         value = own.get(name, 0.0)
         has_value = isinstance(value, float) and math.isfinite(value)
-        if has_value and (not to_estimate or (calibrated and math.isnan(entry.start))):
+        if has_value and (keeps or (calibrated and math.isnan(entry.start))):
             continue
         if math.isfinite(entry.start):
             starts[name] = entry.start
         elif prior := priors.get(name, entry.prior):
-            starts[name] = float(prior.quantile(0.5))
+            # Dynare starts from the mean, which matters only if the results are at that point.
+            starts[name] = moments(prior)[0] if is_evaluated else float(prior.quantile(0.5))
     resized = [x for x in file.declared.exogenous if f"sigma_{x}" in priors]
     return replace(
         translation,

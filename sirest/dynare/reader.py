@@ -2,13 +2,13 @@
 
 import math
 import re
-from collections.abc import Collection, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from sirest.common.errors import InputError
-from sirest.dynare import commands
+from sirest.dynare import commands, requests
 from sirest.dynare.beside import Beside
 from sirest.dynare.equations import Declared, ModelBlock, assignments
 from sirest.dynare.grammar import parsed, sides, split
@@ -16,10 +16,11 @@ from sirest.dynare.labels import declared_names
 from sirest.dynare.matlab import Workspace, apart
 from sirest.dynare.numbers import Known, Numbers, Unknown
 from sirest.dynare.scanner import WORD, Scanner, Statement
-from sirest.dynare.shocks import Shocks
+from sirest.dynare.shocks import Shocks, by_period
 from sirest.dynare.source import Line, Place, Refusal, excerpt
 from sirest.dynare.steady import evaluated
 from sirest.dynare.steady_file import as_block
+from sirest.modelling.reporting import Outlook
 
 AT_REST = "the steady state of a variable, which sirest has not yet found"
 ESTIMATION_BLOCKS = ("estimated_params", "estimated_params_init", "estimated_params_bounds")
@@ -61,6 +62,7 @@ class ModFile:
 
     The present `levels` end a foreseen path, which starts from the `origin` after an `endval`.
     What was `skipped` changes no number, and what was `not_run` would have given a further result.
+    `sizes` are those of `heteroskedastic_shocks`, by "values" or "scales", shock and period.
     """
 
     name: str
@@ -81,6 +83,9 @@ class ModFile:
     listed: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     not_run: list[str] = field(default_factory=list)
+    sizes: dict[str, dict[str, dict[int, float]]] = field(default_factory=dict)
+    forecasts: dict[str, Outlook] = field(default_factory=dict)
+    horizons: tuple[float, ...] = ()
 
     @property
     def declared(self) -> Declared:
@@ -89,6 +94,15 @@ class ModFile:
     @property
     def task(self) -> str:
         return self.command.word.lower() if self.command else ""
+
+    @property
+    def is_evaluated(self) -> bool:
+        """Whether it asks for results on its data at its own values, and for no estimation."""
+        options = self.options
+        is_idle = options.get("mode_compute") == options.get("mh_replic") == "0"
+        is_idle = is_idle and not {"mode_file", "load_mh_file"} & set(options)
+        wants_paths = bool({"smoother", "filtered_vars", "forecast"} & set(options))
+        return self.task == "calib_smoother" or (is_idle and wants_paths)
 
     @property
     def numbers(self) -> Numbers:
@@ -110,12 +124,15 @@ def _at_lines(lines: Sequence[int]) -> str:
 
 
 class _Reader:
-    def __init__(self, lines: Sequence[Line], name: str, beside: Beside, as_released: bool) -> None:
+    def __init__(
+        self, lines: Sequence[Line], name: str, beside: Beside, as_released: bool, has_data: bool
+    ) -> None:
         self.file = ModFile(name, ModelBlock(Declared(as_released=as_released)))
         self._scanner, self._beside, self._as_released = Scanner(lines), beside, as_released
         self._matlab = Workspace(self.file.values, beside, self.file.helpers)
         self._skipped_lines: list[int] = []
         self._is_set_up = False  # for perfect foresight
+        self._has_data, self._conditions = has_data, list[Statement]()
 
     def read(self, stops: Collection[str]) -> ModFile:
         while not self.file.command and (word := self._scanner.next_word()) is not None:
@@ -131,25 +148,63 @@ class _Reader:
         self._steady_block()
         if lines := list(dict.fromkeys(self._skipped_lines)):
             self.file.skipped.append(_at_lines(lines))
+        self._requested_results()
         with suppress(InputError, Refusal):  # none of it bears on the model
-            self._name_the_rest()
+            self._read_the_rest()
         return self.file
 
-    def _name_the_rest(self) -> None:
+    @contextmanager
+    def _or_not_run(self, name: str) -> Iterator[None]:
+        """A further result that cannot be given is no reason to refuse the others."""
+        try:
+            yield
+        except (InputError, Refusal) as error:
+            self.file.not_run.append(f"{name} ({str(error).rstrip('.')})")
+
+    def _requested_results(self) -> None:
+        file = self.file
+        file.not_run += ["heteroskedastic_shocks"] * bool(file.sizes and not self._has_data)
+        if text := file.options.get(name := "conditional_variance_decomposition"):
+            with self._or_not_run(name):
+                file.horizons = requests.horizons_of(text)
+        if self._has_data and file.options.get("forecast", "0") != "0":
+            file.not_run = [each for each in file.not_run if each != "forecast"]
+            with self._or_not_run("forecast"):
+                file.forecasts["forecast"] = Outlook(requests.periods_of(file.options["forecast"]))
+
+    def _conditional_forecast(self, statement: Statement, since: Collection[str]) -> None:
+        """`since` has the commands between the one at which reading stopped and this one."""
+        file, name = self.file, "conditional_forecast"
+        if name in file.forecasts or not commands.LEAVING_THE_MODEL.issuperset(since):
+            raise Refusal("only the first is run, and only if the model cannot have changed")
+        paths = by_period(self._conditions, file.declared.variables, ["values"], file.numbers)
+        before = [*since, *["histval"] * (file.history is not None)]
+        options = statement.options()[0]
+        outlook = requests.conditional(options, paths.get("values", {}), file.declared, before)
+        if not (self._has_data or outlook.from_steady_state):
+            raise Refusal("it starts from the data, which sirest estimate reads")
+        file.forecasts[name] = outlook
+
+    def _read_the_rest(self) -> None:
         """What follows the command at which reading stopped."""
-        file, lines = self.file, []
+        file, lines, since = self.file, [], []
         while (word := self._scanner.next_word()) is not None:
+            since.append(word.lower())
             if word.lower() not in commands.COMMANDS and word not in file.declared.places:
                 lines.append(self._scanner.place.line)
                 self._scanner.matlab()
                 continue
             statement, word = self._scanner.statement(), word.lower()
+            name = f"{word} at line {statement.place.line}"
             if word in commands.BLOCKS | commands.DISPLAY_BLOCKS:
                 block = self._scanner.block(statement)
-                if word == "shock_groups":
-                    self._groups(block)
-            if word in commands.COMMANDS - commands.BLOCKS - commands.SETTINGS:
-                file.not_run.append(f"{word} at line {statement.place.line}")
+                if word in ("shock_groups", "conditional_forecast_paths"):
+                    self._block(word, {}, block, statement)
+            if word == "conditional_forecast" and not self._as_released:
+                with self._or_not_run(name):
+                    self._conditional_forecast(statement, since)
+            elif word in commands.COMMANDS - commands.BLOCKS - commands.SETTINGS:
+                file.not_run.append(name)
         file.not_run += [_at_lines(lines)] if lines else []
 
     def _steady_block(self) -> list[Statement]:
@@ -218,7 +273,11 @@ class _Reader:
                 f"{word} stands inside a MATLAB loop or condition ({self._matlab.doubt}), which "
                 "sirest does not run. Take it out, for one set of values."
             )
-        options, rest = ({}, "") if word in commands.OTHER_TASKS else statement.options()
+        is_smoother = word == "calib_smoother" and self._has_data and not self._as_released
+        is_other = word in commands.OTHER_TASKS and not (is_smoother and word in stops)
+        options, rest = ({}, "") if is_other else statement.options()
+        if options.get("parameter_set", "calibration") != "calibration":
+            raise Refusal("sirest takes parameter_set=calibration. For other values, pass --at.")
         if self._as_released:  # its options were accepted then
             options = {x: options[x] for x in options if x in commands.OPTIONS.get(word, [()])[0]}
         skipped = commands.skipped_options(word, options)
@@ -228,13 +287,13 @@ class _Reader:
         if word in commands.STOCHASTIC and word not in stops:
             file.not_run.append(f"{word} at line {statement.place.line}")
         else:
-            is_output = word in commands.STOCHASTIC
+            is_output = word in commands.STOCHASTIC or is_smoother
             file.not_run += [x for x in skipped if is_output and x in commands.OUTPUTS]
             file.skipped += [x for x in skipped if not (is_output and x in commands.OUTPUTS)]
         if word in stops:
             file.command, file.options = statement, file.options | options
             file.listed = self._names(rest, file.declared.variables, "a variable")
-            file.not_run += [word] * (word in commands.OTHER_TASKS)
+            file.not_run += [word] * is_other
         elif word in commands.OTHER_TASKS | commands.DETERMINISTIC:
             file.not_run.append(f"{word} at line {statement.place.line}")
         elif word in commands.STEADY_STATE | commands.STOCHASTIC:
@@ -345,12 +404,34 @@ class _Reader:
             file.estimation.append(EstimationBlock(word, options, block, file.numbers))
         elif word == "shock_groups":
             self._groups(block)
+        elif word == "conditional_forecast_paths":
+            self._conditions = block
+        elif word == "heteroskedastic_shocks":
+            self._sizes(block, "overwrite" in options)
         elif word == "homotopy_setup" and not self._as_released:
             file.blocks[word] = list(map(self._ends, block))
         elif word == "steady_state_model" and not self._as_released:
             file.blocks[word] = [*file.blocks.get(word, []), *block]
         else:
             file.blocks[word] = block
+
+    def _sizes(self, block: list[Statement], overwrite: bool) -> None:
+        file, kinds = self.file, ["values", "scales"]
+        file.sizes = {} if overwrite else file.sizes
+        for kind, paths in by_period(block, file.declared.exogenous, kinds, file.numbers).items():
+            for shock, path in paths.items():
+                known = file.sizes.setdefault(kind, {}).setdefault(shock, {})
+                known |= {period: abs(size) for period, size in path.items()}
+                values, scales = (file.sizes.get(each, {}).get(shock, {}) for each in kinds)
+                if both := values.keys() & scales:
+                    raise Refusal(f"{shock} has both a value and a scale in period {min(both)}.")
+        # As in the shocks block, these numbers are worked out only once.
+        file.shocks.uses |= {
+            word: each.place
+            for each in block
+            if each.word.lower() in kinds
+            for word in re.findall(WORD, each.rest)
+        }
 
     def _condition(self, word: str, block: list[Statement]) -> None:
         file = self.file
@@ -381,13 +462,14 @@ class _Reader:
 def read(
     lines: Sequence[Line], name: str, beside: Beside, to_estimate: bool, as_released: bool
 ) -> ModFile:
-    """Up to the first computing command or, `to_estimate`, up to `estimation` if there is one."""
-    estimates = any(
-        re.search(r"(?:^|;)\s*estimation\b", line.text, re.IGNORECASE) for line in lines
-    )
-    if to_estimate and estimates:
-        file = _Reader(lines, name, beside, as_released).read({"estimation"})
-        if file.command:
-            return file
+    """Up to the first computing command or, `to_estimate`, up to `estimation` or else
+    `calib_smoother`, if there is one.
+    """
+    wanted = ["estimation", *["calib_smoother"] * (not as_released)] if to_estimate else []
+    for word in wanted:
+        if any(re.search(rf"(?:^|;)\s*{word}\b", line.text, re.IGNORECASE) for line in lines):
+            file = _Reader(lines, name, beside, as_released, True).read({word})
+            if file.command:
+                return file
     stops = commands.STOCHASTIC | commands.DETERMINISTIC | commands.OTHER_TASKS
-    return _Reader(lines, name, beside, as_released).read(stops)
+    return _Reader(lines, name, beside, as_released, to_estimate).read(stops)

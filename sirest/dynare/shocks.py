@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,7 +16,7 @@ from sirest.dynare.source import Place, Refusal, excerpt
 LAST_PERIOD = 20_000
 
 
-def _spans(text: str) -> list[range]:
+def spans_of(text: str) -> list[range]:
     spans = []
     for each in re.sub(r"\s*:\s*", ":", text).replace(",", " ").split():
         found = re.fullmatch(r"([0-9]{1,9})(?::([0-9]{1,9}))?", each)
@@ -40,6 +40,28 @@ def _path(spans: Sequence[range], text: str, numbers: Numbers) -> dict[int, floa
             raise Refusal(f"periods {span[0]}:{span[-1]} need one finite value, or one each.")
         path |= dict(zip(span, np.resize(np.ravel(value), len(span)).tolist(), strict=True))
     return path
+
+
+def by_period(
+    block: Sequence[Statement], names: Collection[str], kinds: Sequence[str], numbers: Numbers
+) -> dict[str, dict[str, dict[int, float]]]:
+    """A block of `var NAME; periods ...; KIND ...;`, by kind, name and period."""
+    found, name, spans = dict[str, dict[str, dict[int, float]]](), "", list[range]()
+    for statement in block:
+        with statement.place.blamed():
+            if (word := statement.word.lower()) == "var" and statement.rest in names:
+                name, spans = statement.rest, []
+            elif word == "periods" and name:
+                spans = spans_of(statement.rest)
+            elif word in kinds and spans:
+                path = found.setdefault(word, {}).setdefault(name, {})
+                path |= _path(spans, statement.rest, numbers)
+            else:
+                raise Refusal(
+                    f"{excerpt(statement.text)} does not belong here. Expected var with one of "
+                    f"{excerpt(', '.join(names))}, then periods, then {' or '.join(kinds)}."
+                )
+    return found
 
 
 @dataclass
@@ -82,7 +104,7 @@ class Shocks:
                 elif word == "stderr" and current:
                     self.sizes[current] = abs(number(statement.rest))
                 elif word == "periods" and current in declared.exogenous:
-                    spans = _spans(statement.rest)
+                    spans = spans_of(statement.rest)
                 elif word == "values" and spans:
                     path = self.paths.setdefault(current, {})
                     path |= _path(spans, statement.rest, numbers)

@@ -359,7 +359,12 @@ class Translation:
             targets=partial(_as_block, targets) if targets else None,
             guess=form,
             groups={} if self.deterministic else file.groups,
-            reports=Reporting(headline=tuple(file.listed), horizon=self._horizon),
+            reports=Reporting(
+                headline=tuple(file.listed),
+                horizon=self._horizon,
+                variance_horizons=file.horizons,
+                forecasts=file.forecasts,
+            ),
             period=self.period,
             steady=partial(_as_block, stated) if stated else None,
             correlations=self._correlations,

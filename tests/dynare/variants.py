@@ -1,5 +1,6 @@
 """The files of these tests, in each variant for which Dynare's answers are kept."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,8 @@ ESTIMATIONS = {
     "trend and prefilter": ("trend centred", ", first_obs=3, prefilter=1"),
     "unit root": ("prices", ""),
 }
+# The macros of policy_round.mod.
+ROUNDS = ("", "correlated", "sizes", "calibrated", "simulated")
 
 
 def data():
@@ -39,3 +42,8 @@ def estimation(folder, variant="plain", datafile="observed.csv"):
     data().to_csv(Path(folder, "observed.csv"), index=False, na_rep="NaN")
     command = f"estimation(datafile='{datafile}', mode_compute=0, mh_replic=0, nograph{options});\n"
     return written(folder, "estimated", macros, command)
+
+
+def policy_round(folder, macros=""):
+    shutil.copy(FILES.parents[2] / "examples/new-keynesian/simulated.csv", folder)
+    return written(folder, "policy_round", macros)
