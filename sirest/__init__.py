@@ -87,6 +87,13 @@ def _moments(model: "Model") -> Any:
     return moments(model)
 
 
+def _at(problem: "Problem", given: Any) -> "Fit":
+    from sirest.estimation import at
+
+    return at(problem, given)
+
+
+_supplied.at = _at
 _supplied.from_dynare, _supplied.responses, _supplied.moments = _from_dynare, _responses, _moments
 
 

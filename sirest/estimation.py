@@ -1,6 +1,7 @@
 """Estimating a problem, in memory or into a folder, and comparing the results."""
 
 import time
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,7 +14,7 @@ import pandas as pd
 from scipy.special import softmax
 
 from sirest.common.arrays import Floats
-from sirest.common.errors import InputError, SolveError
+from sirest.common.errors import DataWarning, InputError, SolveError
 from sirest.common.periods import weekday_of
 from sirest.config.settings import validate
 from sirest.fit import Fit, load
@@ -25,6 +26,7 @@ from sirest.problem import Problem
 from sirest.report.progress import or_bar
 from sirest.runs.checkpoints import FolderCheckpoints, require_unchanged
 from sirest.runs.folder import RECORD, locked, require_vacant
+from sirest.runs.given import at_draws, at_point
 from sirest.runs.record import describe, differences, digest, read_record
 from sirest.runs.structure import fingerprint
 
@@ -40,7 +42,7 @@ def _earlier_draws(problem: Problem, start: Fit) -> Floats | None:
         if not earlier or low < earlier.support[0] or high > earlier.support[1]:
             return None
     columns = [start.problem.parameters.index(name) for name in problem.parameters]
-    return start.posterior.draws[:, :, columns] if start.converged else None
+    return start.posterior.draws[:, :, columns] if start.converged and start.estimated else None
 
 
 def _made_exact(fit: Fit, folder: Path | None, progress: Callable[[str], None]) -> Fit:
@@ -98,6 +100,21 @@ def sampled(
     return _made_exact(Fit(problem, posterior), folder, progress)
 
 
+def at(problem: Problem, given: Fit | Mapping[str, float] | pd.Series) -> Fit:
+    if isinstance(given, Fit):
+        fit = Fit(*at_draws(problem, given.problem, given.posterior, given.exact_check))
+        for message in fit.problem.observations.warnings[len(problem.observations.warnings) :]:
+            warnings.warn(message, DataWarning, stacklevel=4)
+    elif isinstance(given, Mapping | pd.Series):
+        # A program may be older than some of the model's parameters.
+        added = {name: problem.values[name] for name in problem.model.former_values}
+        fit = Fit(*at_point(problem, added | dict(given.items())))
+    else:
+        raise InputError(f"expected the parameters' values or a Fit, not {given!r:.60}.")
+    fit.findings.batch  # noqa: B018  # it refuses parameters that have no solution
+    return fit
+
+
 def estimate(
     problem: Problem,
     seed: int | None = None,
@@ -135,7 +152,7 @@ def estimate(
 
     Returns
     -------
-    The fit.
+    The fit. A Dynare file that has no priors gives that at its own values, as `Problem.at` does.
     """
     if cores is not None and cores < 1:
         raise InputError(f"cores must be at least 1, not {cores}.")
@@ -146,6 +163,11 @@ def estimate(
         sampler = validate({"sampler": problem.sampler.model_dump() | {"seed": plain}}).sampler
         settings = {**problem.settings, "sampler": sampler.model_dump()}
         problem = replace(problem, sampler=sampler, settings=settings)
+    if not problem.priors:
+        fit = at(problem, {})
+        if out is not None:
+            fit.save(out, overwrite, figures=figures)
+        return fit
     earlier = _earlier_draws(problem, start) if start else None
 
     if out is None:
@@ -161,7 +183,9 @@ def estimate(
             checkpoints.resume(description)
             progress(f"Resuming {folder}")
         elif resume and (folder / RECORD).exists() and not overwrite:
-            require_unchanged(folder, read_record(folder).get("problem", {}), describe(problem))
+            if (record := read_record(folder)).get("given"):
+                raise InputError(f"{folder} holds a run that was not estimated. Pass --overwrite.")
+            require_unchanged(folder, record.get("problem", {}), describe(problem))
             progress(f"{folder} is finished already")
             return load(folder, problem.model)
         else:
@@ -197,6 +221,8 @@ def compare(fits: Mapping[str, Fit] | Sequence[Fit]) -> pd.DataFrame:
     )
     if len(named) < 2:
         raise InputError("a comparison needs at least two different runs.")
+    if given := [name for name, fit in named.items() if not fit.estimated]:
+        raise InputError(f"{given[0]} was not estimated on its data, so it has no evidence.")
 
     def observed(fit: Fit) -> dict[str, dict[str, str]]:
         """Values alone: timing belongs to the model, and may move a value to another period."""

@@ -58,6 +58,8 @@ class Fit:
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
         state += ", only approximate" if self.approximate else ""
+        if not self.estimated:
+            return f"<Fit {self.problem.title!r}: not estimated on these data>"
         return f"<Fit {self.problem.title!r}: {state}, log evidence {self.log_evidence:.2f}>"
 
     def _repr_html_(self) -> str:
@@ -66,8 +68,16 @@ class Fit:
         return notebook.of_fit(self.findings)
 
     @property
+    def estimated(self) -> bool:
+        """False for what `Problem.at` returns, whose parameters were given."""
+        return not self.posterior.given
+
+    @property
     def converged(self) -> bool:
-        """Whether R-hat, the effective samples and the evidence's error passed their thresholds."""
+        """Whether R-hat, the effective samples and the evidence's error passed their thresholds.
+
+        Given draws keep their own run's verdict, and a given point has nothing to fail.
+        """
         return self.posterior.converged
 
     @property
@@ -82,7 +92,7 @@ class Fit:
 
     @property
     def log_evidence(self) -> float:
-        """The log marginal likelihood."""
+        """The log marginal likelihood; NaN unless the fit was `estimated`."""
         return self.posterior.log_evidence
 
     @property
@@ -93,8 +103,7 @@ class Fit:
     @property
     def draws(self) -> pd.DataFrame:
         """Every kept draw, one column for each parameter."""
-        flat = self.posterior.draws.reshape(-1, len(self.problem.priors))
-        return pd.DataFrame(flat, columns=self.problem.parameters)
+        return pd.DataFrame(self.posterior.flat, columns=self.problem.parameters)
 
     @cached_property
     def inference_data(self) -> Any:
@@ -204,9 +213,19 @@ class Fit:
     def smoothed(self) -> pd.DataFrame:
         """Every variable's path, given all the data.
 
-        A table of `week_ending` (or `period_ending`), `variable`, `q05`, `median` and `q95`.
+        A table of `week_ending` (or `period_ending`), `variable`, `q05`, `median` and `q95`, and
+        the same of the model's own levels: `level_q05`, `level_median` and `level_q95`.
         """
         return self.findings.smoothed.copy()
+
+    def filtered(self) -> pd.DataFrame:
+        """The same for a linear model, but given only the data up to each period.
+
+        The parameters are still those of the whole sample.
+        """
+        if isinstance(table := self.findings.filtered, str):
+            raise NotMeaningful(table)
+        return table.copy()
 
     def shocks(self) -> pd.DataFrame:
         """Every innovation, given all the data.
@@ -279,6 +298,8 @@ class Fit:
         periods: int | None = None,
         given: GivenPaths | None = None,
         *,
+        conditions: GivenPaths | None = None,
+        by: Sequence[str] | None = None,
         weeks: int | None = None,
     ) -> Forecast:
         """Forecast from the end of the sample.
@@ -290,15 +311,22 @@ class Fit:
         given
             Paths to impose, by the names of variables that have a controlled shock, or of given
             paths such as "policy". NaN leaves a period free.
+        conditions
+            In a linear model, the next values of any series in the data's own units, or of any
+            other variable's level: a list or a dated series. They count as if they were observed.
+        by
+            The only shocks that may meet the conditions; all by default.
         weeks
             Another name for `periods`, in a weekly model.
 
         Returns
         -------
         A forecast with its `.table`, the series' own `.levels`, the `.paths`, the `.baseline`
-        without what was given, `.notes` on what was assumed, and any `.warnings`.
+        without what was given, `.notes` on what was assumed, and any `.warnings`. Under conditions
+        it has the `.shocks` that meet them, and their `.p_value`.
         """
-        return forecast(self.findings, either(periods, weeks, self.findings.period), given)
+        periods = either(periods, weeks, self.findings.period)
+        return forecast(self.findings, periods, given, conditions, by)
 
     def hub_forecast(
         self,
@@ -554,12 +582,12 @@ class Fit:
     def files(self, *, figures: bool = True) -> dict[str, bytes]:
         """The contents of a run folder by file name, with or without `figures`."""
         from sirest.report.catalogue import kinds
-        from sirest.report.outputs import run_outputs
+        from sirest.report.outputs import outlook_outputs, run_outputs
 
         entries = record.record_of(self.problem, self.posterior, self.exact_check)
         entries["figures"] = list(kinds(self.problem.model))
         core = partial(record.core_files, self.problem, self.posterior, entries)
-        return run_outputs(self.findings, figures, core)
+        return run_outputs(self.findings, figures, core) | outlook_outputs(self.findings)
 
     def write(self, folder: Path, figures: bool) -> None:
         """`save` into a `folder` that is locked already, with or without `figures`."""

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,7 @@ from sirest.data.sources import Entry
 from sirest.dynare.files import Folders
 from sirest.inference.specification import Specification, with_errors
 from sirest.kernels.threads import available_cores
+from sirest.modelling.methods import supplied
 from sirest.modelling.model import Model
 from sirest.modelling.prior import Prior
 from sirest.modelling.scenario import When
@@ -37,6 +38,9 @@ from sirest.modelling.vocabulary import ERROR, check_values
 from sirest.reading.files import Files
 from sirest.solve.steady import steady_state
 from sirest.statespace.engine import Engine
+
+if TYPE_CHECKING:
+    from sirest import Fit
 
 Point: TypeAlias = Mapping[str, float] | pd.Series
 File: TypeAlias = str | PathLike[str] | pd.Series | pd.DataFrame | Mapping[str, object]
@@ -77,7 +81,7 @@ class Problem(Specification):
             A model of your own, in place of the preset's.
         **options
             Any key of the settings' table `[data]`, such as `end`; any series that the model
-            declares; or a whole table, such as `priors` or `fixed`.
+            declares; or a whole table, such as `priors`, `fixed` or `volatility`.
 
         Returns
         -------
@@ -368,12 +372,32 @@ class Problem(Specification):
         """
         return checks.prior_predictive(self)
 
-    def _at(self, point: Point | ArrayLike) -> Sample:
+    def at(self, point: Point | ArrayLike | Fit) -> Fit:
+        """Every analysis of these data, with no sampling.
+
+        Parameters
+        ----------
+        point
+            As for `log_prior`; a mapping may change fixed parameters too. Or an earlier fit of the
+            same model, whose draws are taken as they are.
+
+        Returns
+        -------
+        A fit that is not `estimated`, and has no evidence. At one point, its bands leave out the
+        parameters' uncertainty.
+        """
+        if isinstance(point, list | tuple | np.ndarray | pd.DataFrame):
+            point = self._one(point)
+        return supplied.at(self, point)
+
+    def _one(self, point: Any) -> dict[str, float]:
         draws, single = self._draws(point)
         if not single:
             raise InputError("expected one point; for many draws use the methods of a Fit.")
-        values = dict(zip(self.parameters, draws[0].tolist(), strict=True))
-        check_values(self.specs, values)
+        return dict(zip(self.parameters, draws[0].tolist(), strict=True))
+
+    def _at(self, point: Point | ArrayLike) -> Sample:
+        check_values(self.specs, values := self._one(point))
         return Sample(self.engine, values, 1, smoothed_only=True)
 
     def irf(
@@ -409,7 +433,7 @@ class Problem(Specification):
         return _values(channels.channels(self._at(point)))
 
     def smoothed(self, point: Point | ArrayLike) -> pd.DataFrame:
-        """`Fit.smoothed` at one `point`, given as for `log_prior`, with a column `value`."""
+        """`Fit.smoothed` at one `point`, given as for `log_prior`, with `value` and `level`."""
         return _values(decomposition.smoothed_paths(self._at(point)))
 
 
@@ -425,7 +449,8 @@ def _require_dated(name: str, values: object) -> None:
 
 def _values(table: pd.DataFrame) -> pd.DataFrame:
     """One point has no bands."""
-    return table.drop(columns=["q05", "q95"]).rename(columns={"median": "value", "mean": "value"})
+    table = table.drop(columns=["q05", "q95", "level_q05", "level_q95"], errors="ignore")
+    return table.rename(columns={"median": "value", "mean": "value", "level_median": "level"})
 
 
 def build(
@@ -433,6 +458,7 @@ def build(
     where: str = "",
     model: Model | None = None,
     files: Files | None = None,
+    to_estimate: bool = True,
 ) -> Problem:
     """The problem that these settings describe. `where` names their file in errors."""
     study = Study.of(raw, where, model)
@@ -445,6 +471,8 @@ def build(
             f"{error} Model {model.name} declares no series, so these are the preset "
             f"{study.preset}'s, on its dates. For its own variables, pass --series NAME=FILE."
         ) from None
+    if to_estimate and not priors:
+        raise InputError("every parameter is fixed, so there is nothing to estimate.")
     for message in observations.warnings:
         warnings.warn(message, DataWarning, stacklevel=3)
     settings, title = study.settings, study.title(observations)
@@ -467,5 +495,6 @@ def build(
 def of_dynare(stated: DynareEstimation, raw: Mapping[str, Any]) -> Problem:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # their dates may be made up
-        problem = build(stated.settings(overlay({}, raw)), model=stated.model)
-    return replace(problem, observations=stated.observations(problem.observations))
+        problem = build(stated.settings(overlay({}, raw)), model=stated.model, to_estimate=False)
+    whole = replace(problem, observations=stated.observations(problem.observations))
+    return whole.checked() if stated.file.sizes else whole

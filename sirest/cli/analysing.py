@@ -27,8 +27,11 @@ if TYPE_CHECKING:
 
 def _load(folder: Path, model: "Model | None") -> "Fit":
     from sirest.fit import load
+    from sirest.report.verdict import not_estimated
 
     fit = load(folder, model)
+    if not fit.estimated:
+        console.say(f"{folder}: {not_estimated(fit.findings)}")
     if not fit.converged:
         console.warn([f"{folder} has NOT converged, so do not rely on what follows."])
     if fit.approximate:

@@ -33,15 +33,16 @@ def _repeated(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text)
 
 
-def _given(texts: list[str]) -> dict[str, Any]:
+def _given(texts: list[str], option: str = "--given") -> dict[str, Any]:
     from sirest.reading.columns import read_paths
 
     inline = [text for text in texts if "=" in text and not Path(text[:200]).exists()]
     paths: dict[str, Any] = {
         name: [
-            parse_number(v, f"--given {name}") if v.strip() else math.nan for v in values.split(",")
+            parse_number(v, f"{option} {name}") if v.strip() else math.nan
+            for v in values.split(",")
         ]
-        for name, values in assignments(inline, "--given").items()
+        for name, values in assignments(inline, option).items()
     }
     for file in (text for text in texts if text not in inline):
         columns = dict(read_paths(file))
@@ -74,6 +75,13 @@ def forecast(
             help="Impose a path on T, mu or new_cases (pandemic models: T, wedge or policy).",
         ),
     ] = None,
+    conditions: Annotated[
+        list[str] | None,
+        _repeated("NAME=V1,V2,... | FILE", "Linear models: a series' next values, in its units."),
+    ] = None,
+    by: Annotated[
+        list[str] | None, _repeated("SHOCK,...", "The only shocks that may meet the conditions.")
+    ] = None,
     hub: Annotated[
         bool, typer.Option("--hub", help="Also write forecast_hub.csv, for a forecast hub.")
     ] = False,
@@ -101,11 +109,14 @@ def forecast(
 
     if (model_id and not hub_config) or ((target or location) and not (hub or hub_config)):
         raise InputError("--target and --location go with --hub, and --model-id with --hub-config.")
-    if (hub or hub_config) and given:
-        raise InputError("a hub takes unconditional forecasts: pass --hub or --given, not both.")
+    if (hub or hub_config) and (given or conditions):
+        other = "--given" if given else "--conditions"
+        raise InputError(f"a hub takes unconditional forecasts: pass --hub or {other}, not both.")
     place = None if name is None else answers.place_of(answers.FORECASTS, name)
     with opened(folder, model) as fit:
-        result, problem = fit.forecast(periods, _given(given or []), weeks=weeks), fit.problem
+        paths, stated = _given(given or []), _given(conditions or [], "--conditions")
+        result = fit.forecast(periods, paths, conditions=stated, by=listed(by) or None, weeks=weeks)
+        problem = fit.problem
         files, notes, targets = {}, list(result.notes), assignments(target, "--target")
         if hub_config:
             entry = submission(fit.findings, hub_config, targets, location)
@@ -116,8 +127,8 @@ def forecast(
             table = fit.hub_forecast(result.paths.shape[1], targets=targets, location=location)
             files["forecast_hub.csv"] = csv(table, 9)
         files = forecast_outputs(result, fit.findings) | files
-        stale = f"{place}/forecast_baseline.csv" if place else "forecast_baseline.csv"
-        commit(folder, answers.within(place, files) if place else files, [stale])
+        stale = [f"{place or '.'}/forecast_{part}.csv" for part in ("baseline", "shocks")]
+        commit(folder, answers.within(place, files) if place else files, stale)
     for note in notes:
         console.say(note)
     period = problem.observations.period

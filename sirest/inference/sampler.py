@@ -4,7 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from threading import Event
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,9 @@ class Posterior:
     If it is `corrected`, it comes from reweighting or pseudo-marginal sampling, so it is exact.
     `gaps` says what the last audit found the draws to lack. `pareto_k` is that of the importance
     weights, if it is known. `left_out` is the mass that the audit found missing, and tolerated.
+
+    If it was not sampled on its problem's data, it was `given`: as a point, which is its only draw,
+    or as the draws of another run. It then has no evidence.
     """
 
     draws: Floats
@@ -47,6 +50,13 @@ class Posterior:
     gaps: tuple[str, ...] = ()
     pareto_k: float | None = None
     left_out: float = 0.0
+    given: Literal["point", "draws"] | None = None
+
+    @property
+    def flat(self) -> Floats:
+        """Draws x parameters."""
+        chains, length, size = self.draws.shape
+        return self.draws.reshape(chains * length, size)
 
 
 def _chains(prior: JointPrior, ensembles: list[Ensemble]) -> Floats:

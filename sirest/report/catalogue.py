@@ -70,12 +70,14 @@ def kinds(model: Model) -> dict[str, Kind]:
         "decomposition_grouped": Kind(parts.grouped, _variables, True),
         "decomposition_by_mode": Kind(parts.by_mode, _variables, True, True),
         "smoothed": Kind(history_figures.smoothed, _variables, True),
+        "filtered": Kind(history_figures.filtered, _variables, True),
         "shocks": Kind(history_figures.shocks, dated=True),
         "innovations": Kind(history_figures.innovations, lambda x: x.observations.variables, True),
         "variance": Kind(parts.variance, _variables, by_shock=True),
     }
     for prefix, draw in (("irf_", responses.responses), (UNIT, responses.unit_responses)):
         found |= {prefix + x: Kind(partial(draw, shock=x), _variables) for x in model.shocks}
+    found |= {x: Kind(partial(scenario_figures.outlook, name=x)) for x in reports.forecasts}
     rule = "irf_policy_rule" if "policy" in model.shocks else "irf_policy"
     found[rule] = Kind(responses.policy, _variables)
     if is_of_the_paper(model):
@@ -86,6 +88,7 @@ def kinds(model: Model) -> dict[str, Kind]:
 def usual(findings: Findings) -> list[str]:
     """The names of those that a run's folder holds. The others are drawn only when asked for."""
     unasked = [UNIT + x for x in findings.model.shocks if x not in findings.of_unknown_size]
+    unasked += [] if findings.posterior.given else ["filtered"]
     unasked += [] if reproduces(findings.problem) else paper_figures.FIGURES
     return [name for name in kinds(findings.model) if name not in unasked]
 

@@ -169,7 +169,7 @@ def variance(
     if table.empty:
         return None
     variables, sources = findings.supported(table["variable"]), Sources.of(findings, table, groups)
-    title = "Forecast-error variance by shock: posterior mean"
+    title = "Forecast-error variance by shock" + ": posterior mean" * (not findings.is_point)
     figure, axes = style.panels(len(variables), 3, 2.2, title, sharey=True)
     for panel, variable in zip(axes, variables, strict=True):
         shares = 100 * sources.parts(table[table["variable"] == variable], "horizon")
@@ -180,7 +180,9 @@ def variance(
         heights[:, ::2] = shares.T  # the gaps are bars of no height
         edges = (places[:, None] + [-0.4, 0.4]).ravel()
         _areas(panel, np.repeat(edges, 2)[1:-1], heights[:, None], sources)
-        panel.set_xticks(places, ["∞" if np.isinf(x) else f"{x:g}" for x in shares.index])
+        labels = ["∞" if np.isinf(x) else f"{x:g}" for x in shares.index]
+        step = -(len(labels) // 8 + 1)
+        panel.set_xticks(places[::step], labels[::step])
         panel.set(ylim=(0, 100), xmargin=0.02)
         style.name_panel(panel, findings.label(variable))
     for panel in style.bottom_row(axes):

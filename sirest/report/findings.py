@@ -12,11 +12,12 @@ from sirest.analysis import channels, checks, decomposition, learning, responses
 from sirest.analysis.counterfactual import Counterfactual, behaviour_held, counterfactual
 from sirest.analysis.decomposition import Decomposition
 from sirest.analysis.exact import exact_check
+from sirest.analysis.forecast import Forecast, of_outlook
 from sirest.analysis.modes import Partition, Rivals, probabilities, rivals
 from sirest.analysis.plan import active
 from sirest.analysis.sample import Sample, bands, tidy
 from sirest.common.arrays import Floats, Ints
-from sirest.common.errors import NotMeaningful
+from sirest.common.errors import InputError, NotMeaningful
 from sirest.inference.correction import ExactCheck
 from sirest.inference.sampler import Posterior
 from sirest.inference.specification import Specification
@@ -49,30 +50,44 @@ class Findings(Sample):
     @classmethod
     def of(cls, problem: Specification, posterior: Posterior, check: ExactCheck | None) -> Self:
         """With draws that are spread evenly over all chains and walkers."""
-        draws = posterior.draws.reshape(-1, len(problem.priors))
+        draws = posterior.flat
         count = problem.sampler.analysed_draws or ANALYSED_DRAWS
         chosen = draws[np.linspace(0, len(draws) - 1, count).astype(int)]
         parameters = dict(zip(problem.parameters, chosen.T.copy(), strict=True))
         sample = problem.engine, parameters, len(chosen), problem.sampler.seed
-        return cls(*sample, problem=problem, posterior=posterior, saved_check=check)
+        paired = posterior.given == "point" and problem.engine.exact
+        return cls(
+            *sample, antithetic=paired, problem=problem, posterior=posterior, saved_check=check
+        )
+
+    @property
+    def is_point(self) -> bool:
+        return self.posterior.given == "point"
+
+    @property
+    def covered(self) -> str:
+        """What the bands cover."""
+        return "states, but not parameters" if self.is_point else "parameters and states"
 
     @property
     def priors(self) -> Mapping[str, Prior]:
-        return self.problem.priors
+        return {} if self.is_point else self.problem.priors
 
     @cached_property
     def exact(self) -> ExactCheck | None:
-        return self.saved_check or exact_check(self, self.posterior)
+        if self.saved_check or self.posterior.given:
+            return self.saved_check
+        return exact_check(self, self.posterior)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        draws = self.posterior.draws.reshape(-1, len(self.problem.priors))
+        draws = self.posterior.flat
         columns = {
             "parameter": self.problem.parameters,
             "prior": [str(prior) for prior in self.problem.priors.values()],
             "mode": self.posterior.mode,
             "mean": draws.mean(axis=0),
-            "sd": draws.std(axis=0, ddof=1),
+            "sd": draws.std(axis=0, ddof=int(len(draws) > 1)),
         }
         diagnostics = self.posterior.diagnostics.reset_index(drop=True)
         return pd.DataFrame(columns | bands(draws)).join(diagnostics)
@@ -208,6 +223,21 @@ class Findings(Sample):
         return decomposition.smoothed_paths(self)
 
     @cached_property
+    def filtered(self) -> pd.DataFrame | str:
+        return _or_reason(lambda: decomposition.filtered_paths(self))
+
+    @cached_property
+    def forecasts(self) -> dict[str, Forecast | str]:
+        """Those that the model asks for. One that fails must not cost the run its other results."""
+        found: dict[str, Forecast | str] = {}
+        for name, outlook in self.model.reports.forecasts.items():
+            try:
+                found[name] = of_outlook(self, outlook)
+            except InputError as error:
+                found[name] = f"the file's {name} is left out: {error}"
+        return found
+
+    @cached_property
     def shocks(self) -> pd.DataFrame:
         return decomposition.smoothed_shocks(self)
 
@@ -223,7 +253,7 @@ class Findings(Sample):
 
     @cached_property
     def _rivals(self) -> dict[str, Rivals]:
-        return rivals(self)
+        return {} if self.is_point else rivals(self)
 
     @cached_property
     def partition(self) -> Partition | None:
@@ -255,19 +285,27 @@ class Findings(Sample):
 
     @cached_property
     def _unbounded(self) -> Floats:
-        return self.problem.prior.unbound(self.posterior.draws.reshape(-1, len(self.priors)))
+        return self.problem.prior.unbound(self.posterior.flat)
 
     @cached_property
     def mode_labels(self) -> Ints:
         """Of all the posterior's draws."""
+        if self.is_point:
+            return np.zeros(1, dtype=np.intp)
         return shape.mode_labels(self._unbounded, self.rng("modes"))
 
     @cached_property
     def separate_modes(self) -> pd.DataFrame:
-        return shape.separate_modes(pd.DataFrame(self.draws), self._unbounded, self.mode_labels)
+        return shape.separate_modes(
+            pd.DataFrame(self.posterior.flat, columns=self.problem.parameters),
+            self._unbounded,
+            self.mode_labels,
+        )
 
     @cached_property
     def tied(self) -> list[list[str]]:
+        if self.is_point:
+            return []
         return shape.tied(self.priors, pd.DataFrame(self.draws)[self.mode_labels == 0])
 
     @cached_property
@@ -299,7 +337,8 @@ class Findings(Sample):
     @property
     def left_out(self) -> list[str]:
         """What other runs report and this one cannot, each with its reason."""
-        reasons = [each for each in (self.variance, self.moments) if isinstance(each, str)]
+        answers = self.variance, self.moments, self.filtered, *self.forecasts.values()
+        reasons = [each for each in answers if isinstance(each, str)]
         reasons += [
             f"the history {each.label} is left out: "
             + (

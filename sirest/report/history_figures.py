@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import cycle
 
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -92,22 +93,37 @@ def picture(findings: Findings, name: str) -> Figure | None:
             style.name_panel(panel, " and ".join(map(findings.label, variables)).capitalize())
             panel.legend(loc="upper left", ncols=3 if figure.get_figwidth() > 5 else 1)
             panel.set_ylim(top=1.15 * panel.get_ylim()[1])
-    style.remark_below(figure, "Medians, with 90% bands that cover parameters and states")
+    style.remark_below(figure, f"Medians, with 90% bands that cover {findings.covered}")
     return figure
 
 
 def smoothed(findings: Findings, variables: Sequence[str] | None = None) -> Figure:
-    table, remark = findings.smoothed, ""
+    return _paths(findings, findings.smoothed, "smoothed", variables)
+
+
+def filtered(findings: Findings, variables: Sequence[str] | None = None) -> Figure | None:
+    table = findings.filtered
+    return None if isinstance(table, str) else _paths(findings, table, "filtered", variables)
+
+
+def _paths(
+    findings: Findings, table: pd.DataFrame, kind: str, variables: Sequence[str] | None
+) -> Figure:
+    remark, is_one_sided = "", kind == "filtered"
     if not variables:
         others = findings.model.reports.also or list(findings.model.variables)
         wanted = findings.supported(findings.among([*findings.headline, *others]))
         variables = wanted[: max(len(findings.headline), PATHS)]
-        remark = style.first_of(len(variables), len(wanted), "smoothed.csv")
+        remark = style.first_of(len(variables), len(wanted), f"{kind}.csv")
     title = f"{findings.period.frequency.capitalize()} paths given the data"
-    figure, axes = style.panels(len(variables), 2, 1.6, title)
+    figure, axes = style.panels(len(variables), 2, 1.6, title + " up to then" * is_one_sided)
     for panel, variable in zip(axes, variables, strict=True):
         rows = table[table["variable"] == variable]
         style.band(panel, findings.times(rows), rows, style.ACCENT)
+        if is_one_sided:
+            later = findings.smoothed.loc[rows.index, "median"]
+            label = "Median given all the data"
+            panel.plot(findings.times(rows), later, "--", color=style.INK, lw=0.8, label=label)
         plot_observed(panel, findings, variable)
         finish(panel, findings, variable)
     style.legend_below(figure, axes, remark=remark)

@@ -25,6 +25,7 @@ FILES = [
 ]
 INTERVAL = r"90\% interval"
 IN_SMALL_TYPE = 72  # lines on a page
+MOST_HORIZONS = 7  # that fit the width of a page
 NOTABLE_CUT = 0.01  # of a prior's mass, that a truncation removes
 
 
@@ -50,7 +51,7 @@ def _table(
 
 def summary(findings: Findings) -> str:
     """With every column of summary.csv."""
-    table = tables.formatted(findings.summary)
+    table = tables.formatted(findings)
     rows = [
         row(
             _symbol(findings, name),
@@ -60,9 +61,10 @@ def summary(findings: Findings) -> str:
         for name, prior, *cells in table.itertuples(index=False)
     ]
     header = [[r"$\hat{R}$"] if x == "R-hat" else latex(x).split() for x in table]
-    caption = f"Priors and posterior: {findings.problem.title}"
+    kind = "values" if findings.is_point else "posterior"
+    caption = f"Priors and {kind}: {findings.problem.title}"
     note = latex(f"{tables.status(findings)} {tables.NOTE}".replace(" -", " −"))
-    columns = "ll" + "r" * len(tables.HEADINGS)
+    columns = "ll" + "r" * (len(table.columns) - 2)
     return floats.table(caption, columns, row(*header), rows, note, most=IN_SMALL_TYPE)
 
 
@@ -161,6 +163,8 @@ def steady_state(findings: Findings, table: pd.DataFrame) -> str:
 
 def variance(findings: Findings, table: pd.DataFrame) -> str:
     model, horizons, blocks = findings.model, sorted(set(table["horizon"])), []
+    kept = np.linspace(0, len(horizons) - 1, min(len(horizons), MOST_HORIZONS))
+    horizons = [horizons[round(index)] for index in kept]
     for variable in findings.supported(table["variable"]):
         lines = floats.heading(words(findings.label(variable), 60, model), len(horizons) + 2)
         for shock, rows in table[table["variable"] == variable].groupby("source", sort=False):
@@ -173,7 +177,8 @@ def variance(findings: Findings, table: pd.DataFrame) -> str:
         ("", 1), (f"Horizon, {findings.period.plural}", len(horizons)), ("", 1)
     )
     header += row("Shock", *(figure(f"{x:g}") for x in horizons), INTERVAL)
-    note = "Posterior means, in percent. Horizon 1 is the impact, and the interval is for the last."
+    note = "In percent." if findings.is_point else "Posterior means, in percent."
+    note += " Horizon 1 is the impact, and the interval is for the last."
     columns = "l" + "r" * len(horizons) + "c"
     caption = "Shares of forecast-error variance"
     return _table(findings, caption, columns, header, blocks, note=note, gap=True)
@@ -185,7 +190,8 @@ def of_run(findings: Findings) -> dict[str, bytes]:
         (variance, findings.variance),
         (by_mode, findings.parameters_by_mode),
     )
-    texts = [summary(findings), posterior(findings)]
+    texts = [summary(findings) if findings.problem.priors else ""]
+    texts += ["" if findings.is_point else posterior(findings)]
     texts += [
         make(findings, x) if isinstance(x, pd.DataFrame) and len(x) else "" for make, x in optional
     ]

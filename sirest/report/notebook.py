@@ -55,9 +55,10 @@ def of_problem(
 
 
 def of_fit(findings: Findings) -> str:
-    table = tables.formatted(findings.summary).drop(columns=["Mean", "S.d."])
+    table = tables.formatted(findings).drop(columns=["Mean", "S.d."], errors="ignore")
+    evidence = [f"Log evidence {findings.posterior.log_evidence:.2f}."]
     return display.box(
         f"{findings.problem.title}, model {findings.model.name}",
-        [*verdict(findings), f"Log evidence {findings.posterior.log_evidence:.2f}."],
+        verdict(findings) + evidence * (not findings.posterior.given),
         display.table(list(table.columns), table.itertuples(index=False), 2),
     )

@@ -22,7 +22,7 @@ from sirest.report.text import csv
 from sirest.report.view import View
 
 ANSWERS = (
-    "forecast", "forecast_levels", "forecast_baseline",
+    "forecast", "forecast_levels", "forecast_baseline", "forecast_shocks",
     "counterfactual", "counterfactual_effects", "counterfactual_samples", "trade_off",
     "best_policy", "best_policy_rule", "best_policy_losses", "frontier",
 )  # fmt: skip
@@ -33,7 +33,8 @@ ANSWER_FILES = [
 ] + ["policy.html", "counterfactual.tex"]
 OPTIONAL_TABLES = (
     "channels", "quantities", "scenarios", "variance", "moments", "forecast_hub", "steady_state",
-    "unit_irf", "parameters_by_mode", "decomposition_by_mode",
+    "unit_irf", "parameters_by_mode", "decomposition_by_mode", "filtered",
+    "conditional_forecast*",
 )  # fmt: skip
 
 
@@ -56,6 +57,7 @@ def _tables(findings: Findings) -> dict[str, bytes]:
         "decomposition_grouped": findings.grouped,
         "channels": findings.channels,
         "smoothed": findings.smoothed,
+        "filtered": findings.filtered,
         "variance": findings.variance,
         "steady_state": findings.steady_state,
     }
@@ -132,10 +134,19 @@ def forecast_outputs(forecast: Forecast, findings: Findings) -> dict[str, bytes]
             name: scenario_figures.fan_chart(forecast, findings, levels)
             for name, levels in (("forecast", False), ("forecast_levels", True))
         }
-    tables = {"forecast.csv": csv(forecast.table), "forecast_levels.csv": csv(forecast.levels)}
-    if forecast.given:
-        tables["forecast_baseline.csv"] = csv(forecast.baseline)
-    return rendered(charts.items()) | tables
+    return rendered(charts.items()) | forecast_tables(forecast)
+
+
+def forecast_tables(forecast: Forecast, name: str = "forecast") -> dict[str, bytes]:
+    tables = {"": forecast.table, "_levels": forecast.levels, "_shocks": forecast.shocks}
+    tables["_baseline"] = forecast.baseline if forecast.given else None
+    return {f"{name}{part}.csv": csv(x) for part, x in tables.items() if x is not None}
+
+
+def outlook_outputs(findings: Findings) -> dict[str, bytes]:
+    """The tables of the forecasts that the model asks for."""
+    found = (forecast_tables(x, n) for n, x in findings.forecasts.items() if not isinstance(x, str))
+    return {name: content for each in found for name, content in each.items()}
 
 
 def _as_options(result: Counterfactual) -> str:

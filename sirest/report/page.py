@@ -90,7 +90,7 @@ def _paper(findings: Findings) -> dict[str, object] | None:
 
 def page(findings: Findings, files: Mapping[str, bytes]) -> str:
     """`files` holds the rendered figures."""
-    problem, summary, moments = findings.problem, formatted(findings.summary), findings.moments
+    problem, summary, moments = findings.problem, formatted(findings), findings.moments
     summary.insert(1, "Meaning", [problem.specs[name].label for name in summary["Parameter"]])
     fixed = {k: f"{v:.6g}" for k, v in problem.values.items() if k not in problem.priors}
     return filled(
@@ -98,10 +98,13 @@ def page(findings: Findings, files: Mapping[str, bytes]) -> str:
         title=one_line(problem.title),
         problem=problem,
         posterior=findings.posterior,
+        is_point=findings.is_point,
+        covered=findings.covered,
+        forecasts={n: x for n, x in findings.forecasts.items() if not isinstance(x, str)},
         versions=versions(),
         found=sentences.found(findings),
         verdict=verdict(findings),
-        sound=is_sound(findings),
+        sound=is_sound(findings) and not findings.posterior.given,
         reports=findings.model.reports,
         left_out=findings.left_out,
         calendar=findings.observations.calendar,

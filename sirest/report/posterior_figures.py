@@ -27,7 +27,11 @@ def _log_axis(axis: Axis) -> None:
     axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
 
 
-def prior_and_posterior(findings: Findings, variables: Sequence[str] | None = None) -> Figure:
+def prior_and_posterior(
+    findings: Findings, variables: Sequence[str] | None = None
+) -> Figure | None:
+    if findings.is_point:
+        return None
     names = variables or findings.problem.parameters
     figure, axes = style.panels(len(names), 3, 1.3, "Prior and posterior")
     for panel, name in zip(axes, names, strict=True):
@@ -61,7 +65,9 @@ def prior_and_posterior(findings: Findings, variables: Sequence[str] | None = No
     return figure
 
 
-def traces(findings: Findings, variables: Sequence[str] | None = None) -> Figure:
+def traces(findings: Findings, variables: Sequence[str] | None = None) -> Figure | None:
+    if findings.is_point:
+        return None
     draws, names = findings.posterior.draws, variables or findings.problem.parameters
     steps = np.linspace(0, draws.shape[1] - 1, TRACE_POINTS).astype(int)
     figure, axes = style.panels(len(names), 3, 1.3, "Traces of the independent ensembles, thinned")

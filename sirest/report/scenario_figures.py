@@ -25,6 +25,7 @@ from sirest.report.typesetting import typeset
 FANS = {90: "#D8DDE9", 70: "#B1BCD3", 50: "#8A9ABD"}
 SPAN, SCENARIO = "#FBEFD5", "Scenario, with its 90% band"
 RECENT, FEWEST_RECENT = 3, 12  # times a forecast's periods, and periods, that are drawn before it
+MOST_FANS = 8
 LEAD_IN = 26  # periods before a change, at least
 BASELINE: Any = {
     "linestyle": "--",
@@ -43,7 +44,8 @@ def fan_chart(forecast: Forecast, findings: Findings, levels: bool) -> Figure:
         if levels
         else dict(zip(variables, forecast.paths.transpose(2, 0, 1), strict=True))
     )
-    shown = {name: shown[name] for name in findings.supported(shown)}
+    wanted = findings.supported(shown)
+    shown = {x: shown[x] for i, x in enumerate(wanted) if i < MOST_FANS or x in forecast.given}
     given = " and ".join(mid_sentence(findings.label(name)) for name in forecast.given)
     heading = style.titled(f"Forecast{' given ' + given if given else ''}", findings.problem.title)
     figure, axes = style.panels(len(shown), 1, 1.7, heading, sharex=True)
@@ -56,13 +58,20 @@ def fan_chart(forecast: Forecast, findings: Findings, levels: bool) -> Figure:
         if forecast.given and not levels:
             usual = forecast.baseline.loc[forecast.baseline["variable"] == name, "median"]
             panel.plot(dates, usual, **BASELINE)
+        elif forecast.given:
+            panel.plot(dates, forecast.baseline_levels[name], **BASELINE)
         plot_observed(panel, findings, name, levels, since)
         finish(panel, findings, name)
         if levels and (series := findings.observations.of(name)):
             unit = findings.observations.rate_unit(series)
             style.name_axis(panel, measure(findings.model, name, unit))
-    style.legend_below(figure, axes, 6)
+    style.legend_below(figure, axes, 6, remark=style.first_of(len(shown), len(wanted), "the table"))
     return typeset(figure, findings.model)
+
+
+def outlook(findings: Findings, name: str) -> Figure | None:
+    found = findings.forecasts[name]
+    return None if isinstance(found, str) else fan_chart(found, findings, levels=True)
 
 
 def first_shown(plan: Plan) -> int:

@@ -108,14 +108,12 @@ def _assumed(findings: Findings, total: Total) -> str:
     name, words = total.assumes
     if name not in findings.problem.specs:  # a variant may have dropped it
         return ""
-    if name in findings.problem.priors:
-        middle, low, high = 100 * findings.problem.priors[name].quantile(
-            np.array([0.5, 0.05, 0.95])
-        )
+    if name in findings.priors:
+        middle, low, high = 100 * findings.priors[name].quantile(np.array([0.5, 0.05, 0.95]))
         fitted = 100 * np.median(findings.draws[name])
         rate = f"{middle:.2g}% ({low:.2g}% to {high:.2g}%), which the fit puts at {fitted:.2g}%"
     else:
-        rate = f"{100 * sample.engine.values[name]:.2g}%"
+        rate = f"{100 * sample.batch.value(name)[0]:.2g}%"
     return f"with no survey to go by, this rests on an assumed {words} of {rate}"
 
 
@@ -182,7 +180,7 @@ def _scenarios(findings: Findings) -> list[str]:
 
 def _policy(findings: Findings) -> list[str]:
     rule = findings.policy_rule
-    if not rule or rule.parameter not in findings.problem.priors:
+    if not rule or rule.parameter not in findings.priors:
         return []
     if not findings.support.kept([rule.variable]):
         return []
@@ -224,9 +222,9 @@ def _look_alikes(findings: Findings) -> list[str]:
 
 def _separate_modes(findings: Findings) -> list[str]:
     """Each by its medians of the parameters that set the modes apart most."""
-    table = findings.separate_modes
-    if (count := table["mode"].max()) == 1:
+    if (count := len(np.unique(findings.mode_labels))) == 1:
         return []
+    table = findings.separate_modes
     apart = table.groupby("parameter", sort=False)["distance"].max().nlargest(MOST_NAMED)
     names = apart.index[: max((apart > APART).sum(), 1)]
     modes = [
@@ -285,7 +283,9 @@ def cautions(findings: Findings) -> list[str]:
     model, sentences = findings.model, []
     if unmoved := list(findings.prior_shift.query("barely_moved")["parameter"]):
         sentences.append(f"The data barely move {joined(unmoved)} from the prior.")
-    for source, table in (("posterior", findings.predictive), ("prior", findings.prior_predictive)):
+    simulated = {"model" if findings.is_point else "posterior": findings.predictive}
+    simulated |= {} if findings.is_point else {"prior": findings.prior_predictive}
+    for source, table in simulated.items():
         misfits = [
             f"the {row.statistic} of {mid_sentence(model.variables[row.variable].label)}"
             for row in table.itertuples()

@@ -9,6 +9,7 @@ from sirest.analysis.sample import BANDS
 from sirest.common.words import rounded
 from sirest.report.findings import Findings
 from sirest.report.text import beside, in_one_row, markdown
+from sirest.report.verdict import not_estimated
 
 HEADINGS = {
     "mode": "Mode", "mean": "Mean", "sd": "S.d.", "q05": "5%", "median": "Median", "q95": "95%",
@@ -18,8 +19,12 @@ ZERO = 1e-13  # a steady state below this is a rounding error
 NOTE = "Brackets hold a prior's 5% and 95% points, or a uniform's bounds."
 
 
-def formatted(summary: pd.DataFrame) -> pd.DataFrame:
+def formatted(findings: Findings) -> pd.DataFrame:
     """The summary's numbers as text, under their headings."""
+    summary = findings.summary
+    if findings.is_point:
+        values = [rounded(value, 6) for value in summary["mode"]]
+        return summary[["parameter", "prior"]].rename(columns=str.capitalize).assign(Value=values)
     styles = {"ess_bulk": "{:,.0f}".format, "ess_tail": "{:,.0f}".format, "r_hat": "{:.3f}".format}
     bands = summary["q05"], summary["q95"]
     numbers = {
@@ -60,11 +65,12 @@ def doubt(findings: Findings) -> str:
     said = ["NOT CONVERGED: do not rely on these figures."] * (not findings.posterior.converged)
     if findings.exact and findings.exact.approximate:
         said.append("ONLY APPROXIMATE: the exact check did not pass.")
-    return " ".join(said)
+    return " ".join([not_estimated(findings), *said]).strip()
 
 
 def status(findings: Findings) -> str:
-    posterior = findings.posterior
+    if (posterior := findings.posterior).given:
+        return doubt(findings)
     verdict = f"{'Converged.' * posterior.converged} {doubt(findings)}".strip()
     evidence = f"{posterior.log_evidence:.2f} (standard error {posterior.log_evidence_error:.3f})"
     return f"{verdict} Log evidence {evidence}."
@@ -77,7 +83,8 @@ def pipe_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int) 
 
 
 def summary_markdown(findings: Findings) -> str:
-    table = formatted(findings.summary)
+    table = formatted(findings)
     rows = [(f"`{name}`", *rest) for name, *rest in table.itertuples(index=False)]
     body = pipe_table(list(table.columns), rows, 2)
-    return f"# Posterior: {markdown(findings.problem.title)}\n\n{body}\n{status(findings)} {NOTE}\n"
+    title = f"{'Parameters' if findings.is_point else 'Posterior'}: {findings.problem.title}"
+    return f"# {markdown(title)}\n\n{body}\n{status(findings)} {NOTE}\n"

@@ -10,8 +10,21 @@ from sirest.report.findings import Findings
 from sirest.report.text import rough
 
 
+def not_estimated(findings: Findings) -> str:
+    """Nothing, if it was."""
+    if not findings.posterior.given:
+        return ""
+    opening = "This run was NOT ESTIMATED on these data, and has no evidence."
+    if findings.is_point:
+        return f"{opening} It is at one point, so its bands leave out the parameters' uncertainty."
+    return f"{opening} Its parameters are the draws of an earlier run, unmoved by any newer data."
+
+
 def convergence(findings: Findings) -> str:
     posterior, table = findings.posterior, findings.posterior.diagnostics
+    if posterior.given:
+        failed = " That run has NOT converged, so do not rely on these results."
+        return not_estimated(findings) + failed * (not posterior.converged)
     ess = table[["ess_bulk", "ess_tail"]].min(axis=1)
     figures = (
         f"across {len(posterior.draws)} independent ensembles the largest R-hat is "
@@ -42,6 +55,8 @@ def convergence(findings: Findings) -> str:
 def exactness(findings: Findings) -> list[str]:
     if not (check := findings.exact):
         return []
+    if findings.posterior.given:
+        return ["That run's posterior is ONLY APPROXIMATE."]
     low, middle, high = (f"{value:z.2f}".replace("-", "−") for value in check.difference.values())
     figures = (
         f"on {check.draws:,} draws the exact log likelihood differs from the linearised one by "

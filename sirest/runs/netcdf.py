@@ -52,7 +52,7 @@ def stored_as(name: str, names: Collection[str]) -> str:
 
 
 def _by_draw(arrays: Mapping[str, Floats], numbers: Any) -> Group:
-    chains = np.arange(len(next(iter(arrays.values()))))
+    chains = np.arange(max(map(len, arrays.values()), default=1))
     return Group(
         {stored_as(name, arrays): (("chain", "draw"), each) for name, each in arrays.items()},
         {"chain": chains, "draw": numbers},
@@ -81,7 +81,8 @@ def groups(problem: Specification, posterior: Posterior) -> dict[str, Group]:
 
     chains, length, size = posterior.draws.shape
     chosen = np.unique(np.linspace(0, length - 1, max(THINNED // chains, 2)).astype(int))
-    draws, observations = posterior.draws[:, chosen].reshape(-1, size), problem.observations
+    draws = posterior.draws[:, chosen].reshape(chains * len(chosen), size)
+    observations = problem.observations
     sample = Sample(problem.engine, named(draws), len(draws), problem.sampler.seed)
     batch, rng = sample.batch, sample.rng("groups")
     replicas = simulated_data(batch, batch.sample_prior(rng), problem.engine.schedule, rng)

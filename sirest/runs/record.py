@@ -39,6 +39,7 @@ from sirest.runs.structure import changed_equation, structure
 
 OBSERVATIONS, POSTERIOR = "observations.csv", "posterior.nc"
 RESULTS = ("converged", "log_evidence", "log_evidence_error", "likelihood_calls", "updated")
+DIAGNOSTICS = ["ess_bulk", "ess_tail", "r_hat"]
 Kind = TypeVar("Kind", bound=Specification)
 Run: TypeAlias = tuple[Kind, Posterior, ExactCheck | None]
 
@@ -49,6 +50,11 @@ def digest(content: bytes) -> str:
 
 def as_json(record: Mapping[str, Any]) -> bytes:
     return (json.dumps(record, indent=2) + "\n").encode()
+
+
+def _or_null(entries: Mapping[str, Any]) -> dict[str, Any]:
+    """JSON has no NaN."""
+    return {key: None if isinstance(x, float) and np.isnan(x) else x for key, x in entries.items()}
 
 
 def _hashed(values: Floats) -> dict[str, str]:
@@ -132,16 +138,18 @@ def record_of(
         "title": problem.title,
         "region": observations.region,
         "seed": problem.sampler.seed,
-        **{key: getattr(posterior, key) for key in RESULTS},
+        **_or_null({key: getattr(posterior, key) for key in RESULTS}),
+        "estimated": not posterior.given,
+        "given": posterior.given,
         "approximate": bool(check and check.approximate),
         "corrected": posterior.corrected,
-        "exact_check": asdict(check) if check else None,
+        "exact_check": _or_null(asdict(check)) if check else None,
         "gaps": posterior.gaps,
         "pareto_k": posterior.pareto_k,
         "left_out": posterior.left_out,
         "lost": asdict(posterior.rejections),
         "mode": dict(zip(problem.parameters, posterior.mode.tolist(), strict=True)),
-        "diagnostics": posterior.diagnostics.to_dict("index"),
+        "diagnostics": {n: _or_null(x) for n, x in posterior.diagnostics.to_dict("index").items()},
         "notes": observations.notes,
         "warnings": observations.warnings,
         "settings": problem.settings,
@@ -326,17 +334,20 @@ def _rebuild(
     stream = _verified(folder, POSTERIOR, record)
     stored = [netcdf.stored_as(name, problem.parameters) for name in problem.parameters]
     with xarray.open_dataset(stream, engine="h5netcdf", group="posterior") as dataset:
-        draws = np.stack([dataset[name].to_numpy() for name in stored], axis=-1)
+        arrays = [dataset[name].to_numpy() for name in stored]
+    draws = np.stack(arrays, axis=-1) if arrays else np.empty((1, 1, 0))
     migration.warn_of_old_faults(folder, problem, draws)
     mode = np.array([record["mode"][name] for name in problem.parameters], dtype=float)
-    diagnostics = pd.DataFrame(record["diagnostics"], dtype=float).T.loc[problem.parameters]
+    rows = [record["diagnostics"][name] for name in problem.parameters]
+    diagnostics = pd.DataFrame(rows, problem.parameters, DIAGNOSTICS, dtype=float)
     results: tuple[Any, ...] = (
-        *(record[key] for key in RESULTS),
+        *(np.nan if record[key] is None else record[key] for key in RESULTS),
         Rejections(**record["lost"]),
         record["corrected"],
         tuple(record.get("gaps", ())),
         record.get("pareto_k"),
         record.get("left_out", 0.0),
+        record.get("given"),
     )
     check = ExactCheck(**record["exact_check"]) if record["exact_check"] else None
     return problem, Posterior(draws, mode, diagnostics, *results), check
