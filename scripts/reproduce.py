@@ -20,6 +20,7 @@ from reproduce_models import model_files
 from reproduce_places import countries, states_given_a_survey, states_without_surveys
 from reproduce_policy import policy_in_worlds, us_policy
 from reproduce_sampler import hard_posteriors
+from reproduce_surge import surge
 from validation import rank_figure, rolling_forecasts, simulation_based_calibration
 
 import sirest
@@ -30,7 +31,7 @@ from sirest.studies.backtest import backtest
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
-QUICK = ["us", "paper", "pandemic", "answers", "models", "scores", "robustness"]
+QUICK = ["us", "surge", "paper", "pandemic", "answers", "models", "scores", "robustness"]
 TABLES = {"summary", "decomposition", "moments", "modes", "irf"}
 US_TABLES = {"variance", "predictive", "prior_shift", "innovations", "innovation_tests"}
 # The rest are PNG only, to keep results/ small.
@@ -264,6 +265,7 @@ def parts_of(arguments):
     linear = {"preset": "us", "data": {"consumption": {"file": "none"}, "hours": {"file": "none"}}}
     return {
         "us": lambda _: estimates("us"),
+        "surge": surge,
         "paper": lambda _: estimates("paper"),
         "pandemic": pandemic,
         "whole-pandemic": whole_pandemic,
@@ -279,6 +281,7 @@ def parts_of(arguments):
         "scores": scores,
         "robustness": robustness,
         "calibration": partial(calibration, "calibration", 200),
+        "calibration-surge": partial(calibration, "calibration-surge", 100),
         "calibration-pandemic": partial(calibration, "calibration-pandemic", 100),
         "calibration-small": small_epidemics,
         "calibration-2023": lambda where: calibration(
