@@ -4,12 +4,13 @@ The hubverse's schema lists rounds, each with modelling tasks. A task gives the 
 column must or may take, and the kinds of output that it accepts.
 """
 
+import io
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,12 +19,15 @@ from pydantic import BaseModel, Field, ValidationError
 from sirest.analysis import hub
 from sirest.analysis.sample import Sample
 from sirest.common.errors import InputError, require_known, unknown
-from sirest.reading.text import listed, quoted
+from sirest.common.words import joined
+from sirest.reading.text import listed, quoted, words
 
 MAX_BYTES = 20 * 10**6
+FORMATS = ("csv", "parquet", "arrow")
 MODEL_ID = re.compile(r"\w+-\w+", re.ASCII)
 END_DATES = ("target_end_date", "target_date")
 OUTPUT = ["output_type", "output_type_id", "value"]
+Schema = TypeVar("Schema", bound=BaseModel)
 
 
 class _Values(BaseModel):
@@ -32,7 +36,7 @@ class _Values(BaseModel):
 
     @property
     def allowed(self) -> list[Any]:
-        return [*(self.required or ()), *(self.optional or ())]
+        return [x for x in (*(self.required or ()), *(self.optional or ())) if x is not None]
 
 
 class _Range(BaseModel):
@@ -43,12 +47,20 @@ class _Range(BaseModel):
 
 class _Output(BaseModel):
     output_type_id: _Values = _Values()
-    is_required: bool = False
+    output_type_id_params: dict[str, Any] = {}
+    is_required: bool | None = None
     value: _Range = _Range()
+
+    @property
+    def is_needed(self) -> bool:
+        """Before version 4 of the schema, its identifiers said so."""
+        before = self.output_type_id.required or self.output_type_id_params.get("is_required")
+        return bool(before if self.is_required is None else self.is_required)
 
 
 class _Target(BaseModel):
     target_id: str
+    target_name: str = ""
     target_units: str = ""
     time_unit: str | None = None
 
@@ -71,6 +83,7 @@ class _Round(BaseModel):
     round_id: str
     tasks: list[_Task] = Field(alias="model_tasks")
     submissions_due: dict[str, Any] = {}
+    file_format: list[str] | None = None
 
     @property
     def targets(self) -> list[str]:
@@ -90,11 +103,16 @@ class _Round(BaseModel):
         """
         if isinstance(due := self.submissions_due.get("end"), int):
             return int(due < 0)
-        return int(any(each <= 0 for each in task.values("horizon")))
+        alike = (each for each in self.tasks if set(each.targets) & set(task.targets))
+        return int(any(isinstance(x, int) and x <= 0 for t in alike for x in t.values("horizon")))
 
 
 class _Config(BaseModel):
     rounds: list[_Round]
+
+
+class _Admin(BaseModel):
+    file_format: list[str] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +122,17 @@ class Submission:
     table: pd.DataFrame
     date: str
     notes: list[str]
+    format: str = "csv"
+
+    def binary(self) -> bytes:
+        """As Parquet or Arrow, with the types that a hub's schema gives the columns."""
+        table, stream = self.table.reset_index(drop=True), io.BytesIO()
+        for name in table.select_dtypes(exclude="number"):
+            if table[name].astype(str).str.fullmatch(r"\d{4}-\d\d-\d\d").all():
+                table[name] = pd.to_datetime(table[name]).dt.date
+        table = table.astype(dict.fromkeys(table.select_dtypes("integer"), "int32"))
+        (table.to_parquet if self.format == "parquet" else table.to_feather)(stream)
+        return stream.getvalue()
 
     def file(self, model_id: str) -> str:
         """Where the hub wants it."""
@@ -112,22 +141,21 @@ class Submission:
                 f"--model-id {quoted(model_id)}: a hub takes team-model, each of letters, digits "
                 "and underscores."
             )
-        return f"model-output/{model_id}/{self.date}-{model_id}.csv"
+        return f"model-output/{model_id}/{self.date}-{model_id}.{self.format}"
 
 
-def _read(file: str | PathLike[str]) -> _Config:
+def _read(file: str | PathLike[str], kind: type[Schema]) -> Schema:
     try:
         with Path(file).open("rb") as stream:
             raw = stream.read(MAX_BYTES)
-        return _Config.model_validate_json(raw.removeprefix("\ufeff".encode()))
+        return kind.model_validate_json(raw.removeprefix("\ufeff".encode()))
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror}.") from None
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"]))
-        raise InputError(
-            f"this is not a hub's tasks.json. {first['msg']}{f' at {place}' if place else ''}."
-        ) from None
+        what = "this is not a hub's tasks.json" if kind is _Config else f"{file} is damaged"
+        raise InputError(f"{what}. {first['msg']}{f' at {place}' if place else ''}.") from None
 
 
 def _require_fitting(task: _Task, target: str, is_count: bool, sample: Sample) -> None:
@@ -139,9 +167,10 @@ def _require_fitting(task: _Task, target: str, is_count: bool, sample: Sample) -
         )
     if about and is_count and re.search("prop|percent|rate|per ", about.target_units.lower()):
         raise InputError(f"{quoted(target)} is a {about.target_units}, and this series a count.")
-    if needed := [
-        n for n, each in task.output_type.items() if each.is_required and n != "quantile"
-    ]:
+    named = f"{target} {about.target_name}" if about else target
+    if re.search(r"\bcum|\bpeak|running total", words(named)):
+        raise InputError(f"{quoted(target)} is not a value for each period, as this series is.")
+    if needed := [n for n, each in task.output_type.items() if each.is_needed and n != "quantile"]:
         raise InputError(f"{quoted(target)} needs {needed[0]} output, and sirest gives quantiles.")
     levels = task.output_type["quantile"].output_type_id.allowed
     horizons = task.values("horizon")
@@ -181,52 +210,75 @@ def _conformed(table: pd.DataFrame, task: _Task) -> pd.DataFrame:
             if column == "location":
                 error = unknown("location", wrong[0], map(str, values.allowed))
                 raise InputError(f"{error} Pass --location CODE.")
+            allowed = sorted(map(str, values.allowed))
+            days = pd.to_datetime([wrong[0], *allowed], format="%Y-%m-%d", errors="coerce")
+            advice = "The sample must end with the latest week of data."
+            if not days.hasnans and days[0].day_of_week not in days[1:].day_of_week:
+                advice = (
+                    f"Those are {days[1]:%A}s, and sirest dates forecasts only by the last days of "
+                    f"its periods, which are {days[0]:%A}s."
+                )
             raise InputError(
                 f"this run's forecast has the {column} {wrong[0]}, and the hub takes "
-                f"{min(values.allowed)} to {max(values.allowed)}: {listed(values.allowed, 3)}. "
-                "The sample must end with the latest week of data."
+                f"{allowed[0]} to {allowed[-1]}: {listed(allowed, 3)}. {advice}"
             )
     return table[[*task.task_ids, *OUTPUT]]
 
 
-def _require_complete(table: pd.DataFrame, round_: _Round, tasks: list[_Task]) -> None:
-    """A task whose target is required must be there, with every value that it requires."""
-    for task in round_.tasks:
-        if task in tasks or task.task_ids.get("target", _Values()).required:
+def _require_complete(round_: _Round, tables: Mapping[int, pd.DataFrame]) -> None:
+    """A task whose target is required must be there, with every value that it requires. `tables`
+    are by the index of their task.
+    """
+    for index, task in enumerate(round_.tasks):
+        if index in tables or task.task_ids.get("target", _Values()).required:
             for column, values in task.task_ids.items():
-                given = set(table.get(column, ()))
+                given = set(tables[index][column]) if index in tables else set()
                 lacking = [each for each in values.required or () if each not in given]
                 if lacking and column != round_.round_id:
+                    kinds = f" as {joined(list(task.output_type), 'or')}" * (index not in tables)
                     raise InputError(
-                        f"the hub requires the {column} {listed(lacking)}, which this run cannot "
-                        "forecast."
+                        f"the hub requires the {column} {listed(lacking)}{kinds}, which this run "
+                        "cannot forecast."
                     )
 
 
 def _for_round(
     sample: Sample, round_: _Round, wanted: Mapping[str, str], location: str
 ) -> Submission:
-    observations, tables, tasks = sample.observations, [], []
+    """A target may be shared out over several tasks, by horizon or by place."""
+    tables, tasks = dict[int, pd.DataFrame](), []
     for variable, target in wanted.items():
-        fitting = (t for t in round_.tasks if "quantile" in t.output_type)
-        if task := next((each for each in fitting if target in each.targets), None):
-            is_count = observations.counted(variable) is not None
-            _require_fitting(task, target, is_count, sample)
+        fitting = {
+            index: task
+            for index, task in enumerate(round_.tasks)
+            if "quantile" in task.output_type and target in task.targets
+        }
+        here = {
+            i: x for i, x in fitting.items() if location in (x.values("location") or [location])
+        }
+        for index, task in (here or fitting).items():
+            _require_fitting(
+                task, target, sample.observations.counted(variable) is not None, sample
+            )
             rows = _rows(sample, variable, round_, task).assign(target=target, location=location)
-            if rows.empty:
-                raise InputError(f"no horizon of {quoted(target)} lies after this run's data.")
-            tables.append(_conformed(rows, task))
             tasks.append(task)
-    table = pd.concat(tables, ignore_index=True)
-    _require_complete(table, round_, tasks)
+            if len(rows):
+                tables[index] = pd.concat([tables.get(index), _conformed(rows, task)])
+        if fitting and not tables.keys() & fitting.keys():
+            raise InputError(f"no horizon of {quoted(target)} lies after this run's data.")
+    _require_complete(round_, tables)
+    table = pd.concat(tables.values()).drop_duplicates(ignore_index=True)
     day, lag, period = table[round_.round_id].iloc[0], round_.lag(tasks[0]), sample.period
     notes = [
         f"The {round_.round_id} is {day}, which ends "
         + (f"the {period.name} after the last one with data." if lag else "the data.")
     ]
-    if past := [each for each in tasks[0].values("horizon") if each + lag < 1]:
+    if past := sorted({x for task in tasks for x in task.values("horizon") if x + lag < 1}):
         notes.append(f"Horizon {listed(past)} is left out: sirest does not forecast revisions.")
-    return Submission(table, day, notes)
+    taken = [each.lower() for each in round_.file_format or FORMATS]
+    if not (kinds := [each for each in FORMATS if each in taken]):
+        raise InputError(f"the hub takes {joined(taken, 'or')} files, which sirest cannot write.")
+    return Submission(table, day, notes, kinds[0])
 
 
 def _chosen(
@@ -265,6 +317,10 @@ def submission(
     hub.targets(sample.model, sample.observations, targets)  # a mistake here is not the file's
     try:
         place = location or hub.location(sample.observations)
-        return _chosen(sample, _read(config), targets or {}, place)
+        tasks, admin = _read(config, _Config), Path(config).with_name("admin.json")
+        usual = _read(admin, _Admin).file_format if admin.is_file() else None
+        for round_ in tasks.rounds:
+            round_.file_format = round_.file_format or usual
+        return _chosen(sample, tasks, targets or {}, place)
     except InputError as error:
         raise InputError(f"{config}: {error}") from None

@@ -58,7 +58,7 @@ def _numbers(texts: list[str] | None, option: str) -> dict[str, float]:
 
 def _finish(doubts: Iterable[str], files: Iterable[str], folder: Path) -> None:
     console.warn(doubts)
-    tables = ", ".join(name for name in files if name.endswith(".csv"))
+    tables = ", ".join(name for name in files if name.endswith((".csv", ".parquet", ".arrow")))
     console.say(f"Wrote {tables} and figures in {folder}")
 
 
@@ -121,7 +121,8 @@ def forecast(
         if hub_config:
             entry = submission(fit.findings, hub_config, targets, location)
             team = model_id or "sirest-" + re.sub(r"\W", "_", problem.model.name, flags=re.ASCII)
-            files[entry.file(team)] = csv(entry.table, 9)
+            is_text = entry.format == "csv"
+            files[entry.file(team)] = csv(entry.table, 9) if is_text else entry.binary()
             notes += entry.notes
         elif hub:
             table = fit.hub_forecast(result.paths.shape[1], targets=targets, location=location)

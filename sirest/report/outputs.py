@@ -45,6 +45,7 @@ def _folder(figure: str) -> str:
 def stale(figure_names: list[str]) -> list[str]:
     """Files that a new posterior may not rewrite, and that must not outlive the old one."""
     tables = [f"{name}.csv" for name in (*OPTIONAL_TABLES, "model-output/*/*")]
+    tables += ["model-output/*/*.parquet", "model-output/*/*.arrow"]
     tables += [*journal_tables.FILES, "scenarios.tex", *paper_tables.FILES]
     drawn = [f"{_folder(x)}/{x}.{suffix}" for x in figure_names for suffix in ("png", "pdf")]
     return [*ANSWER_FILES, *tables, *drawn]

@@ -15,7 +15,7 @@ from sirest.reading.columns import Columns
 from sirest.reading.text import listed, quoted
 
 KEYS = ["model", "target", "reference_date", "horizon"]
-SUFFIXES = (".csv", ".csv.gz", ".parquet")
+SUFFIX = re.compile(r"(\.(csv|parquet|arrow|gz|gzip|snappy|zstd|brotli|lz4|bz2|xz|zip))+$")
 REGULAR = 0.9  # of the forecasts that a folder's fullest model has
 OLD_TARGET = r"^(\d+) (wk) ahead (.+)$"
 
@@ -24,7 +24,9 @@ def _with_targets(columns: Columns) -> pd.DataFrame:
     """Every row's model, place and target, its horizon in the old layout, and its kind."""
     old = not columns.has("output_type") and columns.has("type")
     named = next((name for name in ("model", "model_id") if columns.has(name)), None)
-    own = re.sub(r"^\d{4}-\d\d-\d\d-", "", Path(columns.name).stem)
+    file = Path(columns.name)
+    stem = SUFFIX.sub("", file.name) if SUFFIX.search(file.name) else file.stem
+    own = re.sub(r"^\d{4}-\d\d-\d\d-", "", stem)
     table = pd.DataFrame({"location": columns.texts("location"), "target": columns.texts("target")})
     table["model"] = columns.texts(named) if named else own
     table["kind"] = columns.texts("type" if old else "output_type")
@@ -49,13 +51,19 @@ def at_location(places: pd.Series, location: str, columns: Columns) -> pd.Series
 
 def _dated(table: pd.DataFrame, columns: Columns, period: Period) -> pd.DataFrame:
     """The chosen rows, with their dates, levels and values. `columns` has those rows alone."""
-    old, ends = "horizon" in table, columns.dates("target_end_date")
+
+    def dates(*names: str) -> pd.Series:
+        return columns.dates(next(filter(columns.has, names), names[0]))
+
+    old, ends = "horizon" in table, dates("target_end_date", "target_date")
     table = table.assign(
         horizon=table["horizon"] if old else columns.numbers("horizon"),
         level=columns.numbers("quantile" if old else "output_type_id").round(6),
         value=columns.numbers("value"),
         is_old=old,
-        made=columns.dates("forecast_date" if old else "reference_date"),
+        made=dates("forecast_date")
+        if old
+        else dates("reference_date", "origin_date", "forecast_date"),
     )
     for wrong, cause in (
         (table["horizon"] % 1 != 0, f"its horizon must be a whole number of {period.plural}."),
@@ -112,8 +120,8 @@ def _of_folder(
     folder: Path, targets: Collection[str], location: str, period: Period
 ) -> tuple[pd.DataFrame, int]:
     """A hub's `model-output`, or one model's folder in it. Not every file has every target."""
-    files = sorted(each for each in folder.rglob("[!.]*") if each.name.endswith(SUFFIXES))
-    found, lacking = [], NoValues(f"{folder}: it holds no CSV or Parquet file.")
+    files = sorted(each for each in folder.rglob("[!.]*") if SUFFIX.search(each.name))
+    found, lacking = [], NoValues(f"{folder}: it holds no CSV, Parquet or Arrow file.")
     for file in files:
         try:
             found.append(_quantiles(file, targets, location, period))

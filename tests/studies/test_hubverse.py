@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -112,6 +113,17 @@ def tasks(due=-3, **task_ids):
     return json.dumps({"rounds": [round_ | {"submissions_due": {"start": -6, "end": due}}]})
 
 
+def changed(*task_ids, **keys):
+    """With a task for each set of identifiers."""
+    (round_,) = json.loads(tasks())["rounds"]
+    own = [json.loads(tasks(**each))["rounds"][0]["model_tasks"][0] for each in task_ids or [{}]]
+    return json.dumps({"rounds": [round_ | {"model_tasks": own} | keys]})
+
+
+def with_output(kind, **keys):
+    return tasks().replace('"quantile":', f'"{kind}": {json.dumps(keys)}, "quantile":')
+
+
 SUBMIT = ["--hub", "--hub-config", "tasks.json", "--target", f"cases={TARGET}"]
 
 
@@ -128,6 +140,42 @@ def test_a_submission_has_the_hubs_dates_levels_and_name(cli, no_figures):
     for column in ("reference_date", "horizon"):
         assert list(theirs[column]) == list(ours[column])
     assert list(theirs["value"]) == list(ours["value"].round())
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        changed({"horizon": {"optional": [0, 1]}}, {"horizon": {"optional": [2, 3]}}),
+        changed({"location": {"optional": ["06"]}}, {"location": {"optional": ["US"]}}),
+        with_output("mean", output_type_id={"required": None, "optional": ["NA"]}),
+        with_output("pmf", output_type_id={"required": ["up"]}, is_required=False),
+    ],
+)
+def test_a_submission_has_all_that_the_hubs_tasks_take(tmp_path, config):
+    (file := tmp_path / "tasks.json").write_text(config)
+    table = sirest.load(SAVED_RUN).hub_forecast(config=file, targets={"cases": TARGET})
+    assert list(table["horizon"]) == list(np.repeat(range(4), 3))
+
+
+@pytest.mark.parametrize(("kind", "in_round"), [("parquet", True), ("arrow", False)])
+def test_a_submission_has_a_format_that_the_hub_takes(cli, no_figures, kind, in_round):
+    Path("tasks.json").write_text(changed(file_format=[kind]) if in_round else tasks())
+    Path("admin.json").write_text(json.dumps({"file_format": ["csv" if in_round else kind]}))
+    assert cli("forecast", shutil.copytree(SAVED_RUN, "run"), *SUBMIT).status == 0
+    (file,) = Path("run/model-output").glob("*/*")
+    table = (pd.read_parquet if in_round else pd.read_feather)(file)
+    assert file.suffix == f".{kind}" and table["reference_date"][0] == date(2021, 4, 10)
+    assert len(read_rivals(file, [TARGET], "US")[0]) == len(table) == 12
+
+
+def test_a_models_files_may_be_of_any_format_and_dated_by_their_origin(tmp_path):
+    tables = [random_walk(ORIGINS[0] + k * WEEK) for k in range(3)]
+    tables[0].to_parquet(tmp_path / "2020-10-10-a-b.gzip.parquet")
+    tables[1].to_feather(tmp_path / "2020-10-17-a-b.arrow")
+    renamed = tables[2].rename(columns={"reference_date": "origin_date"})
+    renamed.to_csv(tmp_path / "2020-10-24-a-b.csv.gz", index=False)
+    table = read_rivals(tmp_path, [TARGET], "US")[0]
+    assert set(table["model"]) == {"a-b"} and set(table["reference_date"]) == set(ORIGINS)
 
 
 def test_a_hub_that_dates_forecasts_by_their_data_gets_no_lag(tmp_path):
@@ -149,6 +197,16 @@ def test_a_hub_that_dates_forecasts_by_their_data_gets_no_lag(tmp_path):
         (tasks(age={"optional": ["young", "old"]}), SUBMIT, 'by "age"'),
         (tasks().replace('"count"', '"proportion"'), SUBMIT, "is a proportion"),
         (tasks().replace('"week"', '"day"'), SUBMIT, "by the day"),
+        (tasks().replace(TARGET, "cum case"), [*SUBMIT[:4], "cases=cum case"], "not a value for"),
+        (tasks(reference_date={"optional": ["2020-01-04", None]}), SUBMIT, "takes 2020-01-04"),
+        (tasks(reference_date={"optional": ["2021-04-05"]}), SUBMIT, "Those are Mondays"),
+        (with_output("mean", output_type_id={"required": ["NA"]}), SUBMIT, "needs mean output"),
+        (
+            with_output("sample", output_type_id_params={"is_required": True}),
+            SUBMIT,
+            "needs sample",
+        ),
+        (changed(file_format=["rds"]), SUBMIT, "takes rds files"),
         (tasks()[:90], SUBMIT, "not a hub's tasks.json"),
     ],
 )
