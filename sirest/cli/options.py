@@ -48,12 +48,13 @@ READING = {
     "duplicates": "last or sum, for dates that repeat with different values.",
     "where": "COLUMN=VALUE: only these rows, such as age=00+. May be repeated.",
     "regions": "sum, to add up all regions.",
-    "total": "The label of the rows that total the others, or none to add them all.",
+    "total": "The label of the others' total; none to add all; exclude for copies and subtotals.",
     "counts": "new, cumulative, seven-day for daily sums of a week, or rows if each is one person.",
     "absent": "zero or missing: what a day without a row had.",
-    "day_numbers": "1900 or 1904: the year that a spreadsheet's day numbers count from.",
+    "day_numbers": "1900 or 1904 (spreadsheets), or 1960 (Stata): the year they count from.",
+    "week_numbers": "iso for weeks to Sunday, or cdc for MMWR weeks, to Saturday.",
     "dated": "start or end: which end of its week a weekly date marks.",
-    "unit": "count, share, percent, per-100k or per-million.",
+    "unit": "count, share, percent, per-100k or per-million; level for an index that collapsed.",
     "transform": "level, log, count, share, gap from mean or gap from trend.",
     "timing": "average, sum, last or week-of-12th: how longer periods relate to shorter ones.",
     "delay": "The days until a period's value is published, for backtests.",
@@ -203,6 +204,8 @@ def _files_meant(
     counts, others = [n for n in own if n in counted], [n for n in own if n not in counted]
     if name == "where":
         return counts or others, text
+    if (name, text) == ("unit", "level"):
+        return [n for n in others if n in model.observes or n not in model.series], text
     if COUNTS_ONLY & {name, text}:
         return counts or [n for n in others if n not in model.series or name == "frequency"], text
     return others or own if name == "frequency" else own, text

@@ -32,7 +32,7 @@ from sirest.modelling.volatility import Volatility
 from sirest.reading.formats.opening import read_grid
 from sirest.reading.grid import Grid
 from sirest.reading.notes import Notes
-from sirest.reading.options import Request, Source
+from sirest.reading.options import Request, Source, require_effect
 from sirest.reading.periodic import read_periods
 
 Data: TypeAlias = str | PathLike[str] | pd.DataFrame | Mapping[str, Any] | None
@@ -43,6 +43,7 @@ WINDOW = ("start", "end")  # in place of first_obs and nobs
 READING = (
     "column", "region", "date_column", "region_column", "sheet", "encoding", "delimiter", "decimal",
     "date_order", "layout", "frequency", "dated", "duplicates", "where", "day_numbers",
+    "week_numbers",
 )  # fmt: skip
 CHANGES = (*OPTIONS, *WINDOW, *READING)
 UNREACHED = ": it has no estimation command, or only in a comment or a branch that is switched off"
@@ -176,6 +177,7 @@ class DynareEstimation:
         request, period = Request(name, source, region=source.region), PERIODS[self.model.period]
         grid, notes = self._grid(request)
         table, more = read_periods(grid, self._columns, period, request, bool(self.first_date))
+        require_effect([(request, notes + more)])
         return request.short_name, table, notes + more
 
     @property

@@ -31,6 +31,7 @@ from sirest.modelling.paths import Clock, DatedPath, Tabulated
 from sirest.modelling.series import Given, Observed
 from sirest.reading.files import Files
 from sirest.reading.notes import Notes
+from sirest.reading.options import require_effect
 
 
 def _read(
@@ -61,6 +62,8 @@ def _read(
         read[entry] = dated
         if dated.period == period == WEEK and not settings.week_ending:
             settings = settings.model_copy(update={"week_ending": weekday_of(dated.dates[0])})
+    if files.today is None:  # a backtest has checked its options on the whole sample
+        require_effect([(each.request, each.notes) for each in read.values()])
     return [read[entry] for entry in entries if entry in read], settings
 
 

@@ -46,11 +46,15 @@ def as_shares(dated: Dated, population: float | None) -> tuple[pd.Series, Notes]
             f"it takes whole values and never exceeds {top:g}, so it looks like an ordinal scale. "
             "Divide it by the top of that scale, so that it runs from 0 to 1."
         )
+    if not unit and values.min() >= 0 and top <= 1:
+        raise request.error(
+            f"its largest value, {top:g}, could be {top:g}% or {100 * top:g}%. Pass "
+            f"{request.option('unit', 'percent')} or {request.option('unit', 'share')}."
+        )
     if unit:
         values = values / (required(population, dated) if unit == "count" else PER_PERSON[unit])
     if not unit or not values.between(0, 1).all():
         fitting = "count, if it counts people" if top > 100 else "percent"
-        fitting += " or share" if top <= 1 else ""
         advice = f" Say what it is with {request.option('unit', fitting)}."
         if values.min() < 0 or (unit and fitting.startswith(unit)):
             advice = ""

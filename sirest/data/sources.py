@@ -18,8 +18,8 @@ from sirest.modelling.series import POPULATION, Given, Observed, Timing
 from sirest.reading.counts import period_counts
 from sirest.reading.files import Files
 from sirest.reading.levels import period_levels
-from sirest.reading.notes import Notes, fact, warning
-from sirest.reading.options import Chosen, Request, Subject
+from sirest.reading.notes import Notes, fact, idle, warning
+from sirest.reading.options import Chosen, Request, Source, Subject
 from sirest.reading.text import quoted
 
 
@@ -216,7 +216,11 @@ def _from_file(
             f"the timing of {entry.name} is not sum, so it takes no counts. "
             f"Pass {request.option('timing', 'sum')} if it is added up over time."
         )
+    if entry.source.unit == "level" and not entry.is_gap:
+        raise request.error(f"the unit level is for an index, which {entry.name} is not.")
     selection, notes = files.select(request)
+    has_no_unit = not (entry.has_counts or entry.is_counted or entry.is_share)
+    notes += idle("unit", "it holds no counts", has_no_unit and entry.source.unit == "count")
     request = replace(request, heading=selection.heading)
     if entry.has_counts:
         values, more = period_counts(selection, period, week_ending, request)
@@ -247,6 +251,8 @@ def read(
     request = replace(entry.request(period, settings.region), chosen=next(same, None))
     if entry.source.is_word("bundled"):
         dated = _bundled(entry, request, settings.region, defaults.weekly_file)
+        unused = Source.model_fields.keys() - {"file", "column", "region"}
+        dated = dated.noting(idle(" ".join(sorted(unused)), "it is bundled"))
     else:
         dated = _from_file(entry, request, period, settings.week_ending, files)
     if dated.period == YEAR and period <= WEEK and not entry.is_survey:

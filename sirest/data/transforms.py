@@ -192,6 +192,8 @@ def _gap_from_trend(placed: Placed) -> tuple[Series, Notes]:
 
     dated, calendar, (past, notes) = placed.dated, placed.context.calendar, _for_trend(placed)
     require_levels(pd.concat([past, placed.values]), dated.heading, dated.request)
+    if not past.all():
+        raise dated.request.error(f"it is zero in {past.idxmin()}, so it has no trend in logs.")
     first = calendar.first_day.to_period(past.index.freq)
     line = OLS(np.log(past.to_numpy()), np.vander(past.index.asi8 - first.ordinal, 2))
     slope, intercept = line.fit().params

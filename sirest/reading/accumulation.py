@@ -9,9 +9,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from sirest.reading.headings import AVERAGE, CUMULATIVE, NEW, RATE, WINDOW
+from sirest.reading.headings import AVERAGE, CUMULATIVE, NEW, ROLLING, WINDOW
 from sirest.reading.notes import Notes, warning
-from sirest.reading.options import Request
+from sirest.reading.options import PER_PERSON, Request
 from sirest.reading.selection import Selection
 from sirest.reading.text import name_of, words
 
@@ -140,15 +140,27 @@ def _is_smoothed(daily: pd.Series) -> bool:
         return bool(bends.rank().autocorr(7) < -0.25 and steps.rank().autocorr(1) > -0.2)
 
 
-def stated_window(heading: str, request: Request) -> int:
-    """The days that each row is said to add up; 1 unless an option or the heading says more."""
+def stated_window(selection: Selection, request: Request) -> int:
+    """The days that each row is said to add up; 1 unless an option, the heading or a label says
+    more. A rate for the last seven days is such a sum too, and a mean is not.
+    """
     if request.source.counts == "seven-day":
         return 7
-    if RATE.search(plain := words(heading)) or request.source.frequency:
-        return 1
-    if found := re.search(WINDOW, plain):
-        return int(found[1]) if found[1].isdigit() else 7
-    return 7 if re.search(r"\bweekly\b", plain) else 1
+    heading = words(selection.heading)
+    for plain in (heading, words(selection.labels)):
+        if (found := re.search(WINDOW, plain)) and not AVERAGE.search(plain):
+            return int(found[1]) if found[1].isdigit() else 7
+    return 7 if re.search(r"\bweekly\b", heading) and not AVERAGE.search(heading) else 1
+
+
+def _may_span_days(selection: Selection, request: Request) -> str | None:
+    """What hints that daily rows hold more than their own day, and does not say how."""
+    for said in (selection.heading, selection.labels, selection.title):
+        plain, is_rate = words(said), request.source.unit in PER_PERSON
+        spans = ROLLING.search(plain) or re.search(WINDOW, plain)
+        if spans and (is_rate or not AVERAGE.search(plain)):
+            return said.strip()
+    return None
 
 
 def require_week_or_less(days: int, request: Request, evidence: str = "") -> None:
@@ -176,13 +188,22 @@ def holds_last_week(selection: Selection, stated: int, request: Request) -> tupl
             f"{name_of(selection.heading)} is a 7-day sum{evidence}, so each week is read from its "
             "last day"
         )
-    if days == 1 and AVERAGE.search(words(selection.heading)):
+    if days == 1 and (hint := _may_span_days(selection, request)):
+        doubt = (
+            f"by {name_of(hint)}, each day may hold the {request.subject.name} of the last seven. "
+            f"If so, pass {request.option('counts', 'seven-day')}"
+        )
+        if not request.source.counts:
+            daily = request.option("counts", "new")
+            raise request.error(f"{doubt}; if it holds one day's, or a daily mean, {daily}.")
+        return False, warning(doubt)
+    if days == 1 and AVERAGE.search(words(f"{selection.heading} {selection.labels}")):
         return False, warning(
             "these are averages, so their weekly sums are smoother than the counts, and may lag "
             "them by some days. Give the counts themselves if you have them"
         )
-    is_stated = request.source.counts or request.source.unit
-    if days == 1 and not is_stated and (_is_smoothed(total) or _is_too_quiet(total)):
+    is_smooth = _is_smoothed(total) or (not request.source.unit and _is_too_quiet(total))
+    if days == 1 and is_smooth and not request.source.counts:
         return False, warning(
             f"the {request.subject.name} are as smooth as sums or means of seven days, but are "
             "added up as daily counts. If they are sums, that is seven times too many: pass "

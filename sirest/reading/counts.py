@@ -11,7 +11,7 @@ from sirest.common.periods import DAY, FREQUENCIES, MONTH, WEEK, Period, Weekday
 from sirest.reading import accumulation
 from sirest.reading.frequency import days_between, spacing
 from sirest.reading.headings import AVERAGE, RATE, require_fitting
-from sirest.reading.notes import Notes, fact, warning
+from sirest.reading.notes import Notes, fact, idle, warning
 from sirest.reading.options import Request
 from sirest.reading.selection import Selection
 from sirest.reading.text import words
@@ -267,7 +267,7 @@ def period_counts(
     total = selection.parts.sum(axis=1, min_count=1)
     if not total.count() or (subject.main and not (total > 0).any()):
         raise NoValues(f"{request.name}: it holds no {subject.name} for this selection.")
-    window = accumulation.stated_window(selection.heading, request)
+    window = accumulation.stated_window(selection, request)
     accumulation.require_week_or_less(window, request)
     _check_unit(total.round() if window > 1 else total, selection.heading, request)
     rows = _row_period(selection, WEEK if subject.main and period <= WEEK else None, request)
@@ -281,7 +281,7 @@ def period_counts(
             selection, more = _at_ends_of_weeks(selection, week_ending)
             rows, notes = WEEK, notes + more
     kind = "cumulative running totals" if cumulative else f"new {subject.name}"
-    notes += fact(rows.frequency, kind)
+    notes += fact(rows.frequency, kind) + idle("dated", f"it is {rows.frequency}", rows != WEEK)
     if source.absent == "zero" or (source.counts == "rows" and not source.absent):
         selection = _with_absent_rows(selection, rows, cumulative)
         notes = notes + fact("none where there is no row")

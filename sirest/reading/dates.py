@@ -1,8 +1,8 @@
 """A column of dates, read as a whole. The order of day and month is never assumed."""
 
-import re
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -10,8 +10,8 @@ import numpy as np
 
 from sirest.common.arrays import Ints
 from sirest.reading.grid import Column
-from sirest.reading.headings import WEEK_WORD
-from sirest.reading.notes import Notes, fact, warning
+from sirest.reading.headings import CDC_FILE, MONTH_WORD, QUARTER_WORD, WEEK_NUMBERS, WEEK_WORD
+from sirest.reading.notes import Notes, fact, idle, warning
 from sirest.reading.numbers import is_missing
 from sirest.reading.options import Request
 from sirest.reading.spelling import EPOCHS, Spelling, spell
@@ -19,15 +19,21 @@ from sirest.reading.text import quoted, words
 
 MOST_SHAPES = 6  # whose orders are tried in every combination
 ROLLED = ("rolled mdy", "rolled dmy")
+SPANS = {"month": "monthly", "quarter": "quarterly", "iso": "weekly", "cdc": "weekly"}
+NUMBERED = ("numbered", "iso month")
+STATA_DAYS = 27_000  # day numbers below this lie before 1974 in a spreadsheet, and 2034 in Stata
 
 
 @dataclass(frozen=True)
 class Clues:
-    """What surrounds the dates: their heading, a workbook's epoch, and a column of years."""
+    """What surrounds the dates: their heading, a file's epoch, a column of years, and the file's
+    titles and other headings.
+    """
 
     heading: str = ""
     epoch: int | None = None
     years: Any = None
+    around: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,19 +44,54 @@ class Dates:
     spans: Any
 
 
-def _kind_of_week(clues: Clues) -> str:
-    return "epi week" if re.search(r"mmwr|\bepi", words(clues.heading)) else "week"
+def _kind_of_week(group: list[Spelling], clues: Clues, request: Request) -> str:
+    """A week 53 settles it in a year that has one by only one of the two rules."""
+    heading, shape = words(clues.heading), group[0].shape
+    fitting = [kind for kind in WEEK_NUMBERS if all(kind in each.days for each in group)]
+    said = [kind for kind, pattern in WEEK_NUMBERS.items() if pattern.search(heading)]
+    if stated := request.source.week_numbers or (len(fitting) == 1 and fitting[0]):
+        return stated
+    if said or CDC_FILE.search(words(clues.around)):
+        return said[0] if said else "cdc"
+    if shape == "iso week" or (shape, heading) == ("iso month", "year week"):  # as the ECDC's
+        return "iso"
+    option = partial(request.option, "week-numbers")
+    raise request.error(
+        "its weeks could be ISO weeks, which end on Sunday, or the CDC's (MMWR) weeks, which end "
+        f"on Saturday and can lie six days later. Pass {option('iso')} or {option('cdc')}."
+    )
 
 
 def _numbered(group: list[Spelling], clues: Clues, request: Request) -> str:
-    """2020-11 is a month or a week."""
+    """2020-11 is a month or a week, and 2020:2 may be a quarter too."""
     stated, heading = request.source.frequency, words(clues.heading)
-    beyond_months = sum("month" not in each.days for each in group)
-    if stated != "weekly" and (
-        stated or request.subject.by_month or not (beyond_months > 1 or WEEK_WORD.search(heading))
-    ):
+    is_weekly = sum("month" not in each.days for each in group) > 1 or WEEK_WORD.search(heading)
+    if stated == "weekly" or (is_weekly and not (stated or request.subject.by_month)):
+        return _kind_of_week(group, clues, request)
+    if not all("quarter" in each.days for each in group) or stated not in (None, "quarterly"):
         return "month"
-    return _kind_of_week(clues)
+    if stated or QUARTER_WORD.search(heading):
+        return "quarter"
+    in_one_year = len({each.days["month"].year for each in group}) == 1
+    if MONTH_WORD.search(heading) or (group[0].shape == "iso month" and in_one_year):
+        return "month"
+    option = partial(request.option, "frequency")
+    raise request.error(
+        "no number beside its years is above 4, so they could be quarters or months. Write "
+        f"quarters like 2020Q1, or pass {option('quarterly')} or {option('monthly')}."
+    )
+
+
+def _epoch(group: list[Spelling], clues: Clues, request: Request) -> str:
+    is_early = (max(each.days["1900"] for each in group) - EPOCHS["1900"]).days < STATA_DAYS
+    if not request.source.day_numbers and is_early and not clues.epoch:
+        option = partial(request.option, "day-numbers")
+        raise request.error(
+            "its day numbers could count from 1960, as in Stata and SAS, or from 1900, as in a "
+            f"spreadsheet. Pass {option('1960')} or {option('1900')}."
+        )
+    own = clues.epoch if is_early or clues.epoch != 1960 else None
+    return str(request.source.day_numbers or own or 1900)
 
 
 def _iso(group: list[Spelling], others: list[Spelling], request: Request) -> list[str]:
@@ -80,12 +121,12 @@ def _orders(
     if shape == "iso":
         loose = [each for name, some in groups.items() if name[-1].isdigit() for each in some]
         return _iso(group, loose, request)
-    if shape == "numbered":
-        return [_numbered(group, clues, request)]
-    if shape == "week":
-        return [_kind_of_week(clues)]
+    if shape in NUMBERED:
+        return [_numbered([x for name in NUMBERED for x in groups.get(name, ())], clues, request)]
+    if shape.endswith("week"):
+        return [_kind_of_week(group, clues, request)]
     if shape == "serial":
-        return [str(request.source.day_numbers or clues.epoch or 1900)]
+        return [_epoch(group, clues, request)]
     if not shape[-1].isdigit():
         return ["fixed"]
     if request.source.date_order:
@@ -164,7 +205,8 @@ def parse_dates(column: Column, rows: Ints, clues: Clues, request: Request) -> t
                     f"in the order {wanted} of the others. Correct it, or pass {option}, mdy or "
                     "ymd."
                 )
-                cause = cause if odd.shape[-1].isdigit() else f"as the others are, of a {wanted}."
+                kind = f"{wanted.upper()} week" if wanted in WEEK_NUMBERS else wanted
+                cause = cause if odd.shape[-1].isdigit() else f"as the others are, by {kind}."
                 row = rows[(column.codes == code).argmax()]
                 raise request.error(f"{quoted(column.values[code])} is not a date {cause}", row)
         readings.setdefault(days.tobytes(), (order, days))
@@ -201,9 +243,13 @@ def parse_dates(column: Column, rows: Ints, clues: Clues, request: Request) -> t
     if "serial" in order and not (request.source.day_numbers or clues.epoch):
         days, more = _with_epoch_checked(days, rows, clues, request)
         notes += more
-    notes += fact(
-        "ISO weeks" if "week" in used else "", "weeks to Saturday" if "epi week" in used else ""
-    )
-    named = {"month": "monthly", "week": "weekly", "epi week": "weekly"}
-    spans = np.array([s and (s.span or named.get(order[s.shape])) for s in spellings], dtype=object)
+    notes += fact("ISO weeks" * ("iso" in used), "CDC weeks, to Saturday" * ("cdc" in used))
+    if order.get("iso month") == "iso" and not request.source.week_numbers:
+        option = request.option("week-numbers", "cdc")
+        notes += warning(f"its weeks are read as ISO weeks; for the CDC's (MMWR), pass {option}")
+    notes += idle("week_numbers", "it has no numbered weeks", not used & {*WEEK_NUMBERS})
+    notes += idle("day_numbers", "its dates are no day numbers", "serial" not in order)
+    is_plain = not (orders or used & {"swapped", *ROLLED})
+    notes += idle("date_order", "its dates can be read in only one order", is_plain)
+    spans = np.array([s and (s.span or SPANS.get(order[s.shape])) for s in spellings], dtype=object)
     return Dates(days, spans[column.codes]), notes

@@ -10,12 +10,13 @@ from sirest.reading import picking
 from sirest.reading.formats.frames import by_day
 from sirest.reading.formats.opening import read_grid
 from sirest.reading.layouts.finding import find_table
-from sirest.reading.notes import Notes
-from sirest.reading.options import Request
+from sirest.reading.notes import Notes, idle
+from sirest.reading.options import Request, Source
 from sirest.reading.selection import Selection, select
 from sirest.reading.table import Table
 
 OF_THE_TABLE = {"sheet", "encoding", "delimiter", "layout", "date_column"}  # options that shape it
+OF_A_SERIES = {"file", "region", "frequency", "dated", "unit", "counts", "absent"}
 
 
 def read_table(request: Request) -> tuple[Table, Notes]:
@@ -50,7 +51,9 @@ class Files:
         plain = not (request.counts or request.source.column or request.source.where)
         if plain and (ready := by_day(request.source.file, request)):
             at_start = request.source.dated == "start" and ready[1] is None
-            return replace(Selection.of(*ready), dated_at_start=at_start), Notes()
+            unused = " ".join(name for name in Source.model_fields if name not in OF_A_SERIES)
+            notes = idle(unused, "it is a pandas series")
+            return replace(Selection.of(*ready), dated_at_start=at_start), notes
         try:
             table, of_table = self._table(request)
             selection, notes = select(table, request)

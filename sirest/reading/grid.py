@@ -55,7 +55,7 @@ class Grid:
     """Rows with their `numbers` as an editor shows them. Row i has `widths[i]` cells, which `raw`
     gives by their positions from `starts[i]` on, and `clean` turns into `Cell`s.
 
-    `epoch` is the year that a workbook counts its day numbers from.
+    `epoch` is the year that a workbook or a Stata file counts its day numbers from.
     """
 
     raw: Callable[[Ints], Sequence[Any]]

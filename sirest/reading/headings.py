@@ -20,6 +20,14 @@ STAMP_WORD = re.compile(
     r"update|modifi|check|stamp|releas|retriev|extract|vintage|\bas of\b|stand\b|actualiz|atualiz"
 )
 WEEK_WORD = re.compile(r"week|woche|\bkw\b|semaine|semana|settimana|tydzien")
+# What says how weeks are numbered: their own heading, or else any heading or title of the file.
+WEEK_NUMBERS = {
+    "cdc": re.compile(r"mmwr|\bepi|\bcdc\b"),
+    "iso": re.compile(r"\biso|\bkw\b|woche|semaine|settimana|tydzien|veck|\bu[gk]e|viikko"),
+}
+CDC_FILE = re.compile(r"mmwr|\bcdc\b|fluview|flusurv|ilinet|nrevss|ilitotal|weighted ili")
+QUARTER_WORD = re.compile(r"quart|\bqtr|trimest|kwartaal")
+MONTH_WORD = re.compile(r"month|monat|\b(mois|mes|mese|maand)\b|mm\b")
 YEAR = re.compile(r"(iso |mmwr |epi )?(year|jahr|annee|ano|anno|jaar|rok|yyyy|yr)")
 
 # From the widest to the narrowest.
@@ -60,7 +68,7 @@ OTHER_COUNTS = (
     rf"|guarit|suspe|sospe|attual|{WINDOW}"
 )
 ANY_COUNT = re.compile(f"{CASES}|{DEATHS}|{OTHER_COUNTS}")
-AVERAGE = re.compile(r"smooth|average|avg")
+AVERAGE = re.compile(r"smooth|average|avg|\bmean\b|mittel|schnitt|moyenne|promedio|\bmedia\b")
 RATE = re.compile(
     r"\b(per|pro|por|pour)\b|rate|%|percent|pct|share|100 ?k|100 ?000|in[cz]iden|rolling|taux|tasa"
     rf"|taxa|tasso|{AVERAGE.pattern}"
@@ -71,7 +79,17 @@ PRICES = (
     r"price ind|preisind|deflat|inflat|\b(cpi|hicp|pce(ct)?pi)|consumer price|verbraucherpreis"
     r"|des prix|precios? (al|de) |prezzi al"
 )
-MEASURE = re.compile(r"\b(target|indicator|metric|measure|variable|unit|series|statistic|signal)")
+# A column that tells versions of one thing apart, by its heading or by some of its labels.
+MEASURE = re.compile(
+    r"(target|indicator|indicateur|metric|measure|variable|units?|unite|unidad|einheit|uom|signal"
+    r"|statistics?|transformation|prices?|correction|s adj|na item)"
+    r"( (name|code|id|label|type|base|mult|(of )?measure))?|series( \w+)?|.*(adjust|bereinig).*"
+)
+MEASURED = re.compile(
+    r"\b(nsa|brute?s?|original\w*|rates?|index|per \d+)\b|adjusted|bereinigt|percent|%|cumul"
+)
+TIER = re.compile(r"\b(type|typ|level|tier|flag|status)\b")
+ROLLING = re.compile(r"rolling|moving|trailing|gleitend|glissant|movil|mobile|(last|past) week")
 CUMULATIVE = re.compile(r"cum|kumul|\btot(aa?l[ei]?|ales|ais|aux)?\b|running|gesamt|\bsumme|laczn")
 NEW = re.compile(
     r"\b(new|daily|weekly|neu(e[nr]?)?|nuev[oa]s|nuovi|nouveaux|nov[oa]s|nieuwe?|nowe|ny[ae]|uudet"
@@ -91,6 +109,7 @@ TOTAL = re.compile(
     r"|(ins)?gesamt|alle|summe|zusammen|ensemble|tous( \w+)?|tod[oa]s( \w+)*|ambos( sexos)?|tutti"
     r"|ogolem|razem|totalt|i alt|samtliga|kaikki|yhteensa|celkem"
 )
+SUBTOTAL = re.compile(r"sub ?tota+l.*|tota+l[ei]? .+|(?!nat|grand).+ (total|gesamt)")
 
 
 def level(heading: str) -> int | None:
@@ -99,7 +118,7 @@ def level(heading: str) -> int | None:
 
 
 def names_places(heading: str) -> bool:
-    if re.search(r"\b(type|typ|level|tier|flag|status)\b", words(heading)):
+    if TIER.search(words(heading)):
         return False
     return level(heading) is not None or bool(OTHER_PLACE.search(words(heading)))
 
@@ -144,9 +163,6 @@ def require_fitting(name: str, request: Request) -> None:
 def likeliest(names: list[str], subject: Subject) -> list[str]:
     """The names that say they are this series. Running totals go before new counts."""
     found = [name for name in names if says(name, subject)]
-    if subject.main and not found:
-        vague = [n for n in names if CUMULATIVE.search(words(n)) or NEW.match(words(n))]
-        found = [name for name in vague if not is_other_than(name, subject)]
     if subject.share:
         found = [name for name in found if PERCENT.search(words(name))] or found
     if subject.counts:

@@ -8,7 +8,7 @@ from sirest.common.errors import NoValues
 from sirest.common.periods import DAY, FREQUENCIES, WEEK, Period, as_listed
 from sirest.reading.frequency import spacing
 from sirest.reading.headings import require_fitting
-from sirest.reading.notes import Notes, fact, warning
+from sirest.reading.notes import Notes, fact, idle, warning
 from sirest.reading.options import Request
 from sirest.reading.selection import Selection
 from sirest.reading.text import listed, name_of, words
@@ -16,7 +16,7 @@ from sirest.reading.text import listed, name_of, words
 GROWTH = re.compile(
     r"\b(pch|pc1|pca|chg|ch1|cch|cca|growth|change|yoy|mom|qoq|veranderung|variation|variacion)\b|%"
 )
-WIDEST_RANGE = 3  # no level triples within a decade; a growth rate easily does
+WIDEST_RANGE = 3  # a level seldom triples within a decade; a growth rate easily does
 
 
 def _period(values: pd.Series, selection: Selection, request: Request) -> tuple[Period, Notes]:
@@ -64,20 +64,27 @@ def period_levels(selection: Selection, request: Request) -> tuple[pd.Series, No
             f"it has several values in {twice}, but is {period.frequency}."
             f"{stated or selection.if_misread(request)}"
         )
+    notes += idle("dated", f"it is {period.frequency}", period != WEEK)
+    notes += idle("absent", "it holds no counts")
     return values, notes + fact("" if request.subject.survey else period.frequency)
 
 
 def require_levels(levels: pd.Series, heading: str, request: Request) -> None:
-    """Refuse growth rates and changes, by their heading or by their range."""
-    if GROWTH.search(words(heading)) and not request.source.column:
+    """Refuse growth rates and changes. A heading or a range that suggests them is a question."""
+    is_stated, option = request.source.unit == "level", request.option("unit", "level")
+    if GROWTH.search(words(heading)) and not (request.source.column or is_stated):
         raise request.error(
             f"{name_of(heading)} sounds like growth rates, and levels are needed. "
-            f"If it does hold levels, pass {request.option('column', name_of(heading))}."
+            f"If it does hold levels, pass {option}."
         )
     decades = len(levels) * Period.of(levels.index).days / 3652.5
-    if levels.min() <= 0 or levels.max() > WIDEST_RANGE ** max(decades, 1) * levels.min():
+    is_wide = levels.max() > WIDEST_RANGE ** max(decades, 1) * levels.min()
+    if levels.min() < 0 or (is_wide and not is_stated):
         named = levels.set_axis([listed([each]) for each in as_listed(levels.index)])
+        advice = f" If they are levels that really moved so far, pass {option}."
         raise request.error(
             f"its values run from {levels.min():g} in {named.idxmin()} to {levels.max():g} in "
             f"{named.idxmax()}. They look like growth rates or changes, and levels are needed."
+            + advice
+            * bool(levels.min() >= 0)
         )

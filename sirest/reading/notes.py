@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime
+from operator import add
 from typing import Any
 
 from sirest.reading.text import listed
@@ -13,16 +14,18 @@ from sirest.reading.text import listed
 
 @dataclass(frozen=True)
 class Notes:
-    """Steps return these with their results, and they add up. A warning may list dates."""
+    """Steps return these with their results, and they add up. A warning may list dates.
+
+    `idle` has the options that could have no effect on the file, each with the reason.
+    """
 
     facts: tuple[str, ...] = ()
     warnings: tuple[tuple[str, tuple[Any, ...] | None], ...] = ()
     left_out: tuple[tuple[str, int], ...] = ()
+    idle: tuple[tuple[str, str], ...] = ()
 
     def __add__(self, other: Notes) -> Notes:
-        return Notes(
-            self.facts + other.facts, self.warnings + other.warnings, self.left_out + other.left_out
-        )
+        return Notes(*map(add, vars(self).values(), vars(other).values()))
 
     def with_rows_counted(self, used: int) -> Notes:
         """With a first fact that accounts for every row."""
@@ -33,7 +36,7 @@ class Notes:
         said = f"{used:,} of {used + reasons.total():,} rows used" + (
             f" ({others})" if others else ""
         )
-        return Notes((said, *self.facts), self.warnings)
+        return Notes((said, *self.facts), self.warnings, idle=self.idle)
 
     def said(self, name: str, window: tuple[date, date] = (date.min, date.max)) -> list[str]:
         """The warnings as sentences. Trouble on days outside the window needs none."""
@@ -61,3 +64,7 @@ def warning(message: str, dates: Iterable[Any] | None = None) -> Notes:
 def left_out(reason: str, rows: Any) -> Notes:
     """`reason` completes "So many rows ..."."""
     return Notes(left_out=((reason, int(rows)),) if rows else ())
+
+
+def idle(options: str, reason: str, holds: object = True) -> Notes:
+    return Notes(idle=tuple((name, reason) for name in options.split()) if holds else ())

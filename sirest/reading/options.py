@@ -1,5 +1,6 @@
 """What a user can say about a data file. Whatever is left out is worked out from its content."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -11,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, field_validator
 from sirest.common.errors import InputError
 from sirest.common.flags import SHORTHANDS
 from sirest.common.periods import Frequency
+from sirest.reading.notes import Notes
 from sirest.reading.text import name_of
 
 PER_PERSON = {"share": 1.0, "percent": 100.0, "per-100k": 1e5, "per-million": 1e6}
@@ -39,13 +41,14 @@ class Source(Strict):
     frequency: Frequency | None = None
     counts: Literal["new", "cumulative", "seven-day", "rows"] | None = None
     dated: Literal["start", "end"] | None = None
-    unit: Literal["count", "share", "percent", "per-100k", "per-million"] | None = None
+    unit: Literal["count", "share", "percent", "per-100k", "per-million", "level"] | None = None
     duplicates: Literal["last", "sum"] | None = None
     where: dict[str, str | int] | None = None
     regions: Literal["sum"] | None = None
     total: str | None = None
     absent: Literal["zero", "missing"] | None = None
-    day_numbers: Literal["1900", "1904", 1900, 1904] | None = None
+    day_numbers: Literal["1900", "1904", "1960", 1900, 1904, 1960] | None = None
+    week_numbers: Literal["iso", "cdc"] | None = None
 
     @field_validator("file")
     @classmethod
@@ -143,3 +146,18 @@ class Request:
         if self.heading and not self.source.in_memory:
             place += f", series {name_of(self.heading)}"
         return InputError(f"{place}: {message}")
+
+
+def require_effect(read: Sequence[tuple[Request, Notes]]) -> None:
+    """An option may be meant for several files, and must bear on one of them."""
+
+    def value(request: Request, option: str) -> object:
+        return request.region if option == "region" else getattr(request.source, option)
+
+    for request, notes in read:
+        for option, reason in notes.idle:
+            given = value(request, option)
+            others = (each for other, each in read if value(other, option) == given)
+            if given is not None and all(option in dict(each.idle) for each in others):
+                flag = f"--{option.replace('_', '-')} {name_of(str(given))}"
+                raise InputError(f"{request.name}: {flag} has no effect, since {reason}.")

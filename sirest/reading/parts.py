@@ -8,7 +8,7 @@ import pandas as pd
 from sirest.common.arrays import Floats, Ints
 from sirest.reading import totals
 from sirest.reading.grid import Column
-from sirest.reading.headings import INDEX, MEASURE, PEOPLE, RATE, names_places
+from sirest.reading.headings import INDEX, MEASURE, MEASURED, NOTE, PEOPLE, RATE, names_places
 from sirest.reading.notes import Notes, fact, left_out, warning
 from sirest.reading.options import PER_PERSON, Chosen, Request
 from sirest.reading.text import fold, listed, name_of, text, words
@@ -62,7 +62,7 @@ class _Breakdown:
 def _adds_up(values: Floats, request: Request) -> bool:
     """Amounts do. Rates, shares, means and indices do not."""
     unit, heading = request.source.unit, words(request.heading)
-    if unit or request.counts:
+    if unit not in (None, "level") or request.counts:
         return unit not in PER_PERSON
     is_share = request.subject.share and not (values > 100).any()
     return not (is_share or RATE.search(heading) or INDEX.search(heading))
@@ -113,54 +113,80 @@ def _matrix(entries: Entries, days: Ints, parts: Ints, request: Request) -> tupl
     return values, np.bincount(days * shape[1] + parts, minlength=values.size).reshape(shape)
 
 
+def _differing(entries: Entries, groups: Ints) -> dict[str, list[str]]:
+    """The columns of labels in which entries of one group differ, with their values. An entry of
+    the group -1 is in none.
+    """
+    rows, groups, found = entries.rows[groups >= 0], groups[groups >= 0], {}
+    for heading, column in entries.labels.items():
+        codes = column.mapped(fold).codes[rows]
+        if _repeats(codes, groups) < _repeats(0 * codes, groups) and not NOTE.search(
+            words(heading)
+        ):
+            firsts = rows[np.sort(np.unique(codes, return_index=True)[1])]
+            found[heading] = [text(column[row]) for row in firsts]
+    return found
+
+
+def _in_words(differing: dict[str, list[str]]) -> str:
+    return " and in ".join(
+        f"{name_of(heading)} ({listed([name_of(each) for each in values], 20)})"
+        for heading, values in list(differing.items())[:4]
+    )
+
+
+def _measures(differing: dict[str, list[str]]) -> dict[str, list[str]]:
+    """Those that tell versions of one thing apart, such as its units, and not its parts."""
+    return {
+        heading: values
+        for heading, values in differing.items()
+        if MEASURE.fullmatch(words(heading))
+        or (
+            len({bool(MEASURED.search(words(x))) for x in values}) > 1 and not names_places(heading)
+        )
+    }
+
+
+def _refusal(differing: dict[str, list[str]], may_add: bool, request: Request) -> Exception:
+    measures = _measures(differing)
+    pick = request.option("where", name_of(f"{next(iter(measures or differing))}=VALUE"))
+    advice = f"Pick one with {pick}"
+    if measures:
+        advice = f"These measure different things, and are never added up. {advice}"
+    elif may_add and request.counts:
+        advice += f"; or, if all are parts of one whole, pass {request.option('duplicates', 'sum')}"
+    return request.error(
+        f"it has several rows for a date, which differ in {_in_words(measures or differing)}. "
+        f"{advice}."
+    )
+
+
 def _repeated(
-    entries: Entries,
-    dates: pd.DatetimeIndex,
-    days: Ints,
-    parts: Ints,
-    last: Floats,
-    rows: Ints,
-    request: Request,
+    entries: Entries, dates: pd.DatetimeIndex, days: Ints, parts: Ints, rows: Ints, request: Request
 ) -> Notes:
     """Without a rule, rows that repeat a date must agree."""
-    if not request.source.duplicates:
-        first = np.full(last.shape, np.nan)
-        known = np.flatnonzero(~np.isnan(entries.values))[::-1]
-        first[days[known], parts[known]] = entries.values[known]
-        if (clash := np.abs(entries.values - first[days, parts]) > 0).any():
-            advice = f"If the later row corrects it, pass {request.option('duplicates', 'last')}"
-            if _adds_up(entries.values, request):
-                advice += f"; if they are parts of one whole, {request.option('duplicates', 'sum')}"
-            if request.counts and len(np.unique(rows[rows > 0])) > 3:  # as in a list of people
-                advice += f"; if each row is one person, {request.option('counts', 'rows')}"
-            raise request.error(
-                f"{dates[days[clash.argmax()]].date()} appears again with another value. {advice}.",
-                entries.numbers[entries.rows[clash.argmax()]],
-            )
-    effect = "read from their last row" if request.source.duplicates else "counted once"
-    return warning(f"duplicate dates are {effect}", dates[(rows > 1).any(axis=1)])
-
-
-def _refusal(
-    found: totals.Parts, kept: list[int], column: int, region: str | None, request: Request
-) -> Exception:
-    heading, names = found.headings[column], dict.fromkeys(found.labels[p][column] for p in kept)
-    try:
-        total = totals.total_among(found, kept, region, request) if request.counts else None
-    except ValueError:
-        total = None
-    choice = "VALUE" if total is None else found.labels[total][column]
-    pick = request.option("where", name_of(f"{heading}={choice}"))
-    if total is not None:
-        advice = f"{name_of(choice)} is the total of the others: pick it with {pick}"
-    elif _adds_up(found.values, request) and not MEASURE.search(words(heading)):
-        advice = f"Pick one with {pick}, or add them up with {request.option('duplicates', 'sum')}"
-    else:
-        advice = f"Pick one with {pick}"
-    return request.error(
-        f"it has several rows for a date, which differ in {name_of(heading)}: "
-        f"{listed([name_of(name) for name in names], 20)}. {advice}."
-    )
+    if rows.max() < 2:
+        return Notes()
+    groups, source = _split(parts, days), request.source
+    differing = _differing(entries, groups)
+    first = pd.Series(entries.values).groupby(groups).transform("first").to_numpy()
+    if (clash := np.abs(entries.values - first) > 0).any() and _measures(differing):
+        raise _refusal(differing, False, request)
+    apart = f", in rows that differ in {_in_words(differing)}" * bool(differing)
+    if clash.any() and not source.duplicates:
+        advice = f"If the later row corrects it, pass {request.option('duplicates', 'last')}"
+        if _adds_up(entries.values, request):
+            advice += f"; if they are parts of one whole, {request.option('duplicates', 'sum')}"
+        if request.counts and len(np.unique(rows[rows > 0])) > 3:  # as in a list of people
+            advice += f"; if each row is one person, {request.option('counts', 'rows')}"
+        raise request.error(
+            f"{dates[days[clash.argmax()]].date()} appears again with another value{apart}. "
+            f"{advice}.",
+            entries.numbers[entries.rows[clash.argmax()]],
+        )
+    effect = {"sum": "added up", "last": "read from their last row", None: "counted once"}
+    said = f"duplicate dates are {effect[source.duplicates]}{apart}"
+    return warning(said, dates[(rows > 1).any(axis=1)])
 
 
 def _described(
@@ -201,82 +227,73 @@ def _broken_down(entries: Entries, request: Request) -> tuple[_Breakdown, Notes]
     )
     parts, turns = pd.factorize(of_row[entries.rows])[0], None
     values, rows = _matrix(entries, days, parts, request)
+    notes = _repeated(entries, dates, days, parts, rows, request)
     if rule == "sum" and rows.max() > 1:  # rows that nothing tells apart are parts by their order
-        notes = warning("duplicate dates are added up", dates[(rows > 1).any(axis=1)])
         turns = pd.Series(days).groupby(days * values.shape[1] + parts).cumcount().to_numpy()
         parts = _split(parts, turns)
         values, rows = _matrix(entries, days, parts, request)
-    else:
-        notes = _repeated(entries, dates, days, parts, values, rows, request)
     found = _described(entries, folded, keys, parts, turns, values)
     return _Breakdown(dates, values, rows, parts, found, keys, turns is not None), notes
-
-
-def _of_one_kind(
-    found: totals.Parts, kept: list[int], kinds: list[int], region: str | None, request: Request
-) -> tuple[list[int], Notes]:
-    """Drop copies, prefer a named total, and refuse parts that still differ in `kinds`."""
-    notes = Notes()
-    # Two groups of people with equal counts are a mistake in the file, not one listed twice.
-    if not any(PEOPLE.search(words(found.headings[column])) for column in kinds):
-        kept, notes = totals.without_copies(found, kept)
-    for column in kinds:
-        named = [part for part in kept if totals.is_total_word(found.labels[part][column])]
-        if region and not named and names_places(found.headings[column]):
-            named = [
-                part for part in kept if fold(found.labels[part][column]) in ("", fold(region))
-            ]
-        if named and len(named) < len(kept):
-            notes += warning(
-                f"the rows {found.name(named[0])} are read as the others' total, and used alone"
-            )
-            kept = named
-        if len(found.groups(kept, [column])) > 1:
-            raise _refusal(found, kept, column, region, request)
-    return kept, notes
 
 
 def _identities(breakdown: _Breakdown) -> list[tuple[str, ...]]:
     return [tuple(map(fold, each[: breakdown.parts.keys])) for each in breakdown.parts.labels]
 
 
-def _as_chosen_before(breakdown: _Breakdown, request: Request) -> list[int]:
+def _as_chosen(breakdown: _Breakdown, request: Request) -> list[int]:
     """The parts that another series of the file took, if they have values of this one."""
     names, chosen = _identities(breakdown), request.chosen
     if not chosen or chosen.among != set(names) or chosen.used == chosen.among:
         return []
     kept = [part for part, name in enumerate(names) if name in chosen.used]
-    return kept if breakdown.parts.values[:, kept].any() and not request.source.total else []
+    return kept if breakdown.parts.values[:, kept].any() else []
 
 
 def _parts_to_add(
-    breakdown: _Breakdown, region: str | None, request: Request
+    entries: Entries, breakdown: _Breakdown, region: str | None, request: Request
 ) -> tuple[list[int], Notes]:
-    """Those that hold each value once between them."""
-    found, source = breakdown.parts, request.source
-    kept, notes = list(range(len(found.labels))), Notes()
-    adds_up = _adds_up(found.values, request)
-    by_place = request.counts and adds_up
-    kinds = [i for i, key in enumerate(breakdown.keys) if not (by_place and names_places(key))]
-    if before := _as_chosen_before(breakdown, request):
-        kept = before
-    elif kinds and (source.duplicates != "sum" or not adds_up) and not source.total:
-        kept, notes = _of_one_kind(found, kept, kinds, region, request)
-    if len(kept) > 1 and not before:
-        some = totals.Parts(
-            found.values[:, kept], [found.labels[p] for p in kept], found.headings, found.keys
-        )
-        chosen, more = totals.counted_once(some, region, request)
-        kept, notes = [kept[index] for index in chosen], notes + more
-    if len(kept) > 1 and not adds_up:
+    """Those that hold each value once between them. Only counts of places are added unasked."""
+    found, source, every = breakdown.parts, request.source, list(range(breakdown.values.shape[1]))
+    adds_up, days = _adds_up(found.values, request), pd.factorize(entries.days)[0]
+
+    def differing(kept: list[int]) -> dict[str, list[str]]:
+        return _differing(entries, np.where(np.isin(breakdown.part_of_entry, kept), days, -1))
+
+    if request.region and not region and len(every) > 1:
+        labels = differing(every)
+        if labels and not all(PEOPLE.search(words(key)) for key in breakdown.keys):
+            raise request.error(
+                f"it has no region {name_of(request.region)}. Its rows differ in "
+                f"{_in_words(labels)}. Give one of these as --region or with --where; or, to add "
+                "them all up, give no region."
+            )
+    is_stated = source.total not in (None, totals.EXCLUDE)
+    if kept := totals.as_stated(found, request) if is_stated else _as_chosen(breakdown, request):
+        notes, is_stated = Notes(), True
+    else:
+        kept, notes = totals.labelled_totals(found, adds_up, region, request)
+        twins = [x for each in totals.copies(found, kept) if each.is_labelled for x in each.gone]
+        if len(twins) == len(kept) - 1 > 0:
+            kept, notes = totals.counted_once(found, kept, request)
+    if len(kept) == 1:
+        return kept, notes
+    labels, by_place = differing(kept), request.counts and adds_up
+    kinds = [k for k in breakdown.keys if k in labels and not (by_place and names_places(k))]
+    is_asked = adds_up and (source.duplicates == "sum" or source.total)
+    if _measures(labels) or (kinds and not is_asked):
+        raise _refusal({k: labels[k] for k in kinds} | labels, adds_up, request)
+    if not adds_up:
         raise request.error(
             f"it has {len(kept)} rows for a date, and an index, a rate or a share cannot be added "
             "up. Keep one of them."
         )
-    if len(kept) > 1:
-        what = "kinds of row" if kinds or breakdown.by_order else "sub-regions"
-        notes += fact(f"{len(kept)} {what} added up")
-    return kept, notes
+    if not is_stated:
+        kept, more = totals.counted_once(found, kept, request)
+        notes += more
+    if kinds and len(kept) > 1:
+        notes += warning(f"rows are added up that differ in {_in_words(differing(kept))}")
+    what = "kinds of row" if kinds or breakdown.by_order else "sub-regions"
+    return kept, notes + fact(f"{len(kept)} {what} added up" * (len(kept) > 1))
 
 
 def _sum_of(breakdown: _Breakdown, kept: list[int]) -> Sum:
@@ -308,9 +325,8 @@ def _unused_rows(entries: Entries, result: Sum) -> int:
 
 
 def added_up(entries: Entries, region: str | None, request: Request) -> tuple[Sum, Notes]:
-    """Only counts of places are added up unasked."""
     breakdown, notes = _broken_down(entries, request)
-    kept, more = _parts_to_add(breakdown, region, request)
+    kept, more = _parts_to_add(entries, breakdown, region, request)
     result = _sum_of(breakdown, kept)
     return result, notes + more + left_out(
         "that others hold already", _unused_rows(entries, result)

@@ -128,9 +128,13 @@ def _candidates(names: list[str], labelled: bool, request: Request) -> list[str]
     wants_rate = request.source.unit in PER_PERSON
     fitting = [n for n in names if not request.counts or bool(RATE.search(words(n))) == wants_rate]
     for some in (fitting, names):
-        vague = likeliest(some, headings.USUAL) if labelled and request.counts else []
+        found = likeliest(some, request.subject)
+        if labelled and request.counts and not found:  # the rows say what is counted
+            kinds = (headings.CUMULATIVE, NEW)
+            found = next(filter(None, ([n for n in some if x.search(words(n))] for x in kinds)), [])
+            found = likeliest(some, headings.USUAL) or found
         plain = [name for name in some if VALUE.fullmatch(words(name))]
-        if found := likeliest(some, request.subject) or vague or plain:
+        if found := found or plain * (labelled or not request.counts or len(some) == 1):
             return found
     return names
 
@@ -189,6 +193,6 @@ def value_column(
     if not request.counts:
         found = [name for name in found if not headings.is_other_than(name, subject)] or found
     doubt = f"several columns could hold {subject.name}:"
-    if len(found) == 1:
+    if len(found) == 1 or not likeliest(names, subject):
         doubt = f"no heading says {subject.name}, which may be"
     raise request.error(f"{doubt} {listed([name_of(name) for name in found], 40)}. Pass {option}.")

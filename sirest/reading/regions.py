@@ -9,10 +9,10 @@ import numpy as np
 from sirest.common.arrays import Ints
 from sirest.common.errors import InputError, unknown
 from sirest.reading.headings import level, names_places
-from sirest.reading.notes import Notes, fact, left_out, warning
+from sirest.reading.notes import Notes, fact, idle, left_out, warning
 from sirest.reading.options import Request
 from sirest.reading.table import Table
-from sirest.reading.text import fold, listed, name_of, quoted, text
+from sirest.reading.text import fold, listed, name_of, quoted, text, words
 
 
 class Match(NamedTuple):
@@ -142,6 +142,12 @@ def _spelt(name: str) -> str:
 
 def _unknown(region: str, choices: list[str], request: Request) -> InputError:
     error = unknown("region", region, dict.fromkeys(sorted(choices)), request.name)
+    if longer := [x for x in dict.fromkeys(choices) if f" {words(region)} " in f" {words(x)} "]:
+        return request.error(
+            f"it has no region {quoted(region)}. Did you mean {listed([*map(name_of, longer)])}?"
+        )
+    if request.source.regions:
+        return InputError(f"{error} To add them all up, give no region.")
     near = get_close_matches(region, choices, 1, 0.6)
     if near and _spelt(near[0]) != quoted(near[0]):
         return request.error(
@@ -170,8 +176,8 @@ def region_rows(table: Table, rows: Ints, request: Request) -> tuple[Ints, str |
 
     names = {column: names_in(table, column, rows) for column in places or labels}
     several = [column for column in places if len(names[column]) > 1]
-    adding = request.source.regions or (request.source.duplicates == "sum" and region is None)
-    if adding and request.counts and (several or region is None):
+    adding = request.source.regions or request.source.duplicates == "sum"
+    if adding and request.counts and region is None:
         return rows, None, Notes()
     if region is None:
         single = [names[c][0] for c in places if len(names[c]) == 1 and names[c][0]]
@@ -196,5 +202,6 @@ def region_rows(table: Table, rows: Ints, request: Request) -> tuple[Ints, str |
     if varied or (places and choices and request.counts):
         raise _unknown(region, choices, request)
     if places and choices:
-        return rows, None, warning(f"its region is {name_of(choices[0])}, not {quoted(region)}")
+        said = f"its region is {name_of(choices[0])}"
+        return rows, choices[0], warning(f"{said}, not {quoted(region)}") + idle("region", said)
     return rows, None, Notes()

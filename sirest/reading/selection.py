@@ -15,14 +15,14 @@ from sirest.common.errors import InputError, unknown
 from sirest.reading import headings, picking
 from sirest.reading.dates import Clues, Dates, parse_dates
 from sirest.reading.grid import Column
-from sirest.reading.notes import Notes, fact, left_out, warning
+from sirest.reading.notes import Notes, fact, idle, left_out, warning
 from sirest.reading.numbers import Context, parse_numbers
 from sirest.reading.options import Chosen, Request
 from sirest.reading.parts import Entries, Sum, added_up
 from sirest.reading.regions import names_in, region_rows
 from sirest.reading.spelling import year_of
 from sirest.reading.table import Table
-from sirest.reading.text import name_of, words
+from sirest.reading.text import name_of, text, words
 
 MOST_ALIKE = 6  # columns that a count is compared with
 LONG_GAP = 56  # days; and also eight times the usual step
@@ -36,7 +36,8 @@ class Selection:
 
     Beside running totals there may be `new` counts, and `unreported` dates that have none.
     `alike` has the file's other columns that count the same thing. `names` are the parts' own, and
-    `order_guessed` says whether the order of day and month was worked out.
+    `order_guessed` says whether the order of day and month was worked out. `labels` are those
+    that all its rows share, and `title` is the file's, if it has no other series.
     """
 
     parts: pd.DataFrame
@@ -53,6 +54,8 @@ class Selection:
     names: tuple[str, ...] = ()
     chosen: Chosen | None = None
     order_guessed: bool = False
+    labels: str = ""
+    title: str = ""
 
     @classmethod
     def of(cls, values: pd.Series, span: str | None) -> "Selection":
@@ -90,7 +93,8 @@ def _dates(table: Table, request: Request) -> tuple[Dates, Notes]:
     if beside and beside[0] not in table.hidden:
         named = table.column(beside[0])
         years = np.array([year_of(cell) or np.nan for cell in named.values])[named.codes]
-    clues = Clues(table.header[table.date_column], table.grid.epoch, years)
+    around = " ".join([table.title, *table.header])
+    clues = Clues(table.header[table.date_column], table.grid.epoch, years, around)
     dates, notes = parse_dates(column, table.grid.numbers, clues, request)
     starts = [
         c for c in table.columns("date") if headings.START_WORD.search(words(table.header[c]))
@@ -346,6 +350,30 @@ def _is_dated_at_start(table: Table, span: str | None, request: Request) -> bool
     return (request.source.dated or said) == "start" and span != "weekly"
 
 
+def _other_dates(table: Table) -> list[str]:
+    known = {table.date_column, *table.hidden, *table.date_headings}
+    return [table.header[c] for c in table.columns("date") if c not in known]
+
+
+def _idle(table: Table, dates: Dates, cells: _Cells, request: Request) -> Notes:
+    """Judged by the whole table, so that one command serves for all its regions."""
+    if table.date_column is None:
+        repeats = len(table.grid) > 1 or len(np.unique(dates.days)) < len(dates.days)
+    else:
+        repeats = len(cells.columns) > 1 or pd.Index(dates.days).dropna().has_duplicates
+    notes = idle("duplicates regions total", "it has one value for each date", not repeats)
+    notes += idle("regions", "only counts are added up", not request.counts)
+    return notes + idle("dated", "its dates name whole periods", cells.span)
+
+
+def _described(selection: Selection, table: Table, rows: Ints, request: Request) -> Selection:
+    """With what else the file says that the series is."""
+    texts = (table.column(c, rows[:: len(rows) // 50 + 1]).values for c in table.columns("text"))
+    labels = " ".join(text(each[0]) for each in texts if len(each) == 1)
+    is_alone = table.date_column is None or len(picking.numeric_columns(table)) == 1
+    return replace(selection, labels=labels, title=f"{table.title} {request.short_name}" * is_alone)
+
+
 def select(table: Table, request: Request) -> tuple[Selection, Notes]:
     """Its notes account for every row of the table that it does not use."""
     rows, of_rows = picking.where_rows(table, request)
@@ -355,6 +383,11 @@ def select(table: Table, request: Request) -> tuple[Selection, Notes]:
     find = _cells_across if table.date_column is None else _cells_down
     cells, of_cells = find(table, rows, dates, region, label, request)
     rows, columns, days, span, heading, region = cells
+    if len(np.unique(days)) == 1 < len(rows) and (others := _other_dates(table)):
+        raise request.error(
+            f"its column {name_of(table.header[table.date_column or 0])} has only one date. For "
+            f"another, pass {request.option('date-column', name_of(others[0]))}."
+        )
     entries, of_values = _entries(table, rows, columns, days, request)
     named = replace(request, heading=heading)
     added, of_sum = added_up(entries, region, named) if columns else (_counted(entries), Notes())
@@ -364,9 +397,11 @@ def select(table: Table, request: Request) -> tuple[Selection, Notes]:
     selection = Selection(added.values, added.present, heading, region, span, at_start, extent)
     guessed = any(each.startswith("date order") for each in of_dates.facts)
     selection = replace(selection, names=added.names, chosen=added.chosen, order_guessed=guessed)
+    selection = _described(selection, table, rows, request) if request.counts else selection
     if request.counts and len(entries.numbers) == len(rows):
         selection = replace(selection, population=_population(table, rows, entries, added, request))
         if len(columns) == 1 and table.date_column is not None:
             selection = _with_others(selection, table, rows, columns[0], days, added, request)
     notes = of_rows + of_region + of_series + of_dates + of_cells + of_values + of_sum
+    notes += _idle(table, dates, cells, request)
     return selection, notes if request.subject.survey else notes + _gaps(selection)

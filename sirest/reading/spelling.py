@@ -37,6 +37,7 @@ _FILLERS = {"st", "nd", "rd", "th", "of", "de", "x", "er"}
 DOTTED = re.compile(r"((?:19|20)\d\d)\.(0[1-9]|1[0-2]?)")  # as a number, October loses its zero
 YEARS = range(1900, 2101)
 EPOCHS = {"1900": date(1899, 12, 30), "1904": date(1904, 1, 1)}  # of spreadsheets' day numbers
+EPOCHS["1960"] = date(1960, 1, 1)  # Stata's and SAS's
 
 
 class Spelling(NamedTuple):
@@ -62,15 +63,15 @@ def _days(**orders: tuple[str, int | str, int | str]) -> dict[str, date]:
 
 
 def _weeks(year: str, week: str) -> dict[str, date]:
-    """A week's last day: a Sunday by ISO 8601, a Saturday as epidemiologists number them."""
+    """A week's last day: a Sunday by ISO 8601, a Saturday as the CDC numbers them."""
     days = {}
     if int(year) in YEARS and 1 <= int(week) <= 53:
         with suppress(ValueError):
-            days["week"] = date.fromisocalendar(int(year), int(week), 7)
+            days["iso"] = date.fromisocalendar(int(year), int(week), 7)
         fourth = date(int(year), 1, 4)
         saturday = fourth + timedelta((5 - fourth.weekday()) % 7 + 7 * (int(week) - 1))
         if (saturday - timedelta(3)).year == int(year):
-            days["epi week"] = saturday
+            days["cdc"] = saturday
     return days
 
 
@@ -108,13 +109,15 @@ def _spell(text: str) -> Spelling | None:
     if len(part) > 2:
         return None
     if words in (["w"], ["kw"], ["wk"], ["week"]):
-        return Spelling(_weeks(year, part), "week")
+        return Spelling(_weeks(year, part), "iso week" if words[0] in ("w", "kw") else "week")
     if words in (["q"], ["t"], ["qtr"]):
         return Spelling(_days(fixed=(year, 3 * int(part) - 2, 1)), span="quarterly")
     if words == ["m"]:
         return Spelling(_days(fixed=(year, part, 1)), span="monthly")
     if not words and not re.search("[., ']", text):
-        return Spelling(_days(month=(year, part, 1)) | _weeks(year, part), "numbered")
+        days = _days(month=(year, part, 1), quarter=(year, 3 * int(part) - 2, 1))
+        is_iso = len(part) == 2 and ":" not in text  # as 2020-02 is, and not 2020:2
+        return Spelling(days | _weeks(year, part), "iso month" if is_iso else "numbered")
     return None
 
 

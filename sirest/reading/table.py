@@ -33,7 +33,7 @@ def _is_code(cell: Cell) -> bool:
 class Table:
     """`grid` has the rows of data alone. Dates run down `date_column`, or across the columns of
     `date_headings`. `made` columns were worked out, and take the place of the grid's, if it has
-    them. `hidden` ones were used up in that.
+    them. `hidden` ones were used up in that. The `title` is what stands above the header.
     """
 
     grid: Grid
@@ -43,6 +43,7 @@ class Table:
     date_headings: Mapping[int, Cell] = field(default_factory=dict)
     made: Mapping[int, Column] = field(default_factory=dict)
     hidden: tuple[int, ...] = ()
+    title: str = ""
     _read: dict[int, Column] = field(default_factory=dict, init=False)
 
     @cached_property

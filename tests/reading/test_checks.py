@@ -225,6 +225,7 @@ def test_an_error_in_an_ods_cell_is_never_zero(tmp_path, text, is_missing):
 
 WRITERS = {
     "parquet": lambda table, path: table.to_parquet(path),
+    "arrow": lambda table, path: table.reset_index().to_feather(path),
     "stata 12": lambda table, path: table.to_stata(path, version=114),
     "stata 14": lambda table, path: table.to_stata(path, version=118),
     "bzip2": lambda table, path: path.write_bytes(bz2.compress(table.to_csv().encode(), 1)),
@@ -241,7 +242,7 @@ def test_other_formats_are_read_and_their_damage_is_named(tmp_path, write):
 
 
 def test_an_unknown_binary_file_gets_no_advice_on_encodings(cli):
-    DAILY.reset_index().to_feather("cases")
+    DAILY.reset_index().to_pickle("cases")
     error = cli("data", "--cases", "cases").error
     assert "binary data" in error and "--encoding" not in error
 

@@ -133,7 +133,7 @@ def test_a_total_row_is_not_counted_twice_and_deaths_are_not_added(write):
         pd.DataFrame({"date": s.index, "country": "X", "province": name, "cases": s})
         for name, s in parts.items()
     )
-    same(cases(write(table)), by_week(A + B))
+    same(cases(write(table), total="Canada"), by_week(A + B))
     table = pd.concat(
         pd.DataFrame({"date": s.index, "type": name, "value": s})
         for name, s in (("confirmed", A), ("deaths", B))

@@ -96,6 +96,12 @@ def _counts(rng, s, role):
     new, total = names[:2] if role == "cases" else names[2:4]
     number = {"plain": int, "power": "{:.6E}".format, "flag": "{} p".format}[s["numbers"]]
     part, source = (age, {"duplicates": "sum"}) if s["by_age"] else (province, {})
+    if s["parts"] > 1 and s["extra"] in ("copy", "subtotal"):
+        source["total"] = "exclude"
+    if s["parts"] > 1 and s["extra"] == "total" and s["words"][-1] == "ZZ":
+        source["total"] = "ZZ"  # a code, which does not say that it is a total
+    if s["weekly"] and s["week"] == "%G-%V":
+        source["week_numbers"] = "iso"
     first = next(iter(series.values()))
     if s["layout"] == "wide":
         rows = [[country, part, *(_date_cells(each, s)[0] for each in first.index)]]

@@ -13,7 +13,7 @@ import numpy as np
 from sirest.common.arrays import Ints
 from sirest.reading.formats.encodings import as_utf8
 from sirest.reading.grid import MAX_CELLS, Grid, require_size
-from sirest.reading.notes import Notes, fact
+from sirest.reading.notes import Notes, fact, idle
 from sirest.reading.numbers import is_number
 from sirest.reading.options import Request
 from sirest.reading.spelling import is_date
@@ -125,4 +125,5 @@ def read(raw: bytes, request: Request) -> tuple[Grid, Notes]:
     numbers = np.append(0, closing[:-1] + 1) + 1
     filled = sizes - (data[breaks[closing] - 1] == ord("\r")) > widths
     grid = Grid(cells, _clean, lasts - widths + 1, widths, numbers, name).only(filled)
-    return grid, fact("" if encoding.startswith("utf-8") else f"{encoding} text")
+    notes = fact("" if encoding.startswith("utf-8") else f"{encoding} text")
+    return grid, notes + idle("sheet", "it is text, and no workbook")

@@ -7,6 +7,7 @@ import lzma
 import re
 import zipfile
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,7 +16,7 @@ import pandas as pd
 from sirest.common.errors import InputError
 from sirest.reading.formats import binary, delimited, frames, ods, xls, xlsx
 from sirest.reading.grid import Grid
-from sirest.reading.notes import Notes, fact
+from sirest.reading.notes import Notes, fact, idle
 from sirest.reading.options import Request
 from sirest.reading.text import listed, quoted
 
@@ -33,6 +34,7 @@ DATA_FILES = (
     ".ods",
     ".parquet",
     ".dta",
+    ".arrow",
 )
 
 
@@ -103,9 +105,11 @@ def _of_archive(raw: bytes, request: Request, packed: bool) -> tuple[Grid, Notes
         with archive.open(members[0]) as stream:
             inner = _within_limit(stream, request, "unpacks to")
     name = members[0].filename
-    if request.source.sheet in (name, Path(name).name):
+    if is_named := request.source.sheet in (name, Path(name).name):
         request = request.with_options(sheet=None)
     grid, notes = _of_bytes(inner, request, packed=True)
+    if is_named:
+        notes = replace(notes, idle=tuple(each for each in notes.idle if each[0] != "sheet"))
     return grid, fact(f"unpacked {quoted(name)}") + notes
 
 
@@ -141,7 +145,7 @@ def _of_bytes(raw: bytes, request: Request, packed: bool = False) -> tuple[Grid,
 def read_grid(request: Request) -> tuple[Grid, Notes]:
     file = request.source.file
     if isinstance(file, pd.Series | pd.DataFrame):
-        return frames.read(file, request), Notes()
+        return frames.read(file, request), idle("sheet encoding delimiter", "it is no file")
     try:
         return _of_bytes(_bytes_of(request), request)
     except MemoryError:

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 from sirest.common.errors import unknown
 from sirest.reading.grid import Grid
-from sirest.reading.notes import Notes, fact
+from sirest.reading.notes import Notes, fact, idle
 from sirest.reading.numbers import is_number
 from sirest.reading.options import Request
 from sirest.reading.spelling import is_date, month_of
@@ -72,4 +72,6 @@ def chosen(
     if not found:
         raise request.error("it has no sheet.")
     grid = Grid.of(_unmerged(rows(found[0]), merges(found[0])), request, MAX_CELLS)
-    return replace(grid, epoch=epoch), fact(f"sheet {name_of(found[0])}")
+    return replace(grid, epoch=epoch), fact(f"sheet {name_of(found[0])}") + idle(
+        "encoding delimiter", "it is a workbook"
+    )

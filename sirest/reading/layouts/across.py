@@ -23,7 +23,9 @@ def _in_two_rows(upper: list[Cell], lower: list[Cell]) -> dict[int, Cell]:
             stated, period = at(years, column), period_of(cell, bare=True)
             year = year_of(stated) if stated != "" else year
             if period and year and (stated != "" or period > last):
-                dates[column], last = f"{year}-{period}", period
+                # A bare number could be a quarter's.
+                own = f"-{period}" if period_of(cell) else f":{int(period[1:])}"
+                dates[column], last = f"{year}{own}", period
             elif period and dates:
                 return {}  # the periods start again with no year above them
         named = sum(bool(period_of(periods[column])) for column in dates)

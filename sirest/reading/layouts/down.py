@@ -11,7 +11,7 @@ from sirest.reading.layouts.remarks import data_rows, header_index
 from sirest.reading.notes import Notes
 from sirest.reading.numbers import is_missing
 from sirest.reading.options import Request
-from sirest.reading.spelling import is_date
+from sirest.reading.spelling import is_date, spell
 from sirest.reading.table import Table, at, column_named, require_aligned
 from sirest.reading.text import Cell, listed, name_of, text, words
 
@@ -66,6 +66,10 @@ def _is_stamp(heading: str, rows: list[list[Cell]], column: int) -> bool:
     return bool(STAMP_WORD.search(words(heading))) or len(times) > 2
 
 
+def _names_period(cell: Cell) -> bool:
+    return bool((found := spell(cell, True)) and (found.span or found.days.keys() & {"iso", "cdc"}))
+
+
 def _date_column(
     header: list[str], dated: list[int], rows: list[list[Cell]], request: Request
 ) -> int:
@@ -74,7 +78,7 @@ def _date_column(
     likely = [column for column in dated if not _is_stamp(header[column], rows, column)] or dated
     for pattern in (END_WORD, re.compile("^date$"), DATE_WORD, re.compile("")):
         found = [column for column in likely if pattern.search(words(header[column]))]
-        days = [c for c in found if not re.search(r"week|month|quarter", words(header[c]))]
+        days = [c for c in found if not any(_names_period(at(row, c)) for row in rows)]
         for some in (found, days if pattern is DATE_WORD else []):
             if len({tuple(at(row, column) for row in rows) for column in some}) == 1:
                 return some[0]

@@ -41,15 +41,19 @@ def parts_of(header: list[str]) -> dict[str, int]:
     )
 
 
-def _joined(cells: dict[str, Cell]) -> str:
-    """As one date that `spelling` knows; empty if a part is missing."""
+def _joined(cells: dict[str, Cell], is_vague: bool) -> str:
+    """As one date that `spelling` knows; empty if a part is missing. Under a heading that
+    `is_vague`, a number could be a quarter's.
+    """
     if any(map(is_missing, cells.values())):
         return ""
     year = year_of(cells["year"])
     if "week" in cells:
-        return f"{year}-W{fold(cells['week']).lstrip('wk ')}"
+        return f"{year} week {fold(cells['week']).lstrip('wk ')}"
     if "quarter" in cells:
         return f"{year}-{period_of(cells['quarter']) or 'Q' + text(cells['quarter'])}"
+    if is_vague and "day" not in cells and is_number(cells["month"]):
+        return f"{year}:{text(cells['month'])}"
     month = period_of(cells["month"], bare=True) or text(cells["month"])
     return (
         f"{year}-{month.lstrip('M')}-{text(cells['day'])}" if "day" in cells else f"{year}-{month}"
@@ -80,7 +84,8 @@ def find(grid: Grid, request: Request) -> tuple[Table, Notes] | None:
         lambda codes: tuple(c.values[i] for c, i in zip(columns.values(), codes, strict=True))
     )
     annual = cells.where(lambda each: ANNUAL.fullmatch(fold(each[1])))
-    dates = cells.mapped(lambda each: _joined(dict(zip(parts, each, strict=True))))
+    is_vague = "month" in parts and words(header[parts["month"]]).startswith("period")
+    dates = cells.mapped(lambda each: _joined(dict(zip(parts, each, strict=True)), is_vague))
     if (wrong := ~annual & dates.where(lambda date: date and not is_date(date))).any():
         written = " ".join(text(each[wrong.argmax()]) for each in columns.values())
         raise request.error(f"{quoted(written)} is not a date.", body.numbers[wrong.argmax()])
