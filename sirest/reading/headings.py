@@ -54,7 +54,7 @@ NOT_A_SERIES = re.compile(
 POPULATION = re.compile(r"population|pop( data\d*)?")
 # What epidemic files count. A column that says one of these is never taken for another.
 CASES = (
-    r"case|confirm|positi[vf]|infe[ckz]|infiz|fae?lle|\bfall\b|fallzahl|\bcas(os|i)?\b|contagi"
+    r"case|confirm|positi[vf](?!i[td])|infe[ckz]|infiz|fae?lle|\bfall\b|fallzahl|\bcas(os|i)?\b|contagi"
     r"|gevallen|besmett|przypad|zakaz|tilfæld|tilfell|smitte|tapau|nakazen|pripad|cazuri"
 )
 DEATHS = (
@@ -71,7 +71,7 @@ ANY_COUNT = re.compile(f"{CASES}|{DEATHS}|{OTHER_COUNTS}")
 AVERAGE = re.compile(r"smooth|average|avg|\bmean\b|mittel|schnitt|moyenne|promedio|\bmedia\b")
 RATE = re.compile(
     r"\b(per|pro|por|pour)\b|rate|%|percent|pct|share|100 ?k|100 ?000|in[cz]iden|rolling|taux|tasa"
-    rf"|taxa|tasso|{AVERAGE.pattern}"
+    rf"|taxa|tasso|positivi[td]|{AVERAGE.pattern}"
 )
 PERCENT = re.compile(r"%|percent|pct|per hundred|prozent")
 INDEX = re.compile(r"ind(ex|ice|eks)|stringen")

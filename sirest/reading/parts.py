@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sirest.common.arrays import Floats, Ints
+from sirest.common.errors import InputError
 from sirest.reading import totals
 from sirest.reading.grid import Column
 from sirest.reading.headings import INDEX, MEASURE, MEASURED, NOTE, PEOPLE, RATE, names_places
@@ -271,7 +272,12 @@ def _parts_to_add(
     if kept := totals.as_stated(found, request) if is_stated else _as_chosen(breakdown, request):
         notes, is_stated = Notes(), True
     else:
-        kept, notes = totals.labelled_totals(found, adds_up, region, request)
+        try:
+            kept, notes = totals.labelled_totals(found, adds_up, region, request)
+        except InputError:  # a question about a total is idle among different measures
+            if _measures(labels := differing(every)):
+                raise _refusal(labels, adds_up, request) from None
+            raise
         twins = [x for each in totals.copies(found, kept) if each.is_labelled for x in each.gone]
         if len(twins) == len(kept) - 1 > 0:
             kept, notes = totals.counted_once(found, kept, request)

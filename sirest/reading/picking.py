@@ -84,6 +84,10 @@ def numeric_columns(table: Table) -> list[int]:
     return numeric
 
 
+def has_places(table: Table) -> bool:
+    return any(names_places(table.header[column]) for column in table.columns("text"))
+
+
 def holds(table: Table, subject: Subject, region: str | None) -> bool:
     """Whether a heading or a row's label says that the table has this series for the region."""
     names = [table.header[column] for column in numeric_columns(table)]
@@ -188,7 +192,7 @@ def value_column(
         raise unknown("region or column", region, names, request.name)
     if labelled:
         option = f"{option}, with the rows picked by --where"
-    elif request.counts and not likeliest(names, subject):
+    elif request.counts and not (likeliest(names, subject) or has_places(table)):
         option += f"; if they are regions, --region NAME or {request.option('regions', 'sum')}"
     if not request.counts:
         found = [name for name in found if not headings.is_other_than(name, subject)] or found

@@ -182,7 +182,8 @@ def region_rows(table: Table, rows: Ints, request: Request) -> tuple[Ints, str |
     if region is None:
         single = [names[c][0] for c in places if len(names[c]) == 1 and names[c][0]]
         if not single and several:
-            some = listed([name_of(name) for name in names[several[-1]] if name])
+            spelt = [c for c in several if not "".join(names[c]).isdigit()] or several
+            some = listed([name_of(name) for name in names[spelt[-1]] if name])
             every = (
                 f", or {request.option('regions', 'sum')} to add them all up"
                 if request.counts

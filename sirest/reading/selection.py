@@ -255,7 +255,7 @@ def _columns_down(
     named = (
         wanted or label or headings.likeliest([table.header[c] for c in numeric], request.subject)
     )
-    by_row = any(headings.names_places(table.header[c]) for c in table.columns("text"))
+    by_row = picking.has_places(table)
     adding = request.source.regions and len(numeric) > 1 and not (by_row or wanted or label)
     if adding and all(headings.TOTAL.fullmatch(words(each)) for each in named or ()):
         return numeric, None

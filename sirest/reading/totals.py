@@ -187,7 +187,9 @@ def _subtotals(parts: Parts, kept: list[int]) -> Iterator[Overlap]:
         elif len(basis) < len(parts.values):
             weights: Floats = np.linalg.lstsq(parts.values[:, basis], parts.values[:, part])[0]
             is_sum = np.abs(weights - np.clip(np.round(weights), -1, 1)).max() < 1e-6
-            labels = parts.labels[part][: parts.keys]
+            terms = [parts.labels[each] for each in np.array(basis)[weights > 0.5]]
+            own = enumerate(parts.labels[part][: parts.keys])
+            labels = [x for i, x in own if all(fold(each[i]) != fold(x) for each in terms)]
             is_labelled = any(_is_total_word(x) or SUBTOTAL.fullmatch(words(x)) for x in labels)
             if is_sum and (is_labelled or _is_telling(parts.values[:, part])):
                 gone = [part, *np.array(basis)[weights < -0.5].tolist()]

@@ -67,6 +67,21 @@ def test_a_label_and_its_numbers_do(rows):
     same(weekly(observe(cases=cases, population=1e7)), by_week(A + B + C))
 
 
+def test_a_total_of_ages_is_no_label_for_a_total_of_places():
+    rows = {"East": A, "West": B, "Coast": A + B, "North": C}
+    parts = {(x, age): each for x, each in rows.items() for age in ("young", "all")}
+    table = pd.concat(parts, names=["province", "age"]).rename("cases").reset_index()
+    with pytest.raises(sirest.InputError, match=r'"Coast, all" add up.*no label says so'):
+        observe(cases={"file": table, "regions": "sum"}, population=1e7)
+
+
+def test_positivity_is_not_a_count_of_positives():
+    parts = {"detections": A, "positivity": B // 10, "tests": 9 * A}
+    table = pd.concat(parts, names=["indicator"]).rename("value").reset_index()
+    with pytest.raises(sirest.InputError, match='--where "indicator=VALUE"'):
+        observe(cases=table, population=1e7)
+
+
 def test_one_diseases_total_does_not_stand_for_the_others():
     parts = {("Influenza", "total"): 5 * A, ("RSV", "RSV"): B, ("Covid", "Covid"): C}
     table = pd.concat(parts, names=["virus", "subtype"]).rename("cases").reset_index()
