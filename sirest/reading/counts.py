@@ -244,6 +244,12 @@ def _why_incomplete(
     selection: Selection, days: pd.DatetimeIndex, cumulative: bool, request: Request
 ) -> str:
     blank = (selection.present & selection.parts.isna()).sum().to_numpy()
+    absent = (selection.present.cummax() & ~selection.present).mean().to_numpy()
+    if len(absent) > 1 and absent.max() > 0.5 and not request.source.absent:
+        return (
+            f"The rows {selection.names[absent.argmax()]} are absent on most dates. Correct that "
+            f"name; or, if a day without a row had none, pass {request.option('absent', 'zero')}."
+        )
     if cumulative and len(days) > 14:
         return "If one weekday is never reported, end weeks on another with --week-ending."
     if blank.any():

@@ -243,3 +243,16 @@ def test_a_survey_below_one_is_a_question(cli, tmp_path):
     arguments += ["--series", "antibodies=s.csv"]
     assert "could be 0.8% or 80%. Pass --unit antibodies=percent" in cli(*arguments).error
     assert cli(*arguments, "--unit", "antibodies=percent").status == 0
+
+
+def test_a_year_and_week_may_be_written_with_a_point():
+    weeks = {"year": "2015.0", "week": [f"{week}.0" for week in range(34, 54)]}
+    table = pd.DataFrame(weeks | {"new cases": by_week(A).to_numpy()})
+    assert observe(cases=table, population=1e7).dates[-1] == pd.Timestamp("2016-01-03")
+
+
+def test_a_part_that_stops_is_named():
+    table = places(East=A, West=B)
+    table.iloc[0, table.columns.get_loc("province")] = "Eastt"
+    with pytest.raises(sirest.InputError, match='"Eastt" are absent on most dates'):
+        observe(cases={"file": table, "regions": "sum"}, population=1e7)

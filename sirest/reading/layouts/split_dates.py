@@ -41,6 +41,12 @@ def parts_of(header: list[str]) -> dict[str, int]:
     )
 
 
+def _whole(grid: Grid, column: int) -> Column:
+    """pandas writes 2020.0 in a column that has an empty cell."""
+    cells = grid.cells(np.arange(len(grid)), [column])
+    return cells.mapped(lambda cell: re.sub(r"^(\d+)\.0+$", r"\1", text(cell)))
+
+
 def _joined(cells: dict[str, Cell], is_vague: bool) -> str:
     """As one date that `spelling` knows; empty if a part is missing. Under a heading that
     `is_vague`, a number could be a quarter's.
@@ -68,7 +74,7 @@ def find(grid: Grid, request: Request) -> tuple[Table, Notes] | None:
     while not header[-1]:
         header.pop()
     parts, everything = parts_of(header), np.arange(len(grid))
-    years, second = (grid.cells(everything, [column]) for column in list(parts.values())[:2])
+    years, second = (_whole(grid, column) for column in list(parts.values())[:2])
     # A year may be written once, above the rest of its rows.
     below = years.where(lambda cell: cell == "") & second.where(
         lambda cell: is_number(cell) or period_of(cell)
@@ -77,7 +83,7 @@ def find(grid: Grid, request: Request) -> tuple[Table, Notes] | None:
     body, notes = data_rows(grid, top, years.where(year_of), parts["year"], request)
     require_aligned(body, len(header), request)
 
-    columns = {part: body.cells(np.arange(len(body)), [column]) for part, column in parts.items()}
+    columns = {part: _whole(body, column) for part, column in parts.items()}
     columns["year"] = years.take(np.searchsorted(grid.starts, body.starts))
     combined = Column.of(zip(*(each.codes.tolist() for each in columns.values()), strict=True))
     cells = combined.mapped(
