@@ -37,7 +37,7 @@ LIMITS = (
     "nothing.",
     WEDGE,
     "Counterfactuals keep the infection shock as it was, and lean heavily on distancing, the "
-    "response of other contacts to activity. US data push it beyond the 95% point of its prior.",
+    "response of other contacts to activity.",
     TECHNOLOGY,
     "There are no vaccines, variants or ages. A sample that runs past spring 2021 needs the "
     "whole-pandemic model.",
@@ -46,8 +46,8 @@ LIMITS = (
 )
 FATALITY = Assumption("fatality", "fatality rate")
 UNDERSTATES = (
-    "understates what policy does. It lets a wave end by shocks that no counterfactual moves, and "
-    "in simulated epidemics finds about half of the effect of an earlier lockdown."
+    "can understate what policy does, since it lets a wave end by shocks that no counterfactual "
+    "moves."
 )
 
 
@@ -145,8 +145,7 @@ REPORTS = Reporting(
     },
     initial_label="Epidemic left to run, with no shocks",
     initial_note=(
-        "The grey part is the epidemic left to run, with precaution but no containment. It is "
-        "large, and most of the replays behind this figure are epidemics that never happened. "
-        + TWO_WAYS
+        "The grey part is the epidemic left to run, with precaution but no containment. Most of "
+        "the replays behind this figure are epidemics that never happened. " + TWO_WAYS
     ),
 )

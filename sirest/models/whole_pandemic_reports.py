@@ -19,7 +19,7 @@ LIMITS = (
     "though a world without vaccines would have kept more containment.",
     first_year.TECHNOLOGY,
     "Its intervals span rival explanations of a wave's end, but not every form that a model could "
-    "take. In simulated epidemics they hold the truth less often than they claim to.",
+    "take, so they can be too narrow.",
     "There are no ages, and one variant. Boosters are not modelled: waning is net of them.",
     HINDSIGHT,
 )

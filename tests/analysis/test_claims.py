@@ -145,7 +145,7 @@ def test_a_posterior_that_presses_against_a_truncation_conflicts_sooner():
 
 def test_the_first_years_counterfactuals_point_to_the_corrected_model(saved_pandemic):
     (warning,) = saved_pandemic.counterfactual(shift={"wedge": -1}).warnings
-    assert "understates what policy does" in warning and "--preset whole-pandemic" in warning
+    assert "understate what policy does" in warning and "--preset whole-pandemic" in warning
     assert warning in said(saved_pandemic)
 
 

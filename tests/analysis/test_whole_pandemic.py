@@ -214,7 +214,7 @@ def test_a_run_with_a_survey_meets_it_and_gives_every_answer(whole, cli, monkeyp
     }
     page = Path("run/report.html").read_text()
     assert "with their behaviour held as it was" in page and "number R_t was" in page
-    assert "understates what policy does" not in page
+    assert "understate what policy does" not in page
     drawn = [line.get_ydata() for line in fit.figure("immunity").axes[0].lines]
     assert any(np.isclose(np.asarray(y, dtype=float), 9).any() for y in drawn)
     assert "wk inc hosp" in set(sirest.load("run").hub_forecast(2)["target"])

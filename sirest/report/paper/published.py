@@ -77,11 +77,10 @@ REMARKS = [
 ]
 REASONS = [
     "The preference, labour and containment shocks move the data almost alike, so the posterior "
-    "has a mode for each. The paper's intervals are those of the containment mode, and ours cover "
-    "all three.",
-    "The sizes of the infection and technology shocks do not come back, nor does the large part of "
-    "technology in Figure 6. We do not know why. The paper does not name its series, and we did "
-    "not have its code or data.",
+    "can have a mode for each. The paper's intervals are those of the containment mode, and ours "
+    "cover every mode that was found.",
+    "The paper does not name its series, and we did not have its code or data. So we cannot "
+    "explain a difference in the size of a shock, or in its part in Figure 6.",
     "The printed π1, π2 and π3 are 1.372 times those that Table 1 and the stated shares imply.",
     "The response figures are captioned as shocks of one percent, but they show 100 times the "
     "relative response to a shock of size one, with technology and disutility shocked in levels. "
