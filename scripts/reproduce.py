@@ -281,7 +281,7 @@ def parts_of(arguments):
         "scores": scores,
         "robustness": robustness,
         "calibration": partial(calibration, "calibration", 200),
-        "calibration-surge": partial(calibration, "calibration-surge", 100),
+        "calibration-surge": partial(calibration, "calibration-surge", 200),
         "calibration-pandemic": partial(calibration, "calibration-pandemic", 100),
         "calibration-small": small_epidemics,
         "calibration-2023": lambda where: calibration(
