@@ -1,4 +1,4 @@
-"""The augmented steady-state Kalman filter (Huber 2022), for as many shocks as series.
+"""The augmented steady-state Kalman filter, for as many shocks as series.
 
 Without measurement error, the data y and the last state then reveal each period's innovations ε.
 The data also fix as many of the states x as there are series, given the others, u. From
