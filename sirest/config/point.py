@@ -19,6 +19,8 @@ def read_point(file: Path) -> dict[str, Any]:
             "rho = 0.9, or a run's folder."
         )
     names, values = table.texts("parameter"), table.numbers("value")
+    if (names == "").any():
+        raise table.error("it names no parameter.", int((names == "").argmax()))
     for wrong, cause in ((names.duplicated(), "is given twice"), (values.isna(), "has no value")):
         if wrong.any():
             raise table.error(f"{names[wrong].iloc[0]} {cause}.", int(wrong.argmax()))

@@ -117,7 +117,7 @@ def test_init_writes_a_presets_own_settings(cli, preset):
     assert "cases.csv: cannot be read" in cli("data", "all.toml").error
 
     # But for the examples, every line only repeats a default.
-    examples = r'title|region|population|consumption = 0|sigma_mu = 0|\w+ = "\w+.csv'
+    examples = r'title|volatility|region|population|consumption = 0|sigma_mu = 0|\w+ = "\w+.csv'
     Path("same.toml").write_text(re.sub(rf"(?m)^# (?!{examples})(\w+ = )", r"\1", text))
     stated = sirest.Problem.from_config("same.toml")
     assert stated.sampler == usual.sampler
@@ -151,7 +151,7 @@ def test_forecast_and_counterfactual_write_their_tables(cli):
     Path("path.csv").write_text("week_ending;mu\n10.04.2021;2,5\n17.04.2021;5\n")
     assert cli("forecast", run, "--weeks", 4, "--given", "path.csv", "--given", "T=,10").status == 0
     table = pd.read_csv(run / "forecast.csv").set_index("variable")
-    assert list(table) == ["week_ending", "q05", "median", "q95"]
+    assert list(table)[:5] == ["week_ending", "q05", "median", "q95", "mean"]
     assert list(table.loc["mu", "q05"][:2]) == pytest.approx([2.5, 5])
     assert table.loc["T", "q95"].iloc[1] == pytest.approx(10)
     assert " new infections (" in cli("counterfactual", run, "--set", "xi=1/10", "--off", "A").out

@@ -38,7 +38,7 @@ def test_a_run_of_a_users_model_opens_and_means_the_same(name, model):
     parts = fit.problem.decomposition(point)
     last = parts[parts.iloc[:, 0] == parts.iloc[:, 0].max()]
     assert list(last["value"]) == pytest.approx(expected["last_parts"], rel=1e-6, abs=1e-6)
-    assert list(fit.smoothed()) == expected["columns"]
+    assert list(fit.smoothed()) == [*expected["columns"], "level_q05", "level_median", "level_q95"]
     assert fit.problem.observations.csv() == (folder / "observations.csv").read_text()
     assert len(fit.forecast(2).table) and "report.html" in fit.files(figures=False)
 
