@@ -1,4 +1,21 @@
-"""Writes the published tables and figures to results/."""
+"""Writes the published tables and figures to results/, from seed 0.
+
+To stay small, that folder has no chains and only some tables and PDFs. The parts beyond the default
+ones need more time, or files that are not ours to publish. Minutes are for two cores.
+
+    the default parts                           4
+    whole-pandemic, policy                      2
+    counterfactuals, policy-worlds             29
+    sampler                                    25   dime-sampler must be installed for its rows
+    the five calibration parts                 40
+    lockdowns                                   2   --lockdowns
+    spring-2020, influenza                      6   --places, --influenza
+    states                                      6   --states
+    states-surveyed, states-2023, countries    45   --places
+    backtest, backtest-linear                   6   --vintages, --rivals
+    backtest-admissions                         3   --cdc-hub
+    backtest-2023                              30   --hub, --places
+"""
 
 import argparse
 import re
@@ -299,7 +316,11 @@ def parts_of(arguments):
 
 
 def main():
-    parser = argparse.ArgumentParser("scripts/reproduce", description=__doc__)
+    parser = argparse.ArgumentParser(
+        "scripts/reproduce",
+        description=__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
     parser.add_argument(
         "parts", nargs="*", help=f"folders of results/; by default {', '.join(QUICK)}"
     )

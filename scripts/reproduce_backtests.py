@@ -3,6 +3,10 @@
 The hub's folder has one for each place, with the `vintages.csv` and the rivals' `forecasts.csv`
 that `sirest backtest` takes. The states' vaccinations come from the folder of places. None of these
 are ours to publish.
+
+Vaccinations are revised data, and the variant's date is hindsight. The lead on deaths comes from
+Ohio, whose latest weeks are always incomplete and are screened out. The later scores for cases rest
+on few one-week forecasts, so a single week of Omicron can decide them.
 """
 
 import tempfile

@@ -2,7 +2,8 @@
 
 No vintages go back so far, so these use today's counts, and withhold other series for their usual
 delays. The states' counts are from the folder of places, and influenza's are the FluSight Hub's
-`target-hospital-admissions.csv`. Neither is ours to publish.
+`target-hospital-admissions.csv`. Neither is ours to publish. The priors of the outbreak preset were
+settled on the first season.
 """
 
 import sys

@@ -2,6 +2,11 @@
 
 The folder of lockdowns holds `england.csv` and `spain.csv`, which are not ours to publish. Each has
 the columns date, new_cases, new_deaths and policy, which is Oxford's stringency index over 100.
+
+Those studies move the whole fall in transmission, so "the wedge and precaution" asks their
+question. Their figures are from the abstracts of Pei, Kandula and Shaman (2020) and of Knock et al.
+(2021), whose code gives England's dates. That of Steinegger et al. (2021) is from a press report
+(Ara, 19 February 2021), which gives 5,000 deaths against 28,000 and no last date.
 """
 
 import sys

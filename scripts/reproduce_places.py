@@ -6,6 +6,9 @@ The folder of places holds three files, which are not ours to publish:
                     percent_fully_vaccinated
     countries.csv   the same by country, without admissions
     us-surveys.csv  state, date, percent
+
+The runs have too small a budget to sample on the exact likelihood, so one that fails its exact
+check stays approximate.
 """
 
 import numpy as np

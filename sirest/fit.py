@@ -427,8 +427,16 @@ class Fit:
         Returns
         -------
         A counterfactual with the paths in `.table`, the fall in totals in `.effects`, each draw's
-        totals in `.samples`, the number of `.draws` and of those `.unsolved`, `.notes` on what was
-        assumed, and any `.warnings`.
+        totals in `.samples`, the `.unit_cost` of each life saved, the number of `.draws` and of
+        those `.unsolved`, `.notes` on what was assumed, and any `.warnings`.
+
+        Notes
+        -----
+        A shift by a fraction lies on a line between two periods, and a path stands still where it
+        runs out. Over the whole run, the shift of a variable that has a shock of its own is met by
+        that shock. A path that never falls keeps its highest value so far, so to switch vaccines
+        off from a day stops their rollout there. After a change, a stock goes on from where it was
+        left.
         """
         off, hold = ([names] if isinstance(names, str) else names or () for names in (off, hold))
         scenario = Scenario(
@@ -499,8 +507,9 @@ class Fit:
 
         Returns
         -------
-        A policy with its `.rule` and `.rule_table`, its `.path`, its `.losses` and `.chances`, and
-        `.table`, `.effects`, `.samples`, `.notes` and `.warnings` as for a counterfactual.
+        A policy with its `.rule` and `.rule_table`, its `.path`, its `.losses` and `.chances`, a
+        path's `.rival` rule, and `.table`, `.effects`, `.samples`, `.notes` and `.warnings` as for
+        a counterfactual.
         """
         options = PolicyOptions(
             form, cost, start, end, until, max_admissions, vaccine_date, consumption_per_person

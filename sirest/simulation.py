@@ -186,8 +186,10 @@ def simulate(
 
     Returns
     -------
-    The simulation. A Dynare file gives what its first computing command asks for. If no path is
-    found, or the horizon is so short that it would distort the path, that is a `SolveError`.
+    A companion's simulation has a `.summary`, `.paths`, `.warnings` and `.figure()`. Your own
+    model's has `.irf` and `.moments`, or `.paths`, and `.figures()`. Both can `.save(folder)`. A
+    Dynare file gives what its first computing command asks for. If no path is found, or the horizon
+    is so short that it would distort the path, that is a `SolveError`.
     """
     require_known("option", dynare, ["period", "order", "include_from"] if is_mod(model) else [])
     settings = settings or {}

@@ -19,6 +19,8 @@ Distribution: TypeAlias = Normals | Callable[[SimpleNamespace, SimpleNamespace],
 class InitialState:
     """The first period of a nonlinear model, which is run forward from there.
 
+    Before it, a lagged variable has that period's value, or zero if it depends on its own past.
+
     Parameters
     ----------
     distribution

@@ -73,7 +73,7 @@ class Model:
         of `Eq` by name. `x.y(-1)` is a lag, `x.y(+1)` a lead, and `x.eps_e` the innovation of the
         shock e.
     instruments
-        Each `Variable` whose path comes from outside, by name.
+        Each `Variable` whose path comes from outside, by name. It is zero before the sample.
     targets
         A block of steady-state conditions, one for each parameter without a value.
     guess

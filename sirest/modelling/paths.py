@@ -36,7 +36,9 @@ class Clock:
 class LogisticShare:
     """An instrument that rises from 0 to 1, as 1 / (1 + exp(−rate × weeks since a day)).
 
-    Its name among a model's `given` paths is also that of the setting for its day.
+    Its name among a model's `given` paths is also that of the setting for its day. Past the
+    sample it goes on along its curve, but if it has not begun by then, only if its day is stated.
+    A backtest holds it at each origin's value, since that day was known only later.
 
     Parameters
     ----------

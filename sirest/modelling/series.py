@@ -126,6 +126,9 @@ class Observed:
 class Given:
     """A path that a model takes as it is: the values of one of its instruments.
 
+    Its part in a decomposition is measured against a path of zeros or, if a nonlinear model cannot
+    be run at zero, against its first value.
+
     Parameters
     ----------
     variable

@@ -111,7 +111,8 @@ class Variable:
     """A variable or an instrument of a model.
 
     A linear model shows it in percent of its steady state, unless `points`, `relative_to` or
-    `unit` says otherwise.
+    `unit` says otherwise. If that steady state is zero, or has both signs among the draws, it
+    shows 100 times the difference.
 
     Parameters
     ----------

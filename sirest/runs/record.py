@@ -132,6 +132,10 @@ def differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
 def record_of(
     problem: Specification, posterior: Posterior, check: ExactCheck | None
 ) -> dict[str, Any]:
+    """`gaps`, `left_out` and `pareto_k` are the audit's. `lost` counts the draws that had no
+    likelihood, by cause. `given` says where the parameters of a run that was not `estimated` are
+    from.
+    """
     observations, described = problem.observations, describe(problem)
     return {
         "format_version": FORMAT_VERSION,
