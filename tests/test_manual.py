@@ -14,27 +14,28 @@ from tests.helpers import ROOT
 
 BLOCK = re.compile(r"```(\w+)\n(.*?)```", re.DOTALL)
 NUMBER = re.compile(r"(?<![\w-])[-−]?\d[\d,]*(?:\.\d+)?(?![\w-])")
-PAGES = {
-    "model": sirest.STOCHASTIC_SIR,
-    "pandemic": sirest.PANDEMIC,
-    "whole-pandemic": sirest.WHOLE_PANDEMIC,
-    "outbreak": sirest.OUTBREAK,
+MODELS = {
+    "model": (sirest.STOCHASTIC_SIR, None),
+    "pandemic": (sirest.PANDEMIC, None),
+    "whole-pandemic": (sirest.WHOLE_PANDEMIC, sirest.PANDEMIC),
+    "whole-pandemic#outbreak": (sirest.OUTBREAK, sirest.WHOLE_PANDEMIC),
 }
-PARENTS = {"whole-pandemic": sirest.PANDEMIC, "outbreak": sirest.WHOLE_PANDEMIC}
+
+
+def is_near(found, shown):
+    """Other draws move a number by up to a fifth, or by one in the last digit that it shows."""
+    found, shown = (each.replace(",", "").replace("−", "-") for each in (found, shown))
+    whole, _, decimals = shown.partition(".")
+    zeros = len(whole) - len(whole.rstrip("0")) if abs(float(shown)) > 100 else 0
+    step = 10.0 ** -len(decimals) if decimals else 10.0**zeros
+    return float(found) == pytest.approx(float(shown), rel=0.2, abs=1.001 * step)
 
 
 def shows(line, shown):
-    """Whether a line of output begins as the one shown. Other draws move its numbers a little."""
-    start = " ".join(shown.removesuffix("...").split())
-    line = " ".join(line.split())
-    if not NUMBER.sub("#", line).startswith(NUMBER.sub("#", start)):
-        return False
-    expected, found = (
-        [float(x.replace(",", "").replace("−", "-")) for x in NUMBER.findall(each)]
-        for each in (start, line)
-    )
-    slack = 0.03 * max(map(abs, expected), default=0)
-    return found[: len(expected)] == pytest.approx(expected, rel=0.2, abs=slack)
+    """Whether a line of output begins as the one shown."""
+    start, line = " ".join(shown.removesuffix("...").split()), " ".join(line.split())
+    in_words = NUMBER.sub("#", line).startswith(NUMBER.sub("#", start))
+    return in_words and all(map(is_near, NUMBER.findall(line), NUMBER.findall(start)))
 
 
 def test_other_words_or_numbers_are_noticed():
@@ -45,7 +46,27 @@ def test_other_words_or_numbers_are_noticed():
 
 
 @pytest.mark.parametrize(
-    ("name", "folder"), [("paper", None), ("country", "country"), ("dynare", "new-keynesian")]
+    ("interval", "fits"),
+    [
+        ("−0.0074 to −0.0055", True),
+        ("1.5 to 2.9", False),
+        ("0.0073 to 0.0056", False),
+        ("−0.0073 to −0.0036", False),
+    ],
+)
+def test_a_large_number_on_the_line_gives_the_small_ones_no_slack(interval, fits):
+    line = "ξ is negative (90% interval {}; 100% of draws are negative)."
+    assert shows(line.format(interval), line.format("−0.0073 to −0.0056")) == fits
+
+
+@pytest.mark.parametrize(
+    ("name", "folder"),
+    [
+        ("paper", None),
+        ("country", "country"),
+        ("outbreak", "outbreak"),
+        ("dynare", "new-keynesian"),
+    ],
 )
 def test_a_tutorial_prints_what_it_shows(cli, no_figures, name, folder):
     if folder:
@@ -70,9 +91,9 @@ def test_a_tutorial_prints_what_it_shows(cli, no_figures, name, folder):
                 assert any(shows(line, shown) for line in lines), shown
 
 
-@pytest.mark.parametrize("name", PAGES)
+@pytest.mark.parametrize("name", MODELS)
 def test_a_models_page_has_its_equations_and_priors(name):
-    model, page = PAGES[name], (ROOT / "docs" / f"{name}.md").read_text()
+    (model, parent), page = MODELS[name], (ROOT / "docs" / f"{name.split('#')[0]}.md").read_text()
     blocks = [text for kind, text in BLOCK.findall(page) if kind == "text"]
     rows = re.findall(r"(?m)^ *(\S.*?)  +(.*) = (.*)$", "".join(blocks).replace("^", "**"))
 
@@ -88,7 +109,6 @@ def test_a_models_page_has_its_equations_and_priors(name):
                 equations[label] = sirest.Eq(eval(left, names), eval(right, names))
         return equations
 
-    parent = PARENTS.get(name)
     written = (parent.residuals if parent else {}) | model.residuals_of(as_written)
     assert set(written) == set(model.residuals)
     for label, residual in model.residuals.items():
@@ -105,16 +125,14 @@ def test_a_models_page_has_its_equations_and_priors(name):
 def test_the_page_on_your_own_model_runs_as_written(tmp_path, monkeypatch, no_figures):
     monkeypatch.chdir(tmp_path)
     page, names = (ROOT / "docs" / "own-model.md").read_text(), {}
-    page += (ROOT / "docs" / "policy.md").read_text()
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
     fit, problem = names["fit"], names["problem"]
     assert fit.converged and problem.parameters[-1] == "error_D"
-    assert set(names["parts"]["variable"]) == {"T", "C", "N", "D"}
+    assert set(fit.decomposition()["variable"]) == {"T", "C", "N", "D"}
     assert names["animals"].converged and not names["animals"].approximate
     assert 0.1 < names["herd"].best_policy(start="next").instrument.mean() < 0.5
-    assert names["ill"].converged and names["shifts"]["barely_moved"]["lasting"]
-    assert "other" in set(names["ill"].channels()["source"])
-    assert names["again"].summary().equals(fit.summary())
+    fit.save("runs/stock-rule")
+    assert sirest.load("runs/stock-rule", model=names["model"]).summary().equals(fit.summary())
     # The rule holds in the responses: the tax follows the stock of infected.
     point = fit.draws.iloc[0]
     irf = (

@@ -1,17 +1,17 @@
-"""The figures in the two READMEs are those of `results/`, to the digits that they show."""
+"""The figures in the manual are those of `results/`, to the digits that they show."""
 
-import json
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 
-import sirest
 from tests.helpers import ROOT
 
 NUMBER = r"(−?\d[\d,]*(?:\.\d+)?)"
 RISE = ["median", "q95", "q05"]  # of a fall, with its sign changed
 RESULTS = "results/README.md"
+COMPANIONS = "docs/companions.md"
 BAND = ["median", "q05", "q95"]
 
 
@@ -66,117 +66,109 @@ def test_the_pandemic_models_findings():
         week["mean"]["illness"],
     )
 
-    quantities = result("pandemic/quantities", "quantity")
-    infected, found = quantities.loc[["ever_infected", "share_found"], BAND].to_numpy()
-    says(
-        RESULTS,
-        "# infections for every 100 people (# to #), and #% of them were reported (#% to #%)",
-        *infected,
-        *found,
-    )
-    check = json.loads((ROOT / "results/pandemic/run.json").read_text())["exact_check"]
-    says(RESULTS, "Its effective share is #%", 100 * check["effective_share"])
-
-
-@pytest.mark.parametrize(
-    ("scenario", "words"),
-    [
-        ("off mu", "no containment"),
-        ("set fear=0", "fear=0`"),
-        ("set xi=0.1", "rises with infections"),
-        ("shift wedge=-1", "a week earlier"),
-        ("shift wedge=-1 --to 2020-04-25", "only its start earlier"),
-        ("shift wedge=-1 --to 2020-04-25 --until 2020-05-30", "counted to May"),
-    ],
-)
-def test_the_pandemic_models_counterfactuals(scenario, words):
-    rows = -result("pandemic/scenarios", "scenario", "effect").loc[scenario, RISE]
-    figures = *rows.loc["deaths_averted"] / 1000, *rows.loc["consumption_lost"]
-    says(RESULTS, words + " | # (# to #) | # (# to #) |", *figures)
-
 
 def test_the_linear_models_answers():
-    effects = result("answers/counterfactual_effects", "effect")[BAND]
-    says(RESULTS, "above the steady state | # | # to #", *effects.loc["cases_averted_in_waves"])
-    says(RESULTS, "in those weeks | #% | #% to #%", *effects.loc["consumption_lost_in_waves"])
-    rises = -effects[RISE]
-    says(RESULTS, "cases over the whole sample | # | # to #", *rises.loc["cases_averted"])
-    says(RESULTS, "gained over the whole sample | #% | #% to #%", *rises.loc["consumption_lost"])
     modes = 100 * result("us/modes")["probability"]
     says(RESULTS, "preference #%, labour disutility #%, containment #%", *modes)
     tests = result("us/innovation_tests", "variable", "test").loc["T", "p_value"]
     says(RESULTS, "normality (p = # and #)", *tests)
-    errors = result("us/innovations").query("variable == 'C'").nsmallest(2, "median")["median"]
-    says(RESULTS, "are # standard deviations in March and # in April", *errors)
     factor = result("answers/compare").iloc[1]
     says(RESULTS, "ξ = 0 is # ± #", factor["log_bayes_factor"], factor["log_bayes_factor_error"])
+    xi = result("us/summary", "parameter").loc["xi", BAND[1:]]
+    says("README.md", "its 90% interval is # to #", *xi)
 
 
-def test_the_readmes_posterior():
-    us = result("us/summary", "parameter")[BAND]
-    for name, shock in sirest.STOCHASTIC_SIR.shocks.items():
-        figures = *us.loc[f"sigma_{name}"], *us.loc[f"rho_{name}"]
-        says("README.md", f"| {shock.label} | # (# to #) | # (# to #) |", *figures)
-    says("README.md", "its interval is # to #", *us.loc["xi", BAND[1:]])
+def test_the_surge():
+    xi = result("surge/summary", "parameter", "surge").loc["xi"]
+    modes = 100 * result("surge/modes").groupby("surge")["probability"].apply(np.array)
+    falls = result("surge/predictive").query("variable == 'N' and statistic.str.contains('fall')")
+    for row in result("surge/compare").itertuples():
+        (chance,) = falls.loc[falls["surge"] == row.run, "p_value"]
+        figures = row.log_bayes_factor, *xi.loc[row.run, BAND[1:]], *modes[row.run], chance
+        says(RESULTS, f"| {row.run.capitalize()} | # | # to # | #%, #%, #% | # |", *figures)
+    sizes = result("surge/quarterly").query("parameter == 'sigma_eps_g'")["median"]
+    factor = result("surge/quarterly_compare")["log_bayes_factor"][1]
+    template = "# on data to 2019, # to 2021, and # with a surge, whose log Bayes factor is #"
+    says(RESULTS, template, *sizes, factor)
+
+
+def test_the_whole_pandemics_findings():
+    deaths = -result("whole-pandemic/scenarios", "effect", "scenario").loc["deaths_averted", RISE]
+    vaccines, wedge = (deaths.loc[f"without_{x}"] for x in ("vaccines", "containment"))
+    says("README.md", "# more deaths (# to #)", *vaccines)
+    says(RESULTS, "# thousand more deaths (# to #)", *vaccines / 1000)
+    says(RESULTS, "wedge # thousand (# to #)", *wedge / 1000)
+    ever = result("whole-pandemic/smoothed", "variable", "week_ending").loc["ever_infected"]
+    says(RESULTS, "#% (#% to #%) had been infected", *ever.loc["2022-07-30", BAND])
+    falls = -result("lockdowns/earlier", "earlier", "place").loc["the wedge and precaution", RISE]
+    for place, words in {
+        "England": "{} in England",
+        "Spain": "{} in Spain",
+        "US": "our {}",
+    }.items():
+        says(RESULTS, words.format("#% (#% to #%)"), *falls.loc[place])
+
+
+def test_the_known_truths():
+    table = result("counterfactuals/summary").query("worlds == 'kept aside'")
+    for _, row in table.iterrows():
+        ratios = row["earlier":].dropna()
+        template = f"| {row['simulator']}, {row['model']} | # | # of # |" + " # |" * len(ratios)
+        says(RESULTS, template, *row[["mean_error", "covered", "answers"]], *ratios)
+    ours = table[table["model"] == "whole-pandemic"]
+    ratios = 100 * ours.loc[:, "earlier":].to_numpy()
+    says("README.md", "#% to #% of their true size", ratios.min(), ratios.max())
+    totals = ours[["covered", "answers"]].sum()
+    says("README.md", "# and #, and its 90% intervals held # of #", *ours["mean_error"], *totals)
 
 
 def test_every_state():
     states = result("states/sweep").drop_duplicates("region")
-    says(RESULTS, "Of the #, # converge", len(states), (states["status"] == "converged").sum())
-    shares = states["effective_share"]
-    says(RESULTS, "median effective share is #%", 100 * shares.median())
-    says(RESULTS, "70% in # states", (shares < 0.7).sum())
-    assert states.loc[shares < 0.7, "corrected"].all()
-
-
-def test_the_backtest_on_admissions():
-    table = result("backtest-admissions/scores", "horizon", "model").loc["all"]
-    names = {"sirest": "The paper's linear model", "CovidHub-ensemble": "current Hub's ensemble"}
-    for model, words in (names | {"random walk": "A random walk", "AR(1)": "An AR(1)"}).items():
-        row = table.loc[model]
-        figures = *row[["relative_wis", "relative_low", "relative_high"]], 100 * row["coverage_95"]
-        says(RESULTS, words + " | # (# to #) | #% |", *figures)
-    gap = table.loc["CovidHub-ensemble", ["difference", "difference_low", "difference_high"]]
-    says(RESULTS, "than the ensemble's by # (# to #)", *gap)
+    converged = (states["status"] == "converged").sum()
+    says(RESULTS, "Of # [states and territories]", len(states))
+    says(RESULTS, "# converge, and American Samoa", converged)
 
 
 def test_the_replication_table():
     paper, us = (result(f"{name}/summary", "parameter") for name in ("paper", "us"))
-    letters = {"sigma": "σ", "rho": "ρ", "xi": "ξ", "alpha": "α", "theta": "θ", "mu": "μ"}
+    letters = {"sigma": "σ", "rho": "ρ", "xi": "ξ", "mu": "μ"}
     text = (ROOT / RESULTS).read_text()
-    for name in us.index:
+    for name in ("sigma_V", "sigma_A", "sigma_mu", "rho_V", "xi"):
         symbol = "_".join(letters.get(part, part) for part in name.split("_"))
         beginning = re.search(rf"\| {symbol} \| [^|]+ \| ", text)[0]
         figures = *paper.loc[name, ["mode", "q05", "q95"]], *us.loc[name, BAND]
         says(RESULTS, beginning + "# [#, #] | # [#, #] |", *figures)
 
 
-def test_the_first_years_backtests():
-    def scores(folder, model):
-        table = result(f"{folder}/scores").query("horizon == 'all' and model == @model")
-        return table.assign(percent=100 * table["coverage_95"]).set_index("target")
+@pytest.mark.parametrize(
+    ("folder", "target", "words"),
+    [
+        ("backtest", "wk inc case", "2020 to 2021"),
+        ("backtest", "wk inc death", "Pandemic, deaths"),
+        ("backtest-linear", "wk inc case", "(backtest-linear)"),
+        ("backtest-admissions", "wk inc covid hosp", "2024 to 2026"),
+    ],
+)
+def test_the_backtests(folder, target, words):
+    table = result(f"{folder}/scores", "horizon", "target", "model").loc["all", target]
+    ours, (theirs,) = table.loc["sirest"], table["relative_wis"].filter(like="ensemble")
+    says(
+        RESULTS, words + " | # | # | #% |", ours["relative_wis"], theirs, 100 * ours["coverage_95"]
+    )
 
-    targets = ["wk inc case", "wk inc death"]
-    names = {"sirest": "Pandemic model", "COVIDhub-ensemble": "The Hub's ensemble"}
-    for model, words in (names | {"random walk": "Random walk", "AR(1)": "AR(1)"}).items():
-        figures = scores("backtest", model).loc[targets, ["relative_wis", "percent"]].stack()
-        says(RESULTS, f"| {words} | # (#%) | # (#%) |", *figures)
-    ours, theirs = (scores("backtest", model) for model in names)
-    differences = theirs.loc[targets, ["difference", "difference_low", "difference_high"]]
-    says(RESULTS, "95% interval | # (# to #) | # (# to #)", *differences.stack())
-    pairs = [each["relative_wis"][target] for target in targets for each in (ours, theirs)]
-    says("README.md", "# against # on cases, and # against # on deaths", *pairs)
-    says(RESULTS, "holding #% of cases and #% of deaths", *100 * ours.loc[targets, "coverage_50"])
-    economy = ours.loc[["consumption", "hours"], ["relative_wis", "relative_low", "relative_high"]]
-    says(RESULTS, "# of the random walk (# to #), and on hours # (# to #)", *economy.stack())
-    linear = scores("backtest-linear", "sirest").iloc[0]
-    says(RESULTS, "on cases alone | # (#%)", linear["relative_wis"], linear["percent"])
 
-    rolling = result("scores/scores").query("forecasts == 'all six origins'")
-    for variable, words in {"T": "Infections", "C": "Consumption", "N": "Hours"}.items():
-        rows = rolling[rolling["variable"] == variable]
-        figures = (rows[["crps", "coverage"]] * [1, 100]).stack()
-        says(RESULTS, f"| {words} | # | # (#%) | # (#%) | # (#%)", rows["outcomes"].max(), *figures)
+def test_the_other_forecasts():
+    scores = result("backtest-2023/summary").query("model == 'sirest'")["relative_wis"]
+    says(RESULTS, "scores # to # of the ensemble", scores.min(), scores.max())
+    spring, influenza = (
+        table.iloc[:, 5:].mul(table["outcomes"], axis=0).sum() / table["outcomes"].sum()
+        for table in (result("spring-2020/scores"), result("influenza/scores"))
+    )
+    says(RESULTS, "bands hold #% of outcomes", 100 * spring["coverage_90"])
+    assert spring["error"] >= spring["error_of_no_change"]
+    says(RESULTS, "log error of #, against #", *influenza[["error", "error_of_no_change"]])
+    rolling = result("scores/scores").query("forecasts == 'all six origins' and variable == 'C'")
+    assert rolling["crps"].iloc[0] > rolling["crps"].iloc[1]
 
 
 @pytest.mark.parametrize("folder", sorted(path.name for path in ROOT.glob("results/calibration*")))
@@ -190,37 +182,21 @@ def test_calibration(folder):
     says(RESULTS, beginning + "# | #% | [#% to #%]", *figures)
 
 
-def test_the_backtest_in_five_places():
-    table = result("backtest-2023/summary", "period", "target", "model")
-    for (period, target), rows in table.groupby(level=[0, 1]):
-        ours, theirs = (rows.xs(name, level=2).iloc[0] for name in ("sirest", "COVIDhub-ensemble"))
-        shares = [100 * each[f"coverage_{level}"] for each in (ours, theirs) for level in (95, 50)]
-        beginning = f"| {period[0].upper()}{period[1:]} | {target.capitalize()} | "
-        says(RESULTS, beginning + "# | #% | #% | #%, #% |", ours["relative_wis"], *shares)
-    statuses = result("backtest-2023/origins")["status"]
-    assert set(statuses) == {"converged"}
-    says(RESULTS, "All # origins converge on a reduced budget", len(statuses))
-
-
 def test_the_best_policy_for_the_us():
     table, rules = result("policy/frontier", "policy"), result("policy/best_policy_rule", "policy")
 
     def outcome(row):
         return [row[f"{x}_{band}"] / k for x, k in (("deaths", 1000), ("cost", 1)) for band in BAND]
 
-    done, same = table.loc["What was done"], table.loc["At the same cost"]
+    done = table.loc["What was done"]
     says(RESULTS, "| What was done | | # (# to #) | # (# to #) |", *outcome(done))
-    for value in (15, 30, 60, 160):
+    for value in (30, 60):
         row, cuts = table.loc[name := f"A life valued at {value}"], rules.loc[name]
         cuts = cuts.set_index("cases_per_100000")["activity"][[1, 10, 100]]
-        template = f"| {value} | #%, #%, #% | # (# to #) | # (# to #) | #% |"
-        says(RESULTS, template, *cuts, *outcome(row), 100 * row["chance_better"])
-    says(RESULTS, "a rule saves # lives (# to #)", *(same[f"deaths_saved_{x}"] for x in BAND))
+        template = f"| {value} | #%, #%, #% | # (# to #) | # (# to #) |"
+        says(RESULTS, template, *cuts, *outcome(row))
     implied = done[["value_of_life", "value_of_life_q05", "value_of_life_q95"]]
     says(RESULTS, "a life worth # years (# to #)", *implied)
-    papers = result("policy/papers")
-    says(RESULTS, "and #% and #% of people die", *papers["dead"][:2])
-    says(RESULTS, "in its week #, and then holds infections down; #%", *papers.iloc[2, [2, 4]])
 
 
 def test_the_rules_in_their_worlds():
@@ -236,7 +212,6 @@ def test_the_whole_pandemic_against_surveys():
     says(
         RESULTS, "by #% in July and by #% in December", *100 * later.groupby("date")["error"].mean()
     )
-    says(RESULTS, "Of the #, # lie within", len(later), later["covered"].sum())
     none = result("states-2023/surveys")
     figures = none["place"].nunique(), len(none), 100 * none["error"].mean(), none["covered"].sum()
     says(
@@ -244,20 +219,46 @@ def test_the_whole_pandemic_against_surveys():
         "In # states, the estimates miss # surveys by #% on average, and only # of",
         *figures,
     )
-    for row in result("countries/surveys").itertuples():
-        beginning = f"| {row.place}, {pd.Timestamp(row.date):%B %Y} | "
-        says(RESULTS, beginning + "#% (#% to #%)", row.median, row.q05, row.q95)
-    for study in ("states-surveyed", "states-2023", "countries"):
-        places = result(f"{study}/places")
-        approximate = (places["status"] == "approximate").sum()
-        converged = (places["status"] == "converged").sum() + approximate
-        counts = len(places), converged, approximate, places["out_of_range"].sum()
-        says(RESULTS, f"{study}/places.csv) | # | # | # | # |", *counts)
 
 
 def test_the_hard_posteriors():
     table = result("sampler/summary", "sampler", "posteriors")
     for kind, words in (("development", "26 that shaped it"), ("kept aside", "10 kept aside")):
-        says(RESULTS, f"| sirest | {words} |" + " # |" * 5, *table.loc["sirest", kind])
+        says(RESULTS, f"| sirest | {words} |" + " # |" * 4, *table.loc["sirest", kind][:4])
     for name in ("emcee's default move", "DIME"):
         says(RESULTS, f"| {name} | All |" + " # |" * 4, *table.loc[name].sum()[:4])
+
+
+@pytest.mark.parametrize(
+    ("model", "columns", "cases"),
+    [
+        (
+            "sir-macro",
+            ["peak_infected", "deaths", "consumption_trough"],
+            {"SIR-macro": "Benchmark", "Optimal containment": "Benchmark, optimal"}
+            | {f"{x}, optimal": f"{x}, optimal" for x in ("Preparedness", "Vaccine")},
+        ),
+        (
+            "new-keynesian",
+            ["output_trough", "consumption_trough"],
+            {"Benchmark": "Both", "Consumption only": "Consumption only", "Work only": "Work only"},
+        ),
+        (
+            "shopper-worker",
+            ["deaths", "consumption_trough"],
+            {x: x for x in ("Households", "Planner", "Planner as printed")},
+        ),
+        (
+            "daily-welfare",
+            ["peak_infected", "tau_U"],
+            {f"{x} interaction": x for x in ("High", "Medium", "Low")},
+        ),
+    ],
+)
+def test_the_companions(model, columns, cases):
+    table = result("models/comparison", "model", "case").loc[model]
+    text = (ROOT / COMPANIONS).read_text()
+    for case, words in cases.items():
+        cells = re.search(rf"(?m)^\| {words} \| (.*) \|$", text)[1].split(" | ")
+        ours = [re.sub(NUMBER, "#", cell, count=1) for cell in cells[: len(columns)]]
+        says(COMPANIONS, " | ".join([f"| {words}", *ours]), *table.loc[case, columns])

@@ -17,7 +17,7 @@ from sirest.reading.files import Files
 from tests.helpers import ROOT, by_week, epidemic
 from tests.own.models import SIZE, noise, small
 
-VARIANT = re.findall("```python\n(.*?)```", (ROOT / "docs" / "series.md").read_text(), re.DOTALL)[0]
+VARIANT = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs" / "own-model.md").read_text())[-2]
 DAILY = epidemic(300, seed=3)
 
 

@@ -16,7 +16,7 @@ from sirest.reading.files import Files
 from sirest.studies.backtest import _Data
 from tests.helpers import ROOT
 
-SECOND = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs" / "series.md").read_text())[-1]
+SECOND = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs" / "own-model.md").read_text())[-1]
 
 
 def curve(days, middle, rate=1.5):

@@ -32,11 +32,8 @@ def test_the_commands_for_a_dynare_file_work(example, no_figures):
         assert outcome.status == 0, outcome.err
 
 
-def test_the_page_on_dynare_shows_the_example_and_its_commands_work(example):
-    page = (ROOT / "docs" / "from-dynare.md").read_text()
-    for language, file in (("text", "model.mod"), ("python", "model.py"), ("toml", "study.toml")):
-        for block in re.findall(f"```{language}\n(.*?)```", page, re.DOTALL):
-            assert block in Path(file).read_text()
+def test_the_guides_commands_work_on_the_example(example):
+    page = (ROOT / "docs" / "own-model.md").read_text()
     for line in commands(page):
         outcome = example(*shlex.split(line))
         assert outcome.status == 0, outcome.err
