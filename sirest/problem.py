@@ -18,7 +18,8 @@ from sirest.analysis.sample import Sample
 from sirest.common.arrays import Floats
 from sirest.common.errors import DataWarning, InputError, NotMeaningful, SolveError, require_known
 from sirest.common.periods import PeriodName
-from sirest.config.dynare import CHANGES, Data, DynareEstimation
+from sirest.config.dynare import CHANGES, DynareEstimation
+from sirest.config.dynare_table import Data
 from sirest.config.parameters import prepared, with_relative_error, within_ranges
 from sirest.config.presets import OWN, PRESETS
 from sirest.config.settings import overlay, read_settings, recorded

@@ -1,50 +1,36 @@
 """A Dynare file's estimation as settings, and what its options do to the observations."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
-from pydantic import ValidationError
 
-from sirest.common.errors import InputError, require_known
-from sirest.common.periods import NUMBERED_FROM, PERIODS, PeriodName, last_days, weekday_of
+from sirest.common.errors import InputError
+from sirest.common.periods import PERIODS, PeriodName, last_days
+from sirest.config.dynare_table import READING, Data, DynareTable, checked
 from sirest.config.presets import OWN
 from sirest.config.settings import overlay
 from sirest.config.volatility import in_words
 from sirest.data.calendar import Calendar
 from sirest.data.observations import Observations
 from sirest.data.settings import DataSettings
-from sirest.dynare.datafiles import OF_MATLAB, WORKBOOKS, cell_range, located, matlab_series
 from sirest.dynare.files import Folders, ModSource
 from sirest.dynare.reader import ModFile
-from sirest.dynare.source import Place, Refusal, excerpt
+from sirest.dynare.source import Place, excerpt
 from sirest.dynare.translation import TIME, observed_as
 from sirest.modelling.model import Model
 from sirest.modelling.paths import Clock
 from sirest.modelling.volatility import Volatility
-from sirest.reading.formats.opening import read_grid
-from sirest.reading.grid import Grid
-from sirest.reading.notes import Notes
-from sirest.reading.options import Request, Source, require_effect
-from sirest.reading.periodic import read_periods
 
-Data: TypeAlias = str | PathLike[str] | pd.DataFrame | Mapping[str, Any] | None
 # The options of `estimation` that a user may give instead, each with its default.
 OPTIONS = {"first_obs": 1, "nobs": 0, "presample": 0, "prefilter": 0, "lik_init": 1}
 WINDOW = ("start", "end")  # in place of first_obs and nobs
-# How a file is read. The other options of a source would change its values.
-READING = (
-    "column", "region", "date_column", "region_column", "sheet", "encoding", "delimiter", "decimal",
-    "date_order", "layout", "frequency", "dated", "duplicates", "where", "day_numbers",
-    "week_numbers",
-)  # fmt: skip
 CHANGES = (*OPTIONS, *WINDOW, *READING)
 UNREACHED = ": it has no estimation command, or only in a comment or a branch that is switched off"
 VAGUE_VARIANCE = 10.0  # of every state under lik_init=2
@@ -98,6 +84,11 @@ class DynareEstimation:
     def _place(self) -> Place:
         return self.file.command.place if self.file.command else self.source.lines[-1].place
 
+    @cached_property
+    def _table(self) -> DynareTable:
+        stated = self.folder, self.data, self.first_date, self.changes
+        return DynareTable(self.file, self._place, PERIODS[self.model.period], *stated)
+
     def _option(self, name: str) -> int:
         text = str(self.changes.get(name, self.file.options.get(name, OPTIONS[name])))
         text = {"True": "1", "False": "0", "": "1"}.get(text, text)
@@ -107,114 +98,18 @@ class DynareEstimation:
             raise self._place.error(f"sirest takes {name} as {what}, not {excerpt(text)}.")
         return int(text)
 
-    def _checked(self, kind: Any, names: Any, **others: Any) -> Any:
-        try:
-            return kind(**{n: self.changes[n] for n in names if n in self.changes} | others)
-        except ValidationError as error:
-            first = error.errors()[0]
-            cause = first["msg"].removeprefix("Value error, ")
-            raise InputError(f"--{str(first['loc'][0]).replace('_', '-')}: {cause}.") from None
-
-    @property
-    def _columns(self) -> dict[str, str]:
-        columns = self.changes.get("column", {})
-        if not isinstance(columns, Mapping):
-            raise InputError('column names one for each series, as in {"y": "GDP"}.')
-        require_known("series", columns, self.file.observed, "--column")
-        return {name: columns.get(name, name) for name in self.file.observed}
-
-    @cached_property
-    def _data(self) -> Path | pd.DataFrame:
-        data = self.data
-        if isinstance(data, pd.DataFrame):
-            is_numbered = pd.api.types.is_integer_dtype(data.index)
-            return data.reset_index(drop=True) if is_numbered else data
-        if data is not None and not isinstance(data, str | PathLike):
-            if absent := [name for name in self._columns.values() if name not in data]:
-                raise InputError(f"the data have no series {absent[0]}, which varobs lists.")
-            with suppress(TypeError, ValueError):
-                return pd.DataFrame({n: data[n] for n in self._columns.values()}).astype(float)
-            raise InputError("the data must be series of numbers, all as long.")
-        with self._place.blamed():
-            if data is None and "datafile" not in self.file.options:
-                raise Refusal(
-                    "it names no datafile. Give one with --data FILE, or data= in Python."
-                )
-            own = self.file.options.get("datafile", "")
-            path = Path(data).expanduser() if data else located(self.folder, own)
-        if not path.is_file():
-            raise InputError(f"{path}: there is no such data file.")
-        return path
-
-    def _grid(self, request: Request) -> tuple[Grid, Notes]:
-        """`xls_sheet` holds for any workbook that has it, and `xls_range` for the file's own."""
-        data, options = self._data, self.file.options
-        if not (isinstance(data, Path) and data.suffix.lower() in WORKBOOKS):
-            return read_grid(request)
-        is_own = data.stem == Path(options.get("datafile", "")).stem
-        stated = request.with_options(sheet=request.source.sheet or options.get("xls_sheet"))
-        try:
-            grid, notes = read_grid(replace(stated, first_sheet=is_own))
-        except InputError:
-            if is_own:
-                raise
-            return read_grid(request)
-        if is_own and "xls_range" in options:
-            with self._place.blamed():
-                grid = grid.within(*cell_range("".join(options["xls_range"].upper().split())))
-        return grid, notes
-
-    @cached_property
-    def _whole(self) -> tuple[str, pd.DataFrame, Notes]:
-        """What the data are called, all their rows, and what reading them found."""
-        data, options = self._data, [name for name in READING if name != "column"]
-        if isinstance(data, Path) and data.suffix.lower() in OF_MATLAB:
-            if given := [name for name in options if name in self.changes]:
-                raise InputError(f"{data}: a MATLAB file takes no --{given[0].replace('_', '-')}.")
-            return data.name, matlab_series(data, self._columns), Notes()
-        source = self._checked(Source, options, file=data)
-        name = str(data) if isinstance(data, Path) else "the data"
-        request, period = Request(name, source, region=source.region), PERIODS[self.model.period]
-        grid, notes = self._grid(request)
-        table, more = read_periods(grid, self._columns, period, request, bool(self.first_date))
-        require_effect([(request, notes + more)])
-        return request.short_name, table, notes + more
-
-    @property
-    def is_numbered(self) -> bool:
-        return not (isinstance(self._whole[1].index, pd.PeriodIndex) or self.first_date)
-
     @property
     def is_logged(self) -> bool:
         return "loglinear" in self.file.options and "logdata" not in self.file.options
 
-    def _periods(self) -> pd.PeriodIndex:
-        (name, table, _), period = self._whole, PERIODS[self.model.period]
-        is_dated = isinstance(table.index, pd.PeriodIndex)
-        if is_dated and not self.first_date:
-            return table.index
-        try:
-            first = pd.Timestamp(pd.Period(str(self.first_date or NUMBERED_FROM)).start_time)
-            code = period.code(weekday_of(first) if self.first_date else None)
-            periods = pd.period_range(first, periods=len(table), freq=code)
-        except (ValueError, OverflowError):
-            raise InputError(
-                f"the first date is written as in 1965Q1, 1965-01 or 1965-01-02, not "
-                f'"{self.first_date}".'
-            ) from None
-        if is_dated and not periods.equals(table.index):
-            raise InputError(f"{name} has other dates of its own, so it takes no first date.")
-        if periods[-1].year > 2200:
-            raise InputError(f"{name} has too many {period.plural}: {len(table):,}.")
-        return periods
-
     @cached_property
     def _rows(self) -> range:
         """Those of the sample, from zero."""
-        (name, table, _), window = self._whole, self._checked(DataSettings, WINDOW)
-        first, days = max(self._option("first_obs"), 1) - 1, last_days(self._periods())
+        name, table, _ = self._table.whole
+        window = checked(DataSettings, WINDOW, self.changes)
+        first, days = max(self._option("first_obs"), 1) - 1, last_days(self._table.periods())
         stop = first + self._option("nobs") if self._option("nobs") else len(table)
-        if (window.start or window.end) and self.is_numbered:
+        if (window.start or window.end) and self._table.is_numbered:
             raise InputError(f"{name} has no dates for --start or --end. Pass --first-date too.")
         first = int((days < pd.Timestamp(window.start)).sum()) if window.start else first
         stop = int((days <= pd.Timestamp(window.end)).sum()) if window.end else stop
@@ -227,8 +122,8 @@ class DynareEstimation:
 
     @cached_property
     def _sample(self) -> pd.DataFrame:
-        (name, table, _), rows, is_logged = self._whole, self._rows, self.is_logged
-        table = table.set_axis(self._periods()).iloc[rows.start : rows.stop]
+        (name, table, _), rows, is_logged = self._table.whole, self._rows, self.is_logged
+        table = table.set_axis(self._table.periods()).iloc[rows.start : rows.stop]
         if wrong := [
             n for n, x in table.items() if np.isinf(x).any() or (is_logged and (x <= 0).any())
         ]:
@@ -265,7 +160,8 @@ class DynareEstimation:
         frequency = PERIODS[self.model.period].frequency
         tables = {n: {"file": x.rename(n), "frequency": frequency} for n, x in series.items()}
         found = overlay({"preset": OWN, "series": tables}, raw)
-        if self.is_numbered and (start := found.get("volatility", {}).get("start")) is not None:
+        start = found.get("volatility", {}).get("start")
+        if self._table.is_numbered and start is not None:
             calendar = Calendar(table.index, numbered=True)
             position = calendar.position_of(start, "[volatility] start")
             if position not in range(len(calendar)):
@@ -277,7 +173,7 @@ class DynareEstimation:
         """The file counts its periods from the data's first row."""
         if not self.file.sizes:
             return surge
-        first = 1 + self._periods().get_loc(self._sample.index[0])
+        first = 1 + self._table.periods().get_loc(self._sample.index[0])
         sizes = {
             kind: {x: {t - first: size for t, size in path.items()} for x, path in paths.items()}
             for kind, paths in self.file.sizes.items()
@@ -286,8 +182,10 @@ class DynareEstimation:
 
     def require_refittable(self, has_vintages: bool) -> None:
         """Refuse what would not hold for a shorter sample, or for other values of it."""
-        if self.is_numbered:
-            raise InputError(f"{self._whole[0]} has no dates to forecast from. Pass --first-date.")
+        if self._table.is_numbered:
+            raise InputError(
+                f"{self._table.whole[0]} has no dates to forecast from. Pass --first-date."
+            )
         if self._option("prefilter") and TIME in self.model.instruments:
             raise self._place.error("a backtest takes prefilter or observation_trends, not both.")
         if has_vintages and self.is_logged:
@@ -295,9 +193,9 @@ class DynareEstimation:
 
     def observations(self, read: Observations) -> Observations:
         """Those that were `read` from these settings, under the options that only Dynare has."""
-        calendar, series = Calendar(read.calendar.periods, self.is_numbered), read.series
+        calendar, series = Calendar(read.calendar.periods, self._table.is_numbered), read.series
         presample, is_vague = self._option("presample"), self._option("lik_init") == 2
-        name, _, found = self._whole
+        name, _, found = self._table.whole
         facts = ", ".join(dict.fromkeys([name, *found.facts, str(calendar)]))
         notes = [*self.model.notes, f"{', '.join(self.file.observed)}: {facts}"]
         if gaps := sum(int(np.isnan(each.values).sum()) for each in series):
