@@ -182,6 +182,11 @@ def prepared(study: Study, files: Files | None = None) -> Prepared:
     for variable, name in observations.declared.items():
         own |= model.observes[name].priors if variable in observations.variables else {}
     usual = {n: prior for n, prior in own.items() if prior and n not in {**uninformed, **sizes}}
+    if taken := [name for name in stated if name in defined]:
+        raise InputError(
+            f"{study.place('priors')}: {taken[0]} cannot be estimated, since it is set with the "
+            "data and defines the observations."
+        )
     allowed = [name for name in values if name not in defined]
     require_known("parameter", [*usual, *stated], allowed, study.place("priors"))
     dropped = [n for n in model.priors if n in uninformed and n not in {**stated, **study.stated}]

@@ -48,6 +48,8 @@ def change_in_words(findings: Findings, result: Counterfactual, effect: str) -> 
         near = near.lstrip("−") if near.strip("0.") else rough(-low, digits=1)
         span = f"from {near}{suffix} {other} to {far}{suffix} {way}"
     name = mid_sentence(findings.label(total.variable))
+    if not middle.strip("0."):
+        return f"about as many {name} ({span})" if is_count else f"{name} about the same ({span})"
     if is_count:
         return f"{middle} {way} {name} ({span})"
     return f"{name} {middle}{suffix or ' ' + unit} {way} ({span})"

@@ -112,6 +112,11 @@ def test_a_survey_takes_the_place_of_the_assumed_fatality_rate():
             (-560e3, -92e3, 1e3),
             "90,000 more deaths (from 1,000 fewer to 560,000 more)",
         ),
+        (
+            "deaths_averted",
+            (-3e3, 200, 14e3),
+            "about as many deaths (from 3,000 more to 14,000 fewer)",
+        ),
         ("consumption_lost", (-5.71, -3.83, -2.12), "consumption 3.8% higher (2.1% to 5.7%)"),
     ],
 )

@@ -162,6 +162,10 @@ def test_rates_are_converted_once_their_unit_is_given():
         ({"region": "Germany"}, "bundled cases are for the US"),
         ({"calibration": {"T_bar": 0.1}}, "no steady state: R"),
         ({"calibration": {"work_share": 0.5}}, "no steady state: pi3"),
+        (
+            {"priors": {"T_bar": {"distribution": "beta", "quantiles": [0.001, 0.002]}}},
+            "T_bar cannot be estimated, since it is set with the data",
+        ),
     ],
 )
 def test_mistakes_are_named(options, message):
