@@ -27,10 +27,10 @@ CONFIDENT, MOST_NAMED = 0.95, 4
 
 def _ranged(middle: float, low: float, high: float, unit: str, whole: float | None = None) -> str:
     """Of a part of some `whole`, the sign is the point, and digits beyond the whole's are not."""
-    doubt = ", so of either sign" if whole is not None and low < 0 < high else ""
     sign = "%" if unit.startswith("%") else ""
     figures = [each + sign for each in as_supported(middle, low, high, abs(whole or 0) / 100)]
-    return "{} ({} to {}{})".format(*figures, doubt)
+    shows_both = whole is not None and low < 0 < high and figures[1] != figures[2]
+    return "{} ({} to {}{})".format(*figures, ", so of either sign" if shows_both else "")
 
 
 def change_in_words(findings: Findings, result: Counterfactual, effect: str) -> str:

@@ -102,6 +102,11 @@ def test_a_survey_takes_the_place_of_the_assumed_fatality_rate():
     assert "had been infected." in said(fit) and "assumed" not in said(fit)
 
 
+def test_a_part_is_of_either_sign_only_if_its_printed_interval_shows_both():
+    assert sentences._ranged(-0.14, -0.55, 0.21, "%", -3).endswith("0.21%, so of either sign)")
+    assert sentences._ranged(0, -1e-6, 2e-6, "%", -3) == "0.00% (0.00% to 0.00%)"
+
+
 @pytest.mark.parametrize(
     ("effect", "falls", "words"),
     [
