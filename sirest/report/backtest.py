@@ -110,9 +110,8 @@ class Backtest:
                             x, own["relative_low"], own["relative_high"], colour, linewidth=0.8
                         )
             panel.set_xticks(sorted(set(rows["horizon"].astype(int))))
-            panel.set(
-                title=f"{target}, over {one_line(rows['baseline'].iloc[0])}", xlabel="Periods ahead"
-            )
+            style.name_panel(panel, f"{target}, over {rows['baseline'].iloc[0]}")
+            panel.set_xlabel("Periods ahead")
         style.legend_below(figure, axes, 5)
         return figure
 
@@ -152,7 +151,7 @@ class Backtest:
                 days.min() - 2 * horizon * self.period.step : rows["target_end_date"].max()
             ]
             panel.plot(seen.index, seen, "o", color=style.INK, markersize=2.4, label="Outcome")
-            panel.set_title(str(target))
+            style.name_panel(panel, str(target))
             style.plain_numbers(panel.yaxis)
         style.date_axis(axes[-1])
         style.legend_below(figure, axes)

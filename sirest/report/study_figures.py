@@ -12,7 +12,7 @@ from sirest.report import style
 from sirest.report.text import one_line
 
 MOST_ROWS = 400  # beyond this no label could be read, and the table serves better
-
+LETTER = 0.05  # inches of a row's label
 
 MARKS = {"converged": "o", "approximate": "^", "not converged": "x"}
 
@@ -66,7 +66,9 @@ def quantities(table: pd.DataFrame, keys: Sequence[str], totals: Mapping[str, To
     figure, axes = style.panels(len(names), len(names), 0.14 * len(cells) + 0.7, title, sharey=True)
     for panel, name in zip(axes, names, strict=True):
         _intervals(panel, cells, table[table["quantity"] == name], keys)
-        panel.set(title=totals[name].label, xlabel=totals[name].unit)
+        letters = max(len(label.get_text()) for label in axes[0].get_yticklabels())
+        style.name_panel(panel, totals[name].label, share=1 - LETTER * letters / style.WIDTH)
+        panel.set_xlabel(totals[name].unit)
         panel.grid(axis="x", linewidth=0.4, color="#DDDDDD")
     style.legend_below(figure, axes)
     return figure

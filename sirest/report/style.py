@@ -139,9 +139,9 @@ def bottom_row(axes: Sequence[Axes]) -> Sequence[Axes]:
     return axes[-axes[0].get_gridspec().ncols :]  # type: ignore[union-attr]
 
 
-def name_panel(panel: Axes, title: str, size: float = 8.5) -> None:
-    """In lines that do not run into its neighbour's."""
-    width = _room(panel)[0]
+def name_panel(panel: Axes, title: str, size: float = 8.5, share: float = 1) -> None:
+    """In lines that do not run into its neighbour's. Panels take that `share` of the width."""
+    width = share * _room(panel)[0]
     size = min(size, 7.5) if width < 2 else size
     # It begins at its own axis, and the last in a row has no neighbour's labels to stand over.
     is_last = panel.get_subplotspec().is_last_col()  # type: ignore[union-attr]

@@ -185,8 +185,9 @@ def test_no_label_leaves_its_figure_or_covers_a_panel(saved_pandemic):
     for name in ("channels", "irf_V", "prior_posterior"):
         figure = saved_pandemic.figure(name)
         rendered([(name, figure)])
-        boxes = [panel.get_tightbbox() for panel in figure.axes]
-        boxes += [each.get_window_extent() for each in (*figure.texts, *figure.legends)]
+        pixels = FigureCanvasAgg(figure).get_renderer()
+        boxes = [panel.get_tightbbox(pixels) for panel in figure.axes]
+        boxes += [each.get_window_extent(pixels) for each in (*figure.texts, *figure.legends)]
         assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
         assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
 

@@ -5,12 +5,15 @@ from itertools import combinations
 
 import matplotlib.dates as mdates
 import numpy as np
+import pandas as pd
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
 from PIL import Image
 
 import sirest
-from sirest.report import outputs, scenario_figures, style
+from sirest.modelling.reporting import Total
+from sirest.report import outputs, scenario_figures, study_figures, style
 from sirest.report.catalogue import figures
 from sirest.report.colours import fills
 from sirest.report.rendering import rendered
@@ -90,9 +93,25 @@ def test_an_option_that_cannot_be_followed_is_refused(saved, name, options, word
 def test_nothing_leaves_a_narrow_figure_or_overlaps(saved, name):
     figure = saved.figure(name, width=3.4)
     rendered([(name, figure)])
-    boxes = [panel.get_tightbbox() for panel in figure.axes]
-    boxes += [each.get_window_extent() for each in (*figure.texts, *figure.legends)]
+    pixels = FigureCanvasAgg(figure).get_renderer()
+    boxes = [panel.get_tightbbox(pixels) for panel in figure.axes]
+    boxes += [each.get_window_extent(pixels) for each in (*figure.texts, *figure.legends)]
     assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+
+
+@pytest.mark.parametrize("place", ["Ohio", "Saint Helena, Ascension and Tristan da Cunha"])
+def test_the_titles_of_a_sweep_s_panels_stay_apart(place):
+    totals = {name: Total("Infections, repeated ones included", name) for name in "abcd"}
+    table = pd.DataFrame({"quantity": list(totals)}).assign(
+        cell=0, region=place, status="converged", q05=1.0, median=2.0, q95=3.0
+    )
+    with style.styled():
+        figure = study_figures.quantities(table, ["region"], totals)
+        rendered([("quantities", figure)])
+    pixels = FigureCanvasAgg(figure).get_renderer()  # the last one, a PDF's, measures in points
+    boxes = [panel._left_title.get_window_extent(pixels) for panel in figure.axes]
+    assert all(box.width > 0 and box.x1 <= figure.bbox.x1 for box in boxes)
     assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
 
 
