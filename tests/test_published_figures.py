@@ -165,6 +165,8 @@ def test_the_other_forecasts():
         for table in (result("spring-2020/scores"), result("influenza/scores"))
     )
     says(RESULTS, "bands hold #% of outcomes", 100 * spring["coverage_90"])
+    doubtful = result("spring-2020/scores").query("converged < 1")
+    assert set(doubtful["sample"]) == {"CA"} and set((9 * doubtful["converged"]).round()) == {8}
     assert spring["error"] >= spring["error_of_no_change"]
     says(RESULTS, "log error of #, against #", *influenza[["error", "error_of_no_change"]])
     rolling = result("scores/scores").query("forecasts == 'all six origins' and variable == 'C'")
