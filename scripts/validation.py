@@ -123,7 +123,7 @@ def rank_figure(table: pd.DataFrame, labels: dict[str, str]) -> Figure:
             rwidth=0.85,
             label="Data sets",
         )
-        panel.set_title(labels[name], fontsize=7.5)
+        style.name_panel(panel, labels[name], size=7.5)
         panel.set_xlabel("Share of draws below")
     figure.supylabel("Data sets")
     style.legend_below(figure, axes[:1])
