@@ -184,6 +184,18 @@ def test_calibration(folder):
     says(RESULTS, beginning + "# | #% | [#% to #%]", *figures)
 
 
+def test_the_runs_that_fell_short_are_counted():
+    counts = [
+        result(f"calibration-{name}/coverage")[column][0]
+        for name in ("pandemic", "2023")
+        for column in ("converged", "approximate")
+    ]
+    says(
+        RESULTS, "# runs converged and # were approximate; in `calibration-2023`, # and #", *counts
+    )
+    assert list(result("states-2023/places").query("status != 'converged'")["place"]) == ["WI"]
+
+
 def test_the_best_policy_for_the_us():
     table, rules = result("policy/frontier", "policy"), result("policy/best_policy_rule", "policy")
 
