@@ -241,6 +241,9 @@ def test_the_hard_posteriors():
         says(RESULTS, f"| sirest | {words} |" + " # |" * 4, *table.loc["sirest", kind][:4])
     for name in ("emcee's default move", "DIME"):
         says(RESULTS, f"| {name} | All |" + " # |" * 4, *table.loc[name].sum()[:4])
+    wrong = result("sampler/runs").query("sampler == 'sirest' and wrong")
+    assert list(wrong["posterior"]) == ["banana, 18"]
+    says(RESULTS, "missed by # standard errors", *wrong["gap"])
 
 
 @pytest.mark.parametrize(
